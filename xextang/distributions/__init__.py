@@ -1,0 +1,1 @@
+"""Distributions and covariance functions: arrays in, arrays out."""

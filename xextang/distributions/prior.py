@@ -1,0 +1,27 @@
+"""The prior of one hyperparameter, as plain data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+#: The families that a prior may come from, by their names in `scipy.stats`.
+FAMILIES = ("gamma", "invgamma", "lognorm", "halfnorm", "expon", "uniform", "beta", "truncnorm")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The distribution ``scipy.stats.<family>(*shapes, loc=loc, scale=scale)``."""
+
+    family: str
+    shapes: tuple[float, ...] = ()
+    loc: float = 0.0
+    scale: float = 1.0
+
+    def frozen(self) -> Any:
+        """Return the frozen SciPy distribution."""
+        from scipy import stats
+
+        return getattr(stats, self.family)(*self.shapes, loc=self.loc, scale=self.scale)
+
+
+#: A number is fixed; a prior is sampled, within the values that its parameter can take.
+Hyperparameter = float | Prior

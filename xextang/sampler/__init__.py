@@ -1,0 +1,1 @@
+"""The Markov chain. It knows nothing of xarray or dask."""
