@@ -1,0 +1,1 @@
+"""Tables and agency files, read into station datasets."""
