@@ -1,0 +1,1 @@
+"""The station dataset: its variables, conventions, geometry and checks."""
