@@ -1,0 +1,1 @@
+"""The model: its terms, its priors and its JSON form."""

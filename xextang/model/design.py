@@ -1,0 +1,232 @@
+"""Design matrices, built from formula text and the station data, for any sites and years."""
+
+import ast
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.errors import InputError
+from xextang.model import expression
+from xextang.model.covariates import listed, plain_values, training_values, warn_if_far
+from xextang.model.formula import MAX_TERMS, Factor, Term, parse_formula
+from xextang.model.priors import is_number
+from xextang.model.spec import Field, Model
+from xextang.sampler.problem import Feature
+
+#: The covariates along year, at one year or (as columns) at several.
+Time = Mapping[str, Any]
+
+# How far beyond the data's range a covariate may go without a warning, as a share of that range.
+_SITE_MARGIN, _YEAR_MARGIN = 0.5, 1.0
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column: a product of covariates, which in the angle's mean then multiplies a `feature`."""
+
+    label: str
+    parts: tuple[tuple[Factor, int | None], ...]  # each factor, and its level's index if categorical
+    feature: Feature = "one"
+    probability: float = 0.5  # of the "quantile" feature
+
+
+class Design:
+    """One formula's columns. It is small, picklable and quick to evaluate."""
+
+    def __init__(self, formula: str, data: xr.Dataset, *, angle: bool = False) -> None:
+        self.formula = formula
+        terms = parse_formula(formula, angle=angle)
+        self._factors = list(dict.fromkeys(f for term in terms for f in term if f.feature == "one"))
+        found = {name: training_values(data, name, formula) for f in self._factors for name in f.covariates}
+        #: The training values of the covariates along station, and of those along year.
+        self.by_station = {name: values for name, (dim, values) in found.items() if dim == "station"}
+        self.by_year = {name: values for name, (dim, values) in found.items() if dim == "year"}
+        self._training = self.by_station | {name: values[:, None] for name, values in self.by_year.items()}
+        self._levels = {
+            factor: np.unique(self._categories(factor, self._training))
+            for factor in self._factors
+            if factor.categorical or self._is_text(factor)
+        }
+        self.columns = tuple(itertools.islice(self._columns(terms), MAX_TERMS + 1))
+        if len(self.columns) > MAX_TERMS:
+            raise InputError(f"The formula {formula!r} has over {MAX_TERMS} columns. Use fewer categories.")
+        self.labels = [column.label for column in self.columns]
+        shape = (data.sizes["year"] if self.by_year else 1, data.sizes["station"])
+        #: The columns in the data, (year, station, term); one year stands for all without time terms.
+        self.history = self._evaluate(self._training, shape)
+        self._check_finite(data)
+
+    @property
+    def at_stations(self) -> np.ndarray:
+        """The columns at the fitted stations in the last year, (station, term)."""
+        return self.history[-1]
+
+    def matrix(self, sites: pd.DataFrame | None = None, time: Time | None = None) -> np.ndarray:
+        """Return the columns, (site, term), without their features.
+
+        `sites` holds the covariates; None means the fitted stations. `time` comes from `Designs.time`;
+        None means the last year. A site where a column is missing or undefined is NaN in that column.
+        """
+        if sites is None:
+            values, count = dict(self.by_station), self.history.shape[1]
+        else:
+            values, count = {name: self._new_values(sites, name) for name in self.by_station}, len(sites)
+        for name, known in self.by_year.items():
+            values[name] = known[-1:] if time is None else plain_values([time[name]], name)
+        matrix = self._evaluate(values, (count,))
+        matrix[np.isinf(matrix)] = np.nan
+        return matrix
+
+    def _new_values(self, sites: pd.DataFrame, name: str) -> np.ndarray:
+        if name not in sites:
+            raise InputError(f"The formula {self.formula!r} needs {name!r} at each site. Add that covariate.")
+        return plain_values(sites[name], name)
+
+    def _is_text(self, factor: Factor) -> bool:
+        return isinstance(factor.tree, ast.Name) and self._training[factor.tree.id].dtype.kind != "f"
+
+    def _categories(self, factor: Factor, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        if isinstance(factor.tree, ast.Name):
+            return values[factor.tree.id]
+        return expression.evaluate(factor.tree, values, self._training)
+
+    def _columns(self, terms: tuple[Term, ...]) -> Iterator[Column]:
+        spanned: set[frozenset[Factor]] = set()
+        for term in terms:
+            choices: list[list[tuple[str, Factor, int | None]]] = []
+            for factor in term:
+                if factor not in self._levels:
+                    choices.append([(factor.label, factor, None)])
+                    continue
+                # The first level is left out where the term without this factor is there to stand for it.
+                margin, levels = frozenset(term) - {factor}, self._levels[factor]
+                first = int(margin in spanned)
+                if first == len(levels):
+                    raise InputError(
+                        f"{factor.label}, in the formula {self.formula!r}, is {_name(levels[0])!r} "
+                        "throughout the data. Take it out of the formula."
+                    )
+                spanned.add(margin)
+                names = [f"{factor.label}[{'T.' * first}{_name(level)}]" for level in levels]
+                choices.append([(names[index], factor, index) for index in range(first, len(levels))])
+            spanned.add(frozenset(term))
+            feature = [(f.feature, f.probability) for f in term if f.feature != "one"] or [("one", 0.5)]
+            for choice in itertools.product(*choices):
+                parts = tuple((factor, level) for _, factor, level in choice if factor.feature == "one")
+                yield Column(":".join(label for label, _, _ in choice) or "Intercept", parts, *feature[0])
+
+    def _evaluate(self, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        matrix = np.ones((*shape, len(self.columns)))
+        with np.errstate(all="ignore"):
+            factors = {
+                factor: self._codes(factor, values)
+                if factor in self._levels
+                else expression.evaluate(factor.tree, values, self._training)
+                for factor in self._factors
+            }
+            for index, column in enumerate(self.columns):
+                for factor, level in column.parts:
+                    value = factors[factor]
+                    if level is not None:
+                        value = np.where(np.isnan(value), np.nan, value == level)
+                    matrix[..., index] *= value
+        return matrix
+
+    def _codes(self, factor: Factor, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the index of each value's level, or NaN where it is missing."""
+        categories, levels = self._categories(factor, values), self._levels[factor]
+        codes, present = pd.factorize(categories.ravel())
+        known = {_name(level): index for index, level in enumerate(levels)}
+        if unknown := [repr(_name(level)) for level in present if _name(level) not in known]:
+            raise InputError(
+                f"{factor.label} has the level {listed(unknown)}, which no station has in the fitted data. "
+                f"Recode it as one of {listed(known, 20)}, or mask those sites."
+            )
+        return np.array([*(known[_name(level)] for level in present), np.nan])[codes].reshape(
+            categories.shape
+        )
+
+    def _check_finite(self, data: xr.Dataset) -> None:
+        for index, label in enumerate(self.labels):
+            bad = ~np.isfinite(self.history[..., index])
+            if bad.any():
+                dim, axis = ("year", 1) if self.by_year and bad.any(axis=0).all() else ("station", 0)
+                raise InputError(
+                    f"{label}, in the formula {self.formula!r}, is not finite at {dim} "
+                    f"{listed(data[dim].values[bad.any(axis=axis)])}. "
+                    "Shift the covariate, as in log(alt + 10), or take the term out."
+                )
+
+
+def _name(level: Any) -> str:
+    return level if isinstance(level, str) else f"{level:.15g}"
+
+
+class Designs(dict[str, Design]):
+    """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north."""
+
+    def __init__(self, model: Model, data: xr.Dataset) -> None:
+        for name in ("mu", "sigma", "xi"):
+            field = getattr(model, name)
+            self[name] = Design(field.formula if isinstance(field, Field) else "0", data)
+        if model.angle:
+            self["east"] = Design(model.angle.east, data, angle=True)
+            self["north"] = Design(model.angle.north, data, angle=True)
+        for name, design in self.items():
+            if design.by_year and name not in ("mu", "sigma"):
+                raise InputError(
+                    f"The formula for {name}, {design.formula!r}, uses {listed(design.by_year)}, which "
+                    "changes by year. Only mu and sigma may change over time: move the term there."
+                )
+        self.years = data["year"].values
+        self._by_station = {name: v for design in self.values() for name, v in design.by_station.items()}
+        self._by_year = {name: v for design in self.values() for name, v in design.by_year.items()}
+        #: The covariates that a new site needs, and those along year (`year` included, if it is used).
+        self.site_covariates, self.year_covariates = tuple(self._by_station), tuple(self._by_year)
+
+    def warn_if_far(self, sites: Any) -> None:
+        """Warn where `sites` (covariate name to values, or just their extremes) leave the stations' range."""
+        for name, known in self._by_station.items():
+            warn_if_far(name, plain_values(sites[name], name), known, "the stations'", _SITE_MARGIN)
+
+    def time(self, year: Any = None, covariates: Mapping[str, Any] | None = None) -> Time:
+        """Return the covariates along year at one year, for `Design.matrix`. None is the data's last year.
+
+        `covariates` maps names to Series by year, whose values come before the data's.
+        """
+        year = self.years[-1] if year is None else year
+        if not is_number(year) or not np.isfinite(year):
+            raise InputError(f"year={year!r} is not a year. Give one number, such as 2050.")
+        if not isinstance(covariates, Mapping | pd.DataFrame | None):
+            raise InputError("covariates must map each name to a pandas Series indexed by year.")
+        given = {} if covariates is None else dict(covariates)
+        if unknown := [repr(name) for name in given if name not in self._by_year or name == "year"]:
+            raise InputError(
+                f"covariates= has {listed(unknown)}, which is not among the model's covariates along year "
+                f"({listed(set(self._by_year) - {'year'}) or 'it has none'}). Remove or rename it."
+            )
+        time = {}
+        for name, known in self._by_year.items():
+            time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
+            warn_if_far(name, plain_values([time[name]], name), known, "the data's", _YEAR_MARGIN)
+        return time
+
+    def _value_in(self, year: Any, name: str, given: Any) -> Any:
+        sources = [pd.Series(self._by_year[name], self.years)]
+        if given is not None:
+            sources.insert(0, given.to_series() if isinstance(given, xr.DataArray) else pd.Series(given))
+        for series in sources:
+            values = series[getattr(series.index, "year", series.index) == year].dropna().unique()
+            if len(values) > 1:
+                raise InputError(f"covariates[{name!r}] has several values in {year}. Give one per year.")
+            if len(values) == 1:
+                return values[0]
+        raise InputError(
+            f"The covariate {name!r} has no value in {year}. "
+            f"Pass covariates={{{name!r}: series}}, with a pandas Series indexed by year that covers it."
+        )

@@ -1,0 +1,38 @@
+"""The names and shapes of a resolved model's parameters, as they stand in a fit."""
+
+from xextang.distributions.prior import Hyperparameter, Prior
+from xextang.model.design import Designs
+from xextang.model.spec import Field, Model
+
+FIELDS = ("mu", "sigma", "xi")
+COMPONENTS = ("east", "north")
+
+
+def hyperparameters(model: Model) -> dict[str, Hyperparameter]:
+    """Return every hyperparameter's fixed value or prior. A fixed xi and an absent site effect have sill 0."""
+    absent = {"sill": 0.0, "range": 1.0, "nugget": 0.0, "smoothness": 1.0}
+    parts = [(name, getattr(model, name), tuple(absent)) for name in FIELDS]
+    if model.angle:
+        parts.append(("angle", model.angle, ("variance", "correlation", "range", "nugget", "smoothness")))
+        parts.append(("site", model.angle.site_effect, ("sill", "range", "nugget")))
+    return {
+        f"{prefix}_{name}": getattr(part, name, absent.get(name))
+        for prefix, part, names in parts
+        for name in names
+    }
+
+
+def log_link(model: Model, name: str) -> bool:
+    """Say whether the GEV parameter `name` of a resolved model is regressed on the log scale."""
+    field = getattr(model, name)
+    return isinstance(field, Field) and field.link == "log"
+
+
+def parameter_dims(model: Model, designs: Designs) -> dict[str, tuple[str, ...]]:
+    """Return the variables of draws in a fit, each with its dims after (chain, draw)."""
+    at_stations = [*FIELDS, *(f"angle_{name}" for name in COMPONENTS if model.angle)]
+    return {
+        **dict.fromkeys(at_stations, ("station",)),
+        **{f"{name}_beta": (f"{name}_term",) for name, design in designs.items() if design.columns},
+        **{name: () for name, value in hyperparameters(model).items() if isinstance(value, Prior)},
+    }

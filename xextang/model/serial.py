@@ -1,0 +1,49 @@
+"""A model as JSON. Reading it back runs every check that writing the model by hand does."""
+
+import json
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from xextang.distributions.prior import Prior
+from xextang.errors import InputError
+from xextang.model.priors import Gaussian
+from xextang.model.spec import Angle, Field, Model, SiteEffect
+
+_TYPES = {kind.__name__: kind for kind in (Model, Field, Angle, SiteEffect, Prior, Gaussian)}
+# The ends of a truncated normal may be infinite, which JSON has no number for.
+_INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
+
+
+def to_json(model: Model) -> str:
+    """Return the model as JSON text."""
+    return json.dumps(_plain(model), allow_nan=False)
+
+
+def from_json(text: str) -> Model:
+    """Return the model that `to_json` wrote."""
+    try:
+        model = _built(json.loads(text))
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, RecursionError):
+        model = None
+    if not isinstance(model, Model):
+        raise InputError("The model in this fit's attributes is damaged. Fit the data again.")
+    return model
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        settings = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {"type": type(value).__name__, **settings}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return json.dumps(value) if value in _INFINITIES.values() else value
+
+
+def _built(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _TYPES[value["type"]](**{name: _built(item) for name, item in value.items() if name != "type"})
+    if isinstance(value, list):
+        return tuple(_INFINITIES[item] if isinstance(item, str) else _built(item) for item in value)
+    return value
