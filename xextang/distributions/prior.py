@@ -1,5 +1,6 @@
 """The prior of one hyperparameter, as plain data."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,12 @@ class Prior:
     shapes: tuple[float, ...] = ()
     loc: float = 0.0
     scale: float = 1.0
+
+    def support(self) -> tuple[float, float]:
+        """Return the lowest and highest values."""
+        bounded = {"uniform": (0.0, 1.0), "beta": (0.0, 1.0), "truncnorm": self.shapes}
+        lower, upper = bounded.get(self.family, (0.0, math.inf))
+        return self.loc + self.scale * lower, self.loc + self.scale * upper
 
     def frozen(self) -> Any:
         """Return the frozen SciPy distribution."""
