@@ -60,6 +60,11 @@ def metres_per_second(units: object) -> float | None:
     return METRES_PER_SECOND.get(known_units(units) or "")
 
 
+def km_per_unit(axis: xr.DataArray) -> float:
+    """The length of the unit of an x or y that has no CRS. Unitless ones are taken as they are."""
+    return METRES.get(known_units(units_of(axis)) or "", 1000.0) / 1000
+
+
 def place(flagged: xr.DataArray) -> str:
     """Where a mask is first true, as "station 'A', year 1999 (and 2 more)"."""
     found = np.argwhere(flagged.values)

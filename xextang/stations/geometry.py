@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xextang.errors import InputError
-from xextang.stations.conventions import METRES, known_units, place, units_of
+from xextang.stations.conventions import METRES, km_per_unit, known_units, place, units_of
 from xextang.stations.names import find_variable, listing
 
 if TYPE_CHECKING:
@@ -204,8 +204,7 @@ def locate(dataset: xr.Dataset, crs: Any = None, dim: str = "station") -> tuple[
         )
 
     if text is None:
-        scale = METRES.get(known_units(units_of(x)) or "", 1000.0) / 1000
-        return _assign(dataset, x=x.variable, y=y.variable), Geometry("plane", km_per_unit=scale)
+        return _assign(dataset, x=x.variable, y=y.variable), Geometry("plane", km_per_unit=km_per_unit(x))
 
     x, y = in_crs_units(x, text), in_crs_units(y, text)
     if is_lonlat(text):

@@ -1,0 +1,1 @@
+"""Grids, points, covariates from maps, and GeoTIFF files."""

@@ -1,0 +1,212 @@
+"""Rasters as users give them, in one form: a Dataset with its two dims and its CRS known."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xextang.errors import InputError
+from xextang.stations.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
+from xextang.stations.names import listing
+
+CHUNK = 256
+# The name of a lone band, which stands for whichever covariate is wanted. It is also rioxarray's.
+BAND = "band_data"
+# Smaller rasters are read at once and travel with the tasks, so that workers need not see the file.
+EMBED_BYTES = 128 * 2**20
+
+VECTOR_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".fgb", ".kml", ".gml", ".gdb")
+_XARRAY_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".zarr")
+
+Chunks = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """`dims` are (y, x). `x` and `y` are the cells' centres in `crs`: axes, or 2-D on a curved grid."""
+
+    dataset: xr.Dataset
+    dims: tuple[str, str]
+    x: xr.DataArray
+    y: xr.DataArray
+    crs: str | None
+
+    @property
+    def layers(self) -> list[str]:
+        """The variables that cover the raster."""
+        return [
+            str(name) for name, layer in self.dataset.data_vars.items() if set(self.dims) <= set(layer.dims)
+        ]
+
+    def layer(self, name: str) -> xr.DataArray:
+        """One variable with no other dims than the raster's, and NaN for its nodata value."""
+        layer = self.dataset[name]
+        extra = [dim for dim in layer.dims if dim not in self.dims]
+        if any(layer.sizes[dim] > 1 for dim in extra):
+            raise InputError(
+                f"The raster's {name!r} also varies along {listing(extra)}. Choose one slice with .sel()."
+            )
+        layer = layer.squeeze(extra, drop=True)
+        if {"_FillValue", "missing_value", "scale_factor", "add_offset"} & set(layer.attrs):
+            bare = xr.Dataset({BAND: (layer.dims, layer.data, layer.attrs)})
+            decoded = xr.decode_cf(bare, decode_times=False, decode_coords=False, decode_timedelta=False)
+            layer = xr.DataArray(decoded[BAND].variable, layer.coords, name=name)
+        return layer.transpose(*self.dims, missing_dims="ignore")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.dataset.sizes[dim] for dim in self.dims)
+
+    @property
+    def grid_mapping(self) -> dict[str, str]:
+        """The encoding that ties a new variable to the CRS."""
+        return {"grid_mapping": "spatial_ref"} if "spatial_ref" in self.dataset.variables else {}
+
+    def chunks(self, layers: Iterable[xr.DataArray]) -> Chunks:
+        """The layers' own chunks, unless they have none, or ones too large to hold a block's results."""
+        for layer in layers:
+            if layer.ndim == 2 and layer.chunks and np.prod(layer.data.chunksize) <= 4 * CHUNK**2:
+                return layer.chunks
+        return da.core.normalize_chunks(CHUNK, self.shape)
+
+    def cover(self, layer: xr.DataArray, chunks: Chunks) -> xr.Variable:
+        """A layer or an axis as a lazy variable over all the cells."""
+        variable = layer.variable.to_base_variable()
+        if variable.chunks is None and variable.nbytes <= EMBED_BYTES:
+            variable = variable.compute()
+        variable = variable.chunk({dim: chunks[self.dims.index(dim)] for dim in variable.dims})
+        data = da.broadcast_to(da.asarray(variable.set_dims(self.dims).data), self.shape, chunks=chunks)
+        return xr.Variable(self.dims, data, variable.attrs)
+
+    def coords(self) -> xr.Coordinates:
+        """The positions and the CRS, as results carry them."""
+        axes = {dim: self.dataset[dim].variable for dim in self.dims if dim in self.dataset.coords}
+        for axis, letter in ((self.x, "X"), (self.y, "Y")):
+            axes[str(axis.name)] = (axis.assign_attrs(axis=letter) if axis.ndim == 1 else axis).variable
+        coords = georeferenced(xr.Dataset(coords=axes), self.crs)
+        if self.crs and self.geotransform:
+            coords["spatial_ref"].attrs["GeoTransform"] = self.geotransform
+        return coords.coords
+
+    @property
+    def geotransform(self) -> str | None:
+        """GDAL's record of the cells' size, which a single row or column cannot tell otherwise."""
+        mapping = self.dataset.variables.get("spatial_ref")
+        return None if mapping is None else mapping.attrs.get("GeoTransform")
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def is_vector_file(source: Any) -> bool:
+    return is_path(source) and Path(source).suffix.lower() in VECTOR_SUFFIXES
+
+
+def existing_path(source: Any) -> Path:
+    """A local path that exists, absolute so that it means the same to lazy tasks."""
+    path = Path(source).expanduser()
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        raise InputError(f"There is no file {str(source)!r}. Check the path.")
+    return path.absolute()
+
+
+def open_raster(source: Any) -> Raster:
+    """A raster from a Dataset, a DataArray or a file. No values are read."""
+    if is_path(source):
+        source = _open_file(existing_path(source))
+    if isinstance(source, xr.DataArray):
+        source = _split_bands(source)
+    if not isinstance(source, xr.Dataset):
+        raise InputError(f"A {type(source).__name__} is not a raster. Give a Dataset, a DataArray or a file.")
+    crs = stated_crs(source)
+    xy, lonlat = find_pair(source, ("x", "y")), find_pair(source, ("lon", "lat"))
+    if {"rlon", "rlat"} <= set(source.coords) and crs:
+        xy = ("rlon", "rlat")
+    if xy and (crs or not lonlat):
+        x, y = (in_crs_units(source[name], crs) if crs else source[name] for name in xy)
+    elif lonlat:
+        x, y = (source[name] for name in lonlat)
+        crs = crs if crs and is_lonlat(crs) else LONLAT
+    else:
+        raise InputError(
+            f"The raster has dims {listing(source.dims)} and no positions. "
+            "Give it the coordinates 'lon' and 'lat', or 'x' and 'y' with a CRS."
+        )
+    dims = tuple(dict.fromkeys(map(str, (*y.dims, *x.dims))))
+    if len(dims) != 2 or 0 in (x.size, y.size):
+        raise InputError(
+            f"A raster needs cells along two dims, but {x.name!r} and {y.name!r} have sizes {dict(x.sizes)} "
+            f"and {dict(y.sizes)}. Check the selection that made it; give single sites as a DataFrame."
+        )
+    if crs and is_lonlat(crs) and y.ndim == 1 and float(abs(y).max()) > 90.001:
+        raise InputError(
+            f"The raster's {y.name!r} reaches {float(abs(y).max()):g}, which is not a latitude. "
+            "Set its true CRS with .rio.write_crs(), and check that its axes are not swapped."
+        )
+    return Raster(source, (dims[0], dims[1]), x, y, crs)
+
+
+def _open_file(path: Path) -> xr.Dataset | xr.DataArray:
+    import rasterio
+    import rioxarray
+
+    try:
+        if path.suffix.lower() in _XARRAY_SUFFIXES:
+            opened: Any = xr.open_dataset(path, cache=False, decode_coords="all")
+        else:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+                opened = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{str(path)!r} cannot be read as a raster ({error}). Give a GeoTIFF or netCDF."
+        ) from None
+    if isinstance(opened, list):
+        raise InputError(f"{str(path)!r} holds several grids. Open it with xarray, and pass one of them.")
+    if isinstance(opened, xr.DataArray):
+        if opened.rio.transform().is_identity or not opened.rio.transform().is_rectilinear:
+            raise InputError(f"{str(path)!r} is rotated or has no position. Warp it north up, with gdalwarp.")
+        return opened.rename(BAND)
+    layers = [name for name, layer in opened.data_vars.items() if layer.ndim > 1]
+    return opened.rename({layers[0]: BAND}) if len(layers) == 1 else opened
+
+
+def _split_bands(array: xr.DataArray) -> xr.Dataset:
+    """One variable for each band, named by the band's description."""
+    if array.sizes.get("band", 1) == 1:
+        return array.to_dataset(name=BAND if array.name is None or array.name in array.coords else array.name)
+    names = array.attrs.get("long_name")
+    if not isinstance(names, tuple | list) or not all(names) or len(set(names)) != array.sizes["band"]:
+        names = [band if isinstance(band, str) else f"band_{band}" for band in array["band"].values]
+    bands = array.drop_attrs(deep=False)
+    bands.attrs = {key: value for key, value in array.attrs.items() if not isinstance(value, tuple | list)}
+    return xr.Dataset({name: bands.isel(band=index, drop=True) for index, name in enumerate(names)})
+
+
+def georeferenced(coords: xr.Dataset, crs: str | None) -> xr.Dataset:
+    """Add the CRS as the coordinate `spatial_ref`, which rioxarray, GDAL and CF readers understand."""
+    if crs is None:
+        return coords
+    parsed = parse_crs(crs)
+    with warnings.catch_warnings():
+        # CF cannot spell every projection, but the WKT beside it can.
+        warnings.simplefilter("ignore", UserWarning)
+        attrs = parsed.to_cf() | {"spatial_ref": parsed.to_wkt()}
+    return coords.assign_coords(spatial_ref=((), 0, attrs))
+
+
+def spacing(centres: np.ndarray) -> float | None:
+    """The signed step of an evenly spaced axis; None if it is uneven or has one cell."""
+    if centres.size < 2:
+        return None
+    step = (float(centres[-1]) - float(centres[0])) / (centres.size - 1)
+    drift = np.abs(centres - (float(centres[0]) + step * np.arange(centres.size))).max()
+    # A fiftieth of a cell allows for coordinates that were rounded, or saved as float32.
+    return step if step != 0 and drift <= abs(step) / 50 else None

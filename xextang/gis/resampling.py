@@ -1,0 +1,128 @@
+"""A raster's values at any positions. Stations and cells are sampled alike, each at its own point."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xextang.errors import InputError
+from xextang.gis.raster import EMBED_BYTES, Raster
+from xextang.stations.geometry import Floats, is_lonlat, transform, wrap_longitude
+from xextang.stations.names import listing
+
+METHODS = ("bilinear", "nearest")
+# A raster of whole numbers with no more values than this holds classes, which must not be blended.
+MOST_CLASSES = 64
+_TILE = 1024
+_KEPT_ATTRS = ("units", "long_name", "standard_name", "flag_values", "flag_meanings")
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    """The centres of a raster's rows or columns, and their indices, in increasing order of position."""
+
+    centres: Floats
+    indices: NDArray[np.intp]
+    is_longitude: bool
+
+    @classmethod
+    def of(cls, axis: xr.DataArray, is_longitude: bool) -> "_Axis":
+        centres = axis.values.astype(float)
+        if is_longitude and centres.size > 2:
+            centres = np.unwrap(centres, period=360)
+        indices = np.argsort(centres)
+        centres = centres[indices]
+        steps = np.diff(centres)
+        if steps.size == 0 or not (steps > 0).all():
+            raise InputError(
+                f"The raster's {axis.name!r} needs two or more positions, all different. Check it."
+            )
+        if is_longitude and 0 < centres[0] + 360 - centres[-1] < 1.5 * steps[0]:
+            # The raster goes round the globe, so its ends are neighbours.
+            centres, indices = np.append(centres, centres[0] + 360), np.append(indices, indices[0])
+        return cls(centres, indices, is_longitude)
+
+    def neighbours(self, positions: Floats) -> tuple[NDArray[np.intp], Floats]:
+        """The (2, n) indices either side of each position, and the second's weight: NaN off the raster."""
+        centres = self.centres
+        if self.is_longitude:
+            positions = wrap_longitude(positions, (centres[0] + centres[-1]) / 2)
+        first = np.clip(np.searchsorted(centres, positions) - 1, 0, centres.size - 2)
+        weight = (positions - centres[first]) / (centres[first + 1] - centres[first])
+        # The outer cells reach half a step beyond their centres.
+        weight = np.where(np.abs(weight - 0.5) <= 1 + 1e-9, np.clip(weight, 0, 1), np.nan)
+        return self.indices[np.stack([first, first + 1])], weight
+
+
+class RasterSampler:
+    """A raster covariate, as a function of positions in `crs`."""
+
+    def __init__(self, raster: Raster, name: str, method: str | None, crs: str | None) -> None:
+        layers = [name] if name in raster.layers else raster.layers
+        if len(layers) != 1:
+            raise InputError(f"The raster for {name!r} has the layers {listing(layers)}. Pass one of them.")
+        if raster.x.ndim > 1:
+            raise InputError(f"The raster for {name!r} is curved. Regrid it to one with straight axes.")
+        if bool(crs) != bool(raster.crs):
+            raise InputError(
+                f"The raster for {name!r} has no CRS. Set it with .rio.write_crs()."
+                if crs
+                else f"The raster for {name!r} has a CRS, but the sites' x and y have none. Give theirs."
+            )
+        layer = raster.layer(layers[0])
+        self.crs, self.raster_crs = crs, raster.crs
+        self.rows = _Axis.of(raster.y, False)
+        self.columns = _Axis.of(raster.x, bool(raster.crs and is_lonlat(raster.crs)))
+        self.values = layer.variable.compute() if layer.nbytes <= EMBED_BYTES else layer.variable
+        self.dtype = np.dtype(float if layer.dtype.kind in "biuf" else object)
+        self.method = method or ("nearest" if self._holds_classes(layer) else "bilinear")
+        if self.dtype == object and self.method != "nearest":
+            raise InputError(f"The raster for {name!r} holds text, which cannot be blended. Use 'nearest'.")
+        kept = {key: layer.attrs[key] for key in _KEPT_ATTRS if layer.attrs.get(key) is not None}
+        self.attrs = kept | {"resampling": self.method}
+
+    def _holds_classes(self, layer: xr.DataArray) -> bool:
+        if self.dtype == object or "flag_values" in layer.attrs:
+            return True
+        stored = np.dtype(layer.encoding.get("rasterio_dtype", layer.encoding.get("dtype", layer.dtype)))
+        rows = self.values[:: -(-layer.shape[0] // 256)].compute(scheduler="synchronous").values
+        seen = np.unique(rows[:, :: -(-layer.shape[1] // 4096)]).astype(float)
+        seen = seen[np.isfinite(seen)]
+        # Codes become floats once nodata is masked, but they stay small.
+        codes = stored.kind in "biu" or ((seen >= 0) & (seen <= 255)).all()
+        return bool(codes and seen.size <= MOST_CLASSES and (seen == np.round(seen)).all())
+
+    def __call__(self, x: Floats, y: Floats) -> NDArray[Any]:
+        """The values at 1-D positions; NaN where the cell that holds the position has none."""
+        if self.crs and self.raster_crs:
+            x, y = transform(x, y, self.crs, self.raster_crs)
+        (rows, down), (columns, across) = self.rows.neighbours(y), self.columns.neighbours(x)
+        result = np.full(x.size, np.nan, self.dtype)
+        on = np.flatnonzero(np.isfinite(down + across))
+        down, across = down[on], across[on]
+        corners = self._read(*np.broadcast_arrays(rows[:, None, on], columns[None, :, on]))
+        nearest = corners[(down > 0.5).astype(int), (across > 0.5).astype(int), np.arange(on.size)]
+        if self.method == "nearest":
+            result[on] = nearest
+            return result
+        known = np.isfinite(corners)
+        weights = np.stack([1 - down, down])[:, None] * np.stack([1 - across, across]) * known
+        total = (weights * np.where(known, corners, 0)).sum(axis=(0, 1))
+        result[on] = total / np.where(np.isfinite(nearest), weights.sum(axis=(0, 1)), np.nan)
+        return result
+
+    def _read(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[Any]:
+        if self.values.nbytes <= EMBED_BYTES:
+            return self.values.values[rows, columns].astype(self.dtype)
+        # Tile by tile, so that a fine raster under coarse cells never fills the memory.
+        result = np.empty(rows.size, self.dtype)
+        cells = pd.DataFrame({"row": rows.ravel() // _TILE, "column": columns.ravel() // _TILE})
+        for members in cells.groupby(["row", "column"]).indices.values():
+            row, column = rows.flat[members], columns.flat[members]
+            window = self.values[row.min() : row.max() + 1, column.min() : column.max() + 1]
+            values = window.compute(scheduler="synchronous").values
+            result[members] = values[row - row.min(), column - column.min()]
+        return result.reshape(rows.shape)

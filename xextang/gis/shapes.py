@@ -1,0 +1,55 @@
+"""Outlines, coasts and points as users give them, in one form: a GeoDataFrame."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from xextang.errors import InputError
+from xextang.gis.raster import existing_path, is_path, is_vector_file
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+def is_shapes(source: Any) -> bool:
+    """Whether this is a vector file, a geopandas object or a shapely geometry."""
+    return is_vector_file(source) or hasattr(type(source), "__geo_interface__")
+
+
+def open_shapes(source: Any) -> "geopandas.GeoDataFrame":
+    """Read a vector file, or wrap a GeoSeries or a geometry."""
+    import geopandas
+
+    if is_path(source):
+        path = existing_path(source)
+        try:
+            if len(layers := geopandas.list_layers(path).dropna()) > 1:
+                raise InputError(
+                    f"{str(source)!r} has the layers {list(layers['name'])}. "
+                    "Read one with geopandas.read_file(path, layer=...), and pass that."
+                )
+            source = geopandas.read_file(path)
+        except (RuntimeError, OSError) as error:
+            raise InputError(
+                f"{str(source)!r} cannot be read as shapes ({error}). Give a GeoJSON, GeoPackage or shapefile."
+            ) from None
+    if isinstance(source, geopandas.GeoDataFrame) and source.active_geometry_name is not None:
+        return source
+    if isinstance(source, pd.DataFrame):
+        raise InputError("The table has no geometry column. Set one with .set_geometry().")
+    return geopandas.GeoDataFrame(geometry=source if isinstance(source, pd.Series) else [source])
+
+
+def dissolve(shapes: "geopandas.GeoDataFrame", what: str) -> np.ndarray:
+    """The single points, lines and polygons of the shapes' union, in which shared borders are gone."""
+    import shapely
+
+    parts = shapely.get_parts(
+        shapely.get_parts(shapely.force_2d(shapely.make_valid(shapes.geometry.to_numpy())))
+    )
+    parts = parts[~shapely.is_empty(parts)]
+    if parts.size == 0:
+        raise InputError(f"There is no shape in {what}. Check the selection that made it.")
+    areas = shapely.get_dimensions(parts) == 2
+    return np.concatenate([shapely.get_parts(shapely.union_all(parts[areas])), parts[~areas]])
