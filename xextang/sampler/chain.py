@@ -26,9 +26,7 @@ _WINDOW = ("position", "gev", "points")
 
 
 def _is_coupled(problem: Problem) -> bool:
-    return problem.angle is not None and any(
-        term.feature not in ("one", "event") for term in problem.angle.terms
-    )
+    return problem.angle is not None and problem.angle.gev_terms.size > 0
 
 
 def default_warmup(problem: Problem) -> int:

@@ -1,18 +1,102 @@
-"""The search for the mirror modes of models whose angle depends on the GEV fields."""
+"""The search for the mirror modes of models whose angle depends on the GEV fields.
 
-from dataclasses import dataclass
+Turning a field's pattern upside down and negating its coefficients gives nearly the same angles, and no chain
+crosses from one such mode to the other. So short pilot chains are steered into each, then set free and scored.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from xextang.sampler.problem import Problem
+from xextang.distributions import gev, projected_normal
+from xextang.sampler.chain import Draws, State, advance, start
+from xextang.sampler.layout import FIELDS
+from xextang.sampler.problem import AngleProblem, Problem
+
+_STEERED, _FREE, _SCORED = 150, 300, 300
+_BATCH = 10
+_DISTINCT_SDS = 3.0
 
 
 @dataclass(frozen=True)
 class Mode:
+    """A mode of the posterior, with the mean and standard deviation of the angle's coefficients in it.
+
+    `score` is its mean log posterior density, with the fields whitened and the angles taken one by one.
+    Differences in it approximate those in log posterior mass.
+    """
+
     score: float
     beta: np.ndarray
-    position: dict[str, np.ndarray]
+    beta_sd: np.ndarray
+    position: State
+
+
+def _steered(angle: AngleProblem, terms: np.ndarray, targets: np.ndarray) -> AngleProblem:
+    """Return the problem with its prior conditioned on some coefficients lying close to their targets."""
+    covariance = angle.beta_covariance
+    noise = np.diag(1e-4 * np.minimum(np.diag(covariance)[terms], targets**2))
+    gain = np.linalg.solve(covariance[np.ix_(terms, terms)] + noise, covariance[terms]).T
+    mean = angle.beta_mean + gain @ (targets - angle.beta_mean[terms])
+    kept = np.eye(len(mean))
+    kept[:, terms] -= gain
+    return replace(angle, beta_mean=mean, beta_covariance=kept @ covariance @ kept.T + gain @ noise @ gain.T)
+
+
+def _log_density(problem: Problem, angle: AngleProblem, state: State, draws: Draws) -> float:
+    """Return the log posterior density of the last draw, leaving out the priors of the hyperparameters."""
+    last = {name: values[-1] for name, values in draws.items()}
+    parameters = []
+    for name in FIELDS:
+        field, value = getattr(problem, name), last[name]
+        if field.drift is not None and f"{name}_beta" in last:
+            change = field.drift @ last[f"{name}_beta"]
+            value = value * np.exp(change) if field.log_link else value + change
+        parameters.append(value)
+    beta = np.r_[last["east_beta"], last["north_beta"]]
+    mean = [last["angle_east"], last["angle_north"]]
+    for term, coefficient in zip(angle.terms, beta, strict=True):
+        if term.feature == "event":
+            mean[term.component] = mean[term.component] + coefficient * term.multiplier * angle.event
+    shape = last.get("angle_variance", angle.variance), last.get("angle_correlation", angle.correlation)
+    whitened = state["margins_position"][:, : -len(problem.distances)]
+    surprise = beta - angle.beta_mean
+    total = np.nansum(gev.logpdf(problem.maxima, *parameters)[~np.isnan(problem.maxima)])
+    total += np.nansum(projected_normal.logpdf(angle.radians, mean[0], mean[1], *shape))
+    return float(
+        total - 0.5 * (np.sum(whitened**2) + surprise @ np.linalg.solve(angle.beta_covariance, surprise))
+    )
+
+
+def _explore(problem: Problem, angle: AngleProblem, seed: np.random.SeedSequence, near: State | None) -> Mode:
+    state, _ = advance(problem, start(problem, seed, _FREE, near), _FREE)
+    densities, betas = [], []
+    for _ in range(_SCORED // _BATCH):
+        state, draws = advance(problem, state, _BATCH)
+        densities.append(_log_density(problem, angle, state, draws))
+        betas.append(np.hstack([draws["east_beta"], draws["north_beta"]]))
+    beta = np.vstack(betas)
+    return Mode(float(np.mean(densities)), beta.mean(axis=0), beta.std(axis=0), state)
 
 
 def find_modes(problem: Problem, seed: np.random.SeedSequence) -> list[Mode]:
-    return []
+    """Return the distinct modes found, best first; none unless the angle's mean has GEV terms."""
+    angle = problem.angle
+    if angle is None or not (terms := angle.gev_terms).size:
+        return []
+    components = np.array([angle.terms[term].component for term in terms])
+    seeds = iter(seed.spawn(7))
+    found = [_explore(problem, angle, next(seeds), None)]
+    for signs in list(product(*([1, -1] if component in components else [1] for component in (0, 1))))[1:]:
+        targets = found[0].beta[terms] * np.array(signs)[components]
+        steered = replace(problem, angle=_steered(angle, terms, targets))
+        state, _ = advance(steered, start(steered, next(seeds), _STEERED), _STEERED)
+        found.append(_explore(problem, angle, next(seeds), state))
+
+    modes: list[Mode] = []
+    for mode in sorted(found, key=lambda mode: -mode.score):
+        gaps = [np.abs(mode.beta - other.beta) / np.hypot(mode.beta_sd, other.beta_sd) for other in modes]
+        if all(gap[terms].max() > _DISTINCT_SDS for gap in gaps):
+            modes.append(mode)
+    return modes

@@ -70,6 +70,11 @@ class AngleProblem:
     site_effect: Process | None = None
     event: np.ndarray | None = None  # (year, station), without NaN; needed by "event" terms
 
+    @property
+    def gev_terms(self) -> np.ndarray:
+        """The indices of the terms that hold a GEV parameter or quantile."""
+        return np.flatnonzero([term.feature not in ("one", "event") for term in self.terms])
+
 
 @dataclass(frozen=True)
 class Problem:
