@@ -10,11 +10,11 @@ import xarray as xr
 
 from xextang.distributions.prior import Prior
 from xextang.errors import InputError
-from xextang.model.covariates import listed
 from xextang.model.design import Designs
 from xextang.model.parameters import hyperparameters, parameter_dims
 from xextang.model.serial import from_json
 from xextang.model.spec import Model
+from xextang.stations.names import listing
 from xextang.stations.observations import Observations, find_observations
 
 FORMAT = 1
@@ -102,7 +102,7 @@ def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:
         lost = sorted(set(fitted) - set(present))
         raise InputError(
             f"This fit's {dim}s were subset or changed: it was made with {len(fitted)} and now has "
-            f"{len(present)}{f', without {listed(lost)}' if lost else ''}. Predictions need them all. "
+            f"{len(present)}{f', without {listing(lost)}' if lost else ''}. Predictions need them all. "
             f"Select {dim}s in the results instead, or fit the subset of the data."
         )
 
@@ -120,6 +120,6 @@ def _posterior(fit: xr.Dataset, model: Model, designs: Designs) -> xr.Dataset:
     terms = {f"{name}_term": design.labels for name, design in designs.items() if design.columns}
     for dim, labels in terms.items():
         if fit[dim].values.tolist() != labels:
-            raise InputError(f"{dim!r} in this fit does not match its formula's {listed(labels)}. {_REFIT}")
+            raise InputError(f"{dim!r} in this fit does not match its formula's {listing(labels)}. {_REFIT}")
     coords = {dim: fit[dim].values for dim in ("chain", "draw")} | terms
     return xr.Dataset(variables, coords | {"station": fit["station"].values.astype(str)})

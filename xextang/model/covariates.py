@@ -2,7 +2,6 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.errors import DataWarning, InputError
-
-
-def listed(items: Iterable[Any], most: int = 8) -> str:
-    """Join the first few items for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+from xextang.stations.names import listing
 
 
 def plain_values(values: Any, name: str) -> np.ndarray:
@@ -48,13 +42,13 @@ def training_values(data: xr.Dataset, name: str, formula: str) -> tuple[str, np.
         raise InputError(
             f"The formula {formula!r} uses {name!r}, which is not in the data. "
             + (f"Did you mean {close[0]!r}? " if close else "")
-            + f"Add it with add_covariates, or choose from {listed(usable, 20)}."
+            + f"Add it with add_covariates, or choose from {listing(usable, 20)}."
         )
     dim, values = str(data[name].dims[0]), plain_values(data[name].values, name)
     missing = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
     if missing.any():
         raise InputError(
-            f"The covariate {name!r} is missing or infinite at {dim} {listed(data[dim].values[missing])}. "
+            f"The covariate {name!r} is missing or infinite at {dim} {listing(data[dim].values[missing])}. "
             f"Fill it in, drop those {dim}s, or take it out of the formula."
         )
     return dim, values

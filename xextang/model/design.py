@@ -12,11 +12,12 @@ import xarray as xr
 
 from xextang.errors import InputError
 from xextang.model import expression
-from xextang.model.covariates import listed, plain_values, training_values, warn_if_far
+from xextang.model.covariates import plain_values, training_values, warn_if_far
 from xextang.model.formula import MAX_TERMS, Factor, Term, parse_formula
 from xextang.model.priors import is_number
 from xextang.model.spec import Field, Model
 from xextang.sampler.problem import Feature
+from xextang.stations.names import listing
 
 #: The covariates along year, at one year or (as columns) at several.
 Time = Mapping[str, Any]
@@ -142,10 +143,10 @@ class Design:
         categories, levels = self._categories(factor, values), self._levels[factor]
         codes, present = pd.factorize(categories.ravel())
         known = {_name(level): index for index, level in enumerate(levels)}
-        if unknown := [repr(_name(level)) for level in present if _name(level) not in known]:
+        if unknown := [_name(level) for level in present if _name(level) not in known]:
             raise InputError(
-                f"{factor.label} has the level {listed(unknown)}, which no station has in the fitted data. "
-                f"Recode it as one of {listed(known, 20)}, or mask those sites."
+                f"{factor.label} has the level {listing(unknown)}, which no station has in the fitted data. "
+                f"Recode it as one of {listing(known, 20)}, or mask those sites."
             )
         return np.array([*(known[_name(level)] for level in present), np.nan])[codes].reshape(
             categories.shape
@@ -158,7 +159,7 @@ class Design:
                 dim, axis = ("year", 1) if self.by_year and bad.any(axis=0).all() else ("station", 0)
                 raise InputError(
                     f"{label}, in the formula {self.formula!r}, is not finite at {dim} "
-                    f"{listed(data[dim].values[bad.any(axis=axis)])}. "
+                    f"{listing(data[dim].values[bad.any(axis=axis)])}. "
                     "Shift the covariate, as in log(alt + 10), or take the term out."
                 )
 
@@ -180,7 +181,7 @@ class Designs(dict[str, Design]):
         for name, design in self.items():
             if design.by_year and name not in ("mu", "sigma"):
                 raise InputError(
-                    f"The formula for {name}, {design.formula!r}, uses {listed(design.by_year)}, which "
+                    f"The formula for {name}, {design.formula!r}, uses {listing(design.by_year)}, which "
                     "changes by year. Only mu and sigma may change over time: move the term there."
                 )
         self.years = data["year"].values
@@ -205,10 +206,10 @@ class Designs(dict[str, Design]):
         if not isinstance(covariates, Mapping | pd.DataFrame | None):
             raise InputError("covariates must map each name to a pandas Series indexed by year.")
         given = {} if covariates is None else dict(covariates)
-        if unknown := [repr(name) for name in given if name not in self._by_year or name == "year"]:
+        if unknown := [name for name in given if name not in self._by_year or name == "year"]:
             raise InputError(
-                f"covariates= has {listed(unknown)}, which is not among the model's covariates along year "
-                f"({listed(set(self._by_year) - {'year'}) or 'it has none'}). Remove or rename it."
+                f"covariates= has {listing(unknown)}, which is not among the model's covariates along year "
+                f"({listing(set(self._by_year) - {'year'})}). Remove or rename it."
             )
         time = {}
         for name, known in self._by_year.items():

@@ -9,7 +9,7 @@ COMPONENTS = ("east", "north")
 
 
 def hyperparameters(model: Model) -> dict[str, Hyperparameter]:
-    """Return every hyperparameter's fixed value or prior. A fixed xi and an absent site effect have sill 0."""
+    """Return every hyperparameter's fixed value or prior. An absent process has sill and nugget 0."""
     absent = {"sill": 0.0, "range": 1.0, "nugget": 0.0, "smoothness": 1.0}
     parts = [(name, getattr(model, name), tuple(absent)) for name in FIELDS]
     if model.angle:

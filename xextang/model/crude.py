@@ -1,0 +1,80 @@
+"""Quick estimates from the maxima alone, which give the default priors their centre and scale."""
+
+import numpy as np
+from scipy import special, stats
+
+from xextang.distributions import gev
+from xextang.errors import InputError
+from xextang.model.design import Design
+
+# The number of years at which a station's own shape counts as much as the network's.
+_SHAPE_YEARS = 60
+# The sampling variance of a log L-scale, times the number of years.
+_LOG_SCALE_NOISE = 0.8
+
+
+def crude_gev(maxima: np.ndarray, fixed_xi: float | None = None) -> dict[str, np.ndarray]:
+    """Return mu, sigma and xi at each station, by L-moments shrunk towards the network's.
+
+    Every station gets values, however short its record.
+    """
+    count = np.isfinite(maxima).sum(axis=0)
+    varies = np.fmax.reduce(maxima) > np.fmin.reduce(maxima)
+    if not varies.any():
+        raise InputError("No station has two different maxima, so their spread is unknown. Add more years.")
+    mean, scale, skewness = _l_moments(maxima, count)
+
+    weights = np.where(varies & (count > 2), count, 0)
+    if fixed_xi is None:
+        # Hosking's approximation of the shape from the L-skewness.
+        c = 2 / (3 + np.where(weights > 0, skewness, 0)) - np.log(2) / np.log(3)
+        own = np.clip(-7.859 * c - 2.9554 * c**2, -0.5, 0.5)
+        common = own @ weights / (weights.sum() + _SHAPE_YEARS)
+        xi = common + (own - common) * weights / (weights + _SHAPE_YEARS)
+    else:
+        xi = np.full(len(count), fixed_xi)
+
+    own, noise = np.log(scale[varies]), _LOG_SCALE_NOISE / count[varies]
+    common, signal = np.average(own, weights=count[varies]), max(own.var() - noise.mean(), 0.1**2)
+    scale = np.full(len(count), np.exp(common))
+    scale[varies] *= np.exp((own - common) * signal / (signal + noise))
+
+    shape = np.where(np.abs(xi) < 1e-5, 1e-5, np.minimum(xi, 0.5))
+    sigma = scale * shape / ((2**shape - 1) * special.gamma(1 - shape))
+    mu = np.where(count > 0, mean, mean[count > 0].mean()) - sigma * (special.gamma(1 - shape) - 1) / shape
+    return {"mu": mu, "sigma": sigma, "xi": xi}
+
+
+def _l_moments(maxima: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each station's mean, L-scale and L-skewness, which mean nothing where years are too few."""
+    rank = np.arange(len(maxima))[:, None]
+    with np.errstate(all="ignore"):
+        mean = np.nansum(maxima, axis=0) / count
+        ordered = np.sort(maxima - mean, axis=0)
+        first = np.nansum(ordered * rank, axis=0) / (count * (count - 1))
+        second = np.nansum(ordered * rank * (rank - 1), axis=0) / (count * (count - 1) * (count - 2))
+        return mean, 2 * first, 3 * (second / first - 1)
+
+
+def event_scores(maxima: np.ndarray) -> np.ndarray:
+    """Return the `event` term, (year, station): normal scores of mid-ranks by station, 0 where missing."""
+    ranks = stats.rankdata(maxima, axis=0, nan_policy="omit")
+    count = np.maximum(np.isfinite(maxima).sum(axis=0), 1)
+    return np.nan_to_num(special.ndtri((ranks - 0.5) / count))
+
+
+def crude_columns(design: Design, crude: dict[str, np.ndarray], maxima: np.ndarray) -> np.ndarray:
+    """Return a design's columns over the data, (row, term), with crude values for their features."""
+    features = {"one": np.ones(1), **crude}
+    if any(column.feature == "event" for column in design.columns):
+        features["event"] = event_scores(maxima)
+    columns = [
+        design.history[..., index]
+        * (
+            gev.quantile(column.probability, **crude)
+            if column.feature == "quantile"
+            else features[column.feature]
+        )
+        for index, column in enumerate(design.columns)
+    ]
+    return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))

@@ -1,0 +1,184 @@
+"""Default priors, scaled to the data so that no change of units changes a result."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import pdist
+
+from xextang.distributions.prior import Prior
+from xextang.errors import InputError
+from xextang.model.crude import crude_columns, crude_gev
+from xextang.model.design import Design, Designs
+from xextang.model.parameters import COMPONENTS, FIELDS
+from xextang.model.priors import Gaussian
+from xextang.model.spec import Angle, Field, Model
+from xextang.stations.names import listing
+from xextang.stations.observations import Observations
+
+# A column is collinear when the others leave less than this share of its size unexplained.
+_COLLINEAR = 5e-7
+_SMOOTHNESS = {
+    "exponential": 1.0,
+    "powered_exponential": Prior("beta", (3.0, 2.0), scale=2.0),
+    "matern": Prior("lognorm", (0.6,)),
+}
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """What is plausible for one regression, on its link's scale."""
+
+    centre: float  # of its average over the data
+    level: float  # the standard deviation of that average
+    effect: float  # the standard deviation of what one standardised term adds
+    variation: float = 0.0  # how much the parameter varies between stations
+    doubt: float = 1.5  # the standard deviation of the log of a sill or nugget
+
+
+_ANGLE_SCALE = _Scale(0.0, 3.0, 2.5)
+
+
+def _lognormal(median: float, log_sd: float) -> Prior:
+    return Prior("lognorm", (log_sd,), scale=float(median))
+
+
+def _filled(part: Any, **defaults: Any) -> Any:
+    return replace(part, **{name: value for name, value in defaults.items() if getattr(part, name) is None})
+
+
+def resolve(model: Model, designs: Designs, observations: Observations) -> Model:
+    """Return the model with every link and prior stated, after checking its terms against the data."""
+    crude = crude_gev(observations.maxima, None if isinstance(model.xi, Field) else model.xi)
+    parts, expected = {}, dict(crude)
+    for name in FIELDS:
+        field = getattr(model, name)
+        if not isinstance(field, Field):
+            continue
+        field = _filled(field, link="log" if name == "sigma" else "identity")
+        scale = _field_scale(name, field.link == "log", crude)
+        parts[name] = field = _filled(
+            replace(field, beta=_coefficients(field.beta, designs[name], scale, crude, observations)),
+            sill=_lognormal((0.5 * scale.variation) ** 2, scale.doubt),
+            nugget=_lognormal((0.3 * scale.variation) ** 2, scale.doubt),
+        )
+        parts[name] = _with_dependence(field, observations)
+        if field.sill == field.nugget == 0:
+            expected[name] = _regressed(name, field, designs[name], crude[name])
+    if model.angle:
+        parts["angle"] = _angle(model.angle, designs, expected, observations)
+    return replace(model, **parts)
+
+
+def _field_scale(name: str, log_link: bool, crude: dict[str, np.ndarray]) -> _Scale:
+    if name == "xi":
+        return _Scale(np.log(0.1), 0.7, 0.3, 0.5, 1.0) if log_link else _Scale(0.0, 0.2, 0.1, 0.1, 1.0)
+    values = crude[name]
+    # A floor on the variation, for networks whose few stations happen to agree.
+    floor = np.median(crude["sigma"]) * (1.0 if name == "mu" else 0.25)
+    if log_link:
+        if values.min() <= 0:
+            raise InputError('link="log" needs a positive mu at every station. Use link="identity".')
+        values, floor = np.log(values), min(floor / np.median(values), 1.0)
+    variation = float(np.hypot(values.std(), floor))
+    return _Scale(values.mean(), 3 * variation, 2 * variation, variation)
+
+
+def _regressed(name: str, field: Field, design: Design, values: np.ndarray) -> np.ndarray:
+    """Return crude values of a plain regression, which as an angle term may be collinear with covariates."""
+    if not design.columns and name == "sigma" and field.link != "log":
+        raise InputError("sigma has no terms, sill or nugget, so it would be 0. Give it an intercept.")
+    columns = design.at_stations / np.linalg.norm(design.history, axis=(0, 1))
+    linked = np.log(np.abs(values) + 1e-300) if field.link == "log" else values
+    fitted = columns @ np.linalg.lstsq(columns, linked)[0]
+    return np.exp(fitted) if field.link == "log" else fitted
+
+
+def _with_dependence(part: Any, observations: Observations) -> Any:
+    """Fill in a process's range and smoothness, which play no part where its sill is 0."""
+    family = getattr(part, "covariance", None)
+    if getattr(part, "sill", None) == 0:
+        return replace(part, range=1.0, **({"smoothness": 1.0} if family else {}))
+    if family:
+        part = _filled(part, smoothness=_SMOOTHNESS[family])
+    if part.range is not None:
+        return part
+    distances = pdist(observations.coordinates)
+    if not distances.any():
+        raise InputError(
+            "The stations stand at a single position, so they say nothing of distance. "
+            "Add stations elsewhere, or give each Field and Angle a range."
+        )
+    return replace(part, range=_lognormal(np.median(distances[distances > 0]) / 3, 1.0))
+
+
+def _angle(angle: Angle, designs: Designs, crude: dict[str, np.ndarray], observations: Observations) -> Angle:
+    beta = tuple(
+        _coefficients(given, designs[name], _ANGLE_SCALE, crude, observations)
+        for name, given in zip(COMPONENTS, angle.beta or (None, None), strict=True)
+    )
+    site = angle.site_effect
+    if site and site.sill == site.nugget == 0:
+        site = False
+    if site:
+        site = _filled(site, sill=_lognormal(0.4, 1.25), nugget=_lognormal(0.15, 1.25))
+        site = _with_dependence(site, observations)
+    return _filled(
+        _with_dependence(replace(angle, beta=beta, site_effect=site), observations),
+        variance=_lognormal(1.0, 0.75),
+        correlation=Prior("beta", (2.0, 2.0), loc=-1.0, scale=2.0),
+        # It starts above 0, where two copies of one record would have an unbounded likelihood.
+        nugget=Prior("beta", (2.0, 2.0), loc=0.01, scale=0.99),
+    )
+
+
+def _coefficients(
+    given: Gaussian | None,
+    design: Design,
+    scale: _Scale,
+    crude: dict[str, np.ndarray],
+    observations: Observations,
+) -> Gaussian:
+    """Return the given prior with one entry per term, or else the default.
+
+    The default is independent normals on orthonormalised columns, as in Zellner's g-prior. So it does not
+    pinch terms that are nearly collinear, such as q(0.95) and q(0.99), or year:lat beside lat.
+    """
+    size = len(design.columns)
+    if size == 0:
+        return Gaussian((), ())
+    to_raw, constant = _orthonormalise(crude_columns(design, crude, observations.maxima), design)
+    if given is None:
+        covariance = scale.effect**2 * np.eye(size)
+        covariance += (scale.level**2 - scale.effect**2) * np.outer(constant, constant)
+        root = to_raw @ np.linalg.cholesky(covariance)
+        return Gaussian.of(to_raw @ constant * scale.centre, root @ root.T)
+    if len(given.mean) == 1:
+        return Gaussian.of(np.full(size, given.mean[0]), given.covariance[0][0] * np.eye(size))
+    if len(given.mean) != size:
+        raise InputError(
+            f"beta has {len(given.mean)} values, and the formula {design.formula!r} has {size} terms: "
+            f"{listing(design.labels, 20)}. Give one value for each, in that order, or one for all."
+        )
+    return given
+
+
+def _orthonormalise(columns: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """Return the map from orthonormal columns' coefficients to raw ones, and those of a constant 1."""
+    rows, size = columns.shape
+    norms = np.linalg.norm(columns, axis=0)
+    basis, triangle = np.linalg.qr(columns / np.where(norms > 0, norms, 1))
+    left = np.append(np.abs(np.diag(triangle)), np.zeros(max(size - rows, 0)))
+    if (left < _COLLINEAR).any():
+        bad = int(np.argmax(left < _COLLINEAR))
+        weights = np.linalg.solve(triangle[:bad, :bad], triangle[:bad, bad])
+        others = [design.labels[index] for index in np.flatnonzero(np.abs(weights) > 1e-4)]
+        relation = f"is collinear with {listing(others)}" if others else "is 0"
+        raise InputError(
+            f"In the formula {design.formula!r}, {design.labels[bad]!r} {relation} over the "
+            f"{design.history.shape[1]} stations, so its effect cannot be told. Take a term out; "
+            "for powers or products of large values, centre them first, as in I(center(year)**3)."
+        )
+    to_raw = linalg.solve_triangular(triangle, np.eye(size)) * np.sqrt(rows) / norms[:, None]
+    return to_raw, basis.sum(axis=0) / np.sqrt(rows)
