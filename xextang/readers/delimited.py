@@ -1,0 +1,149 @@
+"""The cells of a text table, whatever separates them."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from xextang.errors import InputError
+from xextang.readers.header import SAMPLE_ROWS, Header, Wanted, find_header
+from xextang.readers.sheet import Column, Sheet, refuse_cells, warn
+
+_SPACES = " "
+# Python's reader takes this many rows at a time, so that few cells are Python objects at once.
+_BATCH = 50_000
+
+_Part = tuple[list[Column], NDArray[np.int32]]
+
+
+def read_delimited(
+    blocks: Iterator[str], path: Path, wanted: Wanted, keep: Callable[[str], bool] | None = None
+) -> Sheet:
+    """The sheet in these blocks of text. `keep` picks columns by name."""
+    first = next(blocks, "")
+    separator, header, sample = _layout(first, path, wanted)
+    kept = [index for index, name in enumerate(header.names) if keep is None or keep(name)] or [0]
+    line = sample[header.data_row - 1][1]
+    parts: list[_Part] = []
+    for block in chain([first.split("\n", line)[-1]], blocks):
+        count = block.count("\n")
+        refuse_cells(str(path), (line + count) * len(kept))
+        if columns := _regular_block(block, count, separator, len(header.names), kept):
+            parts.append((columns, np.arange(line + 1, line + count + 1, dtype=np.int32)))
+        else:
+            rows = _fitted_rows(_rows(block, separator), line, header.names, separator, path)
+            while batch := list(islice(rows, _BATCH)):
+                columns = [Column.of([cells[index] for cells, _ in batch]) for index in kept]
+                parts.append((columns, np.array([number for _, number in batch], np.int32)))
+        line += count
+    parts = parts or [([Column.of([]) for _ in kept], np.empty(0, np.int32))]
+    return Sheet(
+        source=str(path),
+        names=[header.names[index] for index in kept],
+        columns=[Column.join([columns[index] for columns, _ in parts]) for index in range(len(kept))],
+        lines=np.concatenate([lines for _, lines in parts]),
+        preamble=[cells for cells, _ in sample[: header.row]],
+        units=[header.units[index] if index < len(header.units) else "" for index in kept],
+    )
+
+
+def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tuple[list[str], int]]]:
+    """The separator that gives the best header, that header, and the first rows."""
+    start = "\n".join(text[:4_000_000].split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+    hint = re.match(r'"?sep=(.)"?\s*\n', start)
+    found = []
+    for separator in hint[1] if hint else ";\t|," + _SPACES:
+        if separator not in start or (separator == _SPACES and any(h.is_wanted for _, h, _ in found)):
+            continue
+        try:
+            sample = list(_rows(start, separator))
+        except csv.Error:
+            continue
+        header = find_header([cells for cells, _ in sample], wanted)
+        # Any title has spaces between known words, so spaces must also give rows as wide as the header.
+        if header and (separator != _SPACES or header.score[2]):
+            found.append((separator, header, sample))
+    if not found:
+        raise InputError(
+            f"{path} holds no table: none of its first {SAMPLE_ROWS} lines is a header of two columns or "
+            "more. Give a CSV, Excel or Parquet file with a row of column names."
+        )
+    return max(found, key=lambda layout: layout[1].score)
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[list[str], int]]:
+    """Each row's cells, and the line on which it ends."""
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == _SPACES:
+        lines = (re.sub(r"^#\s+", "#", line.strip()).replace("\t", " ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return ((cells, reader.line_num) for cells in reader)
+
+
+def _regular_block(
+    block: str, lines: int, separator: str, width: int, kept: list[int]
+) -> list[Column] | None:
+    """The columns by Arrow's fast reader, if every line is one row with the header's number of cells."""
+    if separator == _SPACES or ('"' in block and f'{separator} "' in block):
+        return None
+    names = [str(index) for index in range(width)]
+    data = block.encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                include_columns=[names[index] for index in kept],
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [Column.of(cells.combine_chunks()) for cells in table.columns] if len(table) == lines else None
+
+
+def _fitted_rows(
+    rows: Iterator[tuple[list[str], int]], offset: int, names: list[str], separator: str, path: Path
+) -> Iterator[tuple[list[str], int]]:
+    """Rows of the header's width, with their lines. One whose cells may have shifted is reported."""
+    width = len(names)
+    # Past an unnamed column there are notes, which only some rows have.
+    needed = names.index("", 1) if "" in names[1:] else width
+    line = offset + 1
+    short = []
+    try:
+        for cells, end in rows:
+            spans_lines = offset + end > line
+            if spans_lines and any("\n" in cell and cell.count(separator) >= width - 1 for cell in cells):
+                raise csv.Error
+            if len(cells) == width:
+                yield cells, line
+            elif any(map(str.strip, cells)) and not cells[0].lstrip().startswith("#"):
+                is_note = not any(re.match(r"\s*[-+]?\d", cell) for cell in cells[1:])
+                if is_note and not re.match(r"\s*\d", cells[0]):
+                    cells = [separator.join(cells)]
+                elif any(map(str.strip, cells[width:])) or separator == _SPACES:
+                    raise InputError(
+                        f"{path}, line {line} has {len(cells)} cells and the header {width}. Give each "
+                        "column one cell, and put quotes around any that holds the separator."
+                    )
+                elif len(cells) < needed:
+                    short.append(line)
+                yield (cells + [""] * width)[:width], line
+            line = offset + end + 1
+    except csv.Error:
+        raise InputError(f"{path}, line {line} opens a quote and does not close it. Remove it.") from None
+    if short:
+        warn(
+            f"{path}, line {short[0]} has fewer cells than the header ({len(short)} such lines). The last "
+            "columns are taken as empty; check that no cell before them is lacking."
+        )

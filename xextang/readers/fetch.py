@@ -1,0 +1,232 @@
+"""Downloads of Météo-France's monthly files, listed through data.gouv.fr."""
+
+import gzip
+import json
+import os
+import re
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, dataclass
+from functools import partial
+from operator import index
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
+from urllib.parse import unquote, urljoin, urlsplit
+
+import pooch
+import requests
+from tqdm.auto import tqdm
+
+from xextang.errors import InputError
+from xextang.readers.sheet import warn
+from xextang.stations.names import listing
+
+_RESOURCES = "/api/2/datasets/6569b3d7d193b4daf2b43edc/resources/"
+_FILE_NAME = re.compile(r"MENSQ_(\d{2,3})_(?:[a-z]+[-_])?(?:(\d{4})-)?(\d{4})\.csv\.gz")
+_LIST_NAME = "files.json"
+_MOST_PAGES = 1000
+_FIRST_PAUSE = 0.5
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _File:
+    name: str
+    url: str
+    # Changes when the file does, as that of the current years does every month.
+    version: str
+
+    def holds(self, departments: set[str] | None, years: tuple[int, int] | None) -> bool:
+        department, first, last = _FILE_NAME.findall(self.name)[0]
+        in_years = years is None or (int(first or 0) <= years[1] and years[0] <= int(last))
+        return in_years and (departments is None or department in departments)
+
+
+def fetch_meteofrance(
+    departments: str | int | Iterable[str | int] | None = None,
+    *,
+    years: int | Iterable[int] | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    server: str = "https://www.data.gouv.fr",
+    timeout: float = 30.0,
+    retries: int = 3,
+    progress: bool | None = None,
+) -> list[Path]:
+    """Download Météo-France's monthly files (Licence Ouverte 2.0), for `read_meteofrance`.
+
+    Parameters
+    ----------
+    departments : str, int or list of them, optional
+        Such as ``["29", "2A", 974]``. The default is mainland France and Corsica.
+    years : int, (first, last) or range, optional
+        Only files that reach into this span are fetched. They may hold other years too.
+    cache : path, optional
+        The folder for the files. The default is ``xextang/meteofrance`` in the user's cache.
+    server : str
+        The address of data.gouv.fr, or of a mirror of its API.
+    timeout : float
+        Seconds to wait for a silent server.
+    retries : int
+        How often to try again after a failure that may pass.
+    progress : bool, optional
+        Whether to show a progress bar. The default shows one in terminals and notebooks.
+
+    Returns
+    -------
+    list of Path
+        The files in the cache. One is downloaded again only if the list says that it changed. If the list
+        cannot be had, that of the last call is used, with a warning.
+
+    Raises
+    ------
+    ConnectionError
+        If a file cannot be had whole. Nothing of it is left in the cache.
+    """
+    wanted, span = _departments(departments), _span(years)
+    if not timeout > 0 or retries < 0:
+        raise InputError(
+            f"timeout={timeout} and retries={retries}: give a positive time and 0 or more tries."
+        )
+    folder = Path(cache).expanduser() if cache else pooch.os_cache("xextang") / "meteofrance"
+    known = _remembered(folder)
+
+    with requests.Session() as session:
+        try:
+            files = _list_files(
+                lambda url: _retried(url, retries, lambda: _page(session, url, timeout)), server
+            )
+        except ConnectionError as error:
+            if not known:
+                raise
+            warn(f"{error} The files listed at the last download are used.")
+            files = known["listed"]
+        chosen = _choose(files, wanted, span)
+        held = {file.name: file for file in known.get("held", [])}
+        for file in tqdm(
+            chosen, "Météo-France", unit="file", disable=None if progress is None else not progress
+        ):
+            target = folder / file.name
+            if not target.exists() or held.get(file.name, file).version != file.version:
+                _retried(file.url, retries, partial(_download, session, file.url, target, timeout))
+            if held.get(file.name) != file:
+                held[file.name] = file
+                _remember(folder, {"listed": files, "held": list(held.values())})
+    return [folder / file.name for file in chosen]
+
+
+def _departments(departments: Any) -> set[str] | None:
+    if departments is None:
+        return None
+    given = (
+        departments
+        if isinstance(departments, Iterable) and not isinstance(departments, str)
+        else [departments]
+    )
+    # Météo-France files both departments of Corsica under 20.
+    codes = {re.sub("^2[AB]$", "20", str(code).strip().upper()).zfill(2) for code in given}
+    if not codes or not all(re.fullmatch(r"\d{2,3}", code) for code in codes):
+        raise InputError(f"departments={departments!r} is not understood. Give numbers, such as ['01', 62].")
+    return codes
+
+
+def _span(years: Any) -> tuple[int, int] | None:
+    if years is None:
+        return None
+    try:
+        given = [index(year) for year in (years if isinstance(years, Iterable) else [years])]
+        return min(given), max(given)
+    except (TypeError, ValueError):
+        raise InputError(f"years={years!r} is not understood. Give a year, or (first, last).") from None
+
+
+def _choose(files: list[_File], wanted: set[str] | None, span: tuple[int, int] | None) -> list[_File]:
+    if absent := [code for code in sorted(wanted or ()) if not any(f.holds({code}, None) for f in files)]:
+        raise InputError(f"Météo-France lists no file for department {listing(absent)}. Check its number.")
+    mainland = {f"{number:02}" for number in range(1, 96)}
+    chosen = sorted((file for file in files if file.holds(wanted or mainland, span)), key=lambda f: f.name)
+    if not chosen:
+        raise InputError(f"Météo-France lists no file for the years {span}. Widen years=.")
+    return chosen
+
+
+def _retried(url: str, retries: int, attempt: Callable[[], T]) -> T:
+    failures = 0
+    while True:
+        try:
+            return attempt()
+        except (requests.RequestException, EOFError, gzip.BadGzipFile, zlib.error) as error:
+            status = error.response.status_code if isinstance(error, requests.HTTPError) else 500
+            if failures == retries or (status < 500 and status not in (408, 429)):
+                raise ConnectionError(
+                    f"{url} could not be fetched ({error}). Try again later, or get the files from "
+                    "meteo.data.gouv.fr."
+                ) from error
+        time.sleep(_FIRST_PAUSE * 2**failures)
+        failures += 1
+
+
+def _page(session: requests.Session, url: str, timeout: float) -> Any:
+    response = session.get(url, timeout=timeout)
+    response.raise_for_status()
+    return response.json()
+
+
+def _list_files(get_page: Callable[[str], Any], server: str) -> list[_File]:
+    url, seen = f"{server.rstrip('/')}{_RESOURCES}?page_size=200", set[str]()
+    files = {}
+    while url and url not in seen and len(seen) < _MOST_PAGES:
+        seen.add(url)
+        page = get_page(url)
+        try:
+            for resource in page["data"]:
+                # Only a name that matches the pattern is used, so none can lead out of the cache.
+                name = unquote(urlsplit(resource["url"]).path).rsplit("/", 1)[-1]
+                if _FILE_NAME.fullmatch(name):
+                    version = f"{resource.get('last_modified')} {resource.get('filesize')}"
+                    files[name] = _File(name, urljoin(url, resource["url"]), version)
+            url = page.get("next_page") and urljoin(url, page["next_page"])
+        except (KeyError, TypeError, AttributeError) as error:
+            raise ConnectionError(f"{url} did not give a list of resources. Check server=.") from error
+    if url or not files:
+        problem = "has no end" if url else "has no monthly file"
+        raise ConnectionError(f"The list at {server} {problem}. Get the files from meteo.data.gouv.fr.")
+    return list(files.values())
+
+
+def _download(session: requests.Session, url: str, target: Path, timeout: float) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
+        partial_file = Path(scratch) / target.name
+        with session.get(url, timeout=timeout, stream=True) as response, partial_file.open("wb") as file:
+            response.raise_for_status()
+            # Some hosts declare the file's own compression as that of the transfer, which requests undoes.
+            unpacked = response.headers.get("Content-Encoding") == "gzip"
+            for chunk in response.iter_content(1 << 20):
+                unpacked = unpacked and not (file.tell() == 0 and chunk.startswith(b"\x1f\x8b"))
+                file.write(gzip.compress(chunk) if unpacked else chunk)
+        # Unpacking to the end checks the length and the checksum.
+        with gzip.open(partial_file) as content:
+            if not content.read(1 << 20):
+                raise EOFError("the file is empty")
+            while content.read(1 << 20):
+                pass
+        partial_file.replace(target)
+
+
+def _remembered(folder: Path) -> dict[str, list[_File]]:
+    """The files that were listed at the last download, and the versions that the cache holds."""
+    try:
+        saved = json.loads((folder / _LIST_NAME).read_text())
+        return {key: [_File(*fields) for fields in saved[key]] for key in ("listed", "held")}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _remember(folder: Path, files: dict[str, list[_File]]) -> None:
+    with TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        draft = Path(scratch) / _LIST_NAME
+        draft.write_text(json.dumps({key: list(map(astuple, group)) for key, group in files.items()}))
+        draft.replace(folder / _LIST_NAME)

@@ -1,0 +1,46 @@
+"""A file's sheets, by the reader that its first bytes call for."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from xextang.errors import InputError
+from xextang.readers.delimited import read_delimited
+from xextang.readers.header import Wanted
+from xextang.readers.sheet import Sheet
+from xextang.readers.sources import MAX_BYTES, open_bytes, refuse_size, text_blocks
+from xextang.readers.typed import SheetNames, read_parquet, read_workbook
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or protected Excel file. Save it as .xlsx or CSV",
+    b"\x89HDF": "a netCDF or HDF5 file. Open it with xarray.open_dataset",
+    b"CDF\x01": "a netCDF file. Open it with xarray.open_dataset",
+    b"CDF\x02": "a netCDF file. Open it with xarray.open_dataset",
+    b"%PDF": "a PDF file. Get the table as CSV or Excel",
+}
+
+
+def read_sheets(
+    path: Path,
+    wanted: Wanted,
+    *,
+    sheet: SheetNames = None,
+    encoding: str | None = None,
+    keep: Callable[[str], bool] | None = None,
+) -> list[Sheet]:
+    """The table in a file; several only if `sheet` names several. `keep` may spare reading some columns."""
+    with open_bytes(path) as stream:
+        start = stream.peek(4)[:4]
+        if start in _OTHER_FORMATS:
+            raise InputError(f"{path} is {_OTHER_FORMATS[start]}.")
+        if start in (b"PAR1", b"PK\x03\x04"):
+            content = bytearray()
+            while chunk := stream.read(1 << 24):
+                content += chunk
+                refuse_size(path, len(content), MAX_BYTES)
+            if start == b"PAR1":
+                sheets = [read_parquet(bytes(content), path)]
+            else:
+                sheets = read_workbook(bytes(content), path, wanted, sheet)
+        else:
+            sheets = [read_delimited(text_blocks(stream, path, encoding), path, wanted, keep)]
+    return [found.without_clutter() for found in sheets]

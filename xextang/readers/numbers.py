@@ -1,0 +1,166 @@
+"""Numbers as people write them: either decimal mark, grouped digits, units, and words for a gap."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from xextang.errors import InputError
+from xextang.readers.sheet import Mask, Sheet, matches
+from xextang.readers.vocabulary import Units, parse_units
+
+_GAP_WORDS = """na n/a n.a. n.a nan nat null none nil missing <na> nd n/d n.d. n.d s/d mq m mm x inconnu manquant
+    k.a. nodata"""
+_GAP = (
+    r"(?i)^([-–—.?*/_\\]*|no data|sin datos?|#(n/a|nv|n/d|value!|valeur!|div/0!|ref!|num!|name\?|null!)|"
+    + "|".join(map(re.escape, _GAP_WORDS.split()))
+    + ")$"
+)
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_WITH_UNITS = r"^([-+]?[\d.,]*\d) ?([^\d\s.,:-]\D*(-1)?)$"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _grouped(mark: str, groups: str = "+") -> str:
+    return rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}}){groups}"
+
+
+def _either(mark: str) -> str:
+    """The pattern of 1,234: a decimal or a thousand."""
+    return _grouped(mark, "") + "$"
+
+
+def _decimal(mark: str) -> str:
+    return rf"^[-+]?\d*[{mark}]\d+([eE][-+]?\d+)?$"
+
+
+def _thousands(mark: str) -> str:
+    return rf"{_grouped(mark)}[{_OTHER_MARK[mark]}]\d+$|{_grouped(mark, '{2,}')}$"
+
+
+def _marks_shown(texts: pa.Array) -> set[str]:
+    """The decimal marks that these texts prove."""
+    return {
+        mark
+        for mark, other in _OTHER_MARK.items()
+        if (matches(texts, _decimal(mark)) & ~matches(texts, _either(mark))).any()
+        or matches(texts, _thousands(other)).any()
+    }
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A value for each text of a column. It is NaN for a gap, and for a text that is `unread`."""
+
+    values: NDArray[np.float64]
+    unread: Mask
+    units: Units | None = None
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    """Reads the columns of one sheet, whose other columns may tell what 1,234 means."""
+
+    sheet: Sheet
+    decimal: str | None = None
+    missing: Collection[str | float] = ()
+
+    def gaps(self, index: int) -> Mask:
+        """Which of a column's texts stand for a missing value."""
+        texts = self.sheet.columns[index].texts
+        given = pa.array([str(code).strip() for code in self.missing], pa.string())
+        return matches(texts, _GAP) | pc.is_in(texts, given).to_numpy(zero_copy_only=False)
+
+    def read(self, index: int, *, small: bool = False, degrees: bool = False) -> Numbers:
+        """`small` values are never guessed to be thousands, and `degrees` cannot be."""
+        numbers = self._plain(index, degrees) or self._written(index, small, degrees)
+        codes = [float(code) for code in self.missing if re.match(_NUMBER, str(code))]
+        numbers.values[np.isin(numbers.values, codes)] = np.nan
+        return numbers
+
+    def _plain(self, index: int, degrees: bool) -> Numbers | None:
+        """The short way, for a column of nothing but numbers as programs write them."""
+        texts = self.sheet.columns[index].texts
+        try:
+            values = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        start = texts[:1000]
+        if not (degrees or self.sheet.typed or _marks_shown(start)) and matches(texts, _either(".")).any():
+            return None
+        array = values.to_numpy(zero_copy_only=False, writable=True)
+        return Numbers(array, np.isinf(array))
+
+    def _written(self, index: int, small: bool, degrees: bool) -> Numbers:
+        texts = pc.utf8_normalize(pc.replace_substring(self.sheet.columns[index].texts, "º", "°"), "NFKC")
+        texts = pc.replace_substring_regex(texts, "^[−–]", "-")
+        spaced = matches(texts, _grouped(" '’") + r"([.,]\d+)?$")
+        texts = pc.if_else(spaced, pc.replace_substring_regex(texts, "[ '’]", ""), texts)
+        texts, units = _without_units(texts)
+        for mark in _OTHER_MARK:
+            grouping = matches(texts, _thousands(mark))
+            doubtful = matches(texts, _either(mark))
+            if doubtful.any() and not degrees and not self._is_decimal(mark, texts, index, doubtful, small):
+                grouping = grouping | doubtful
+            texts = pc.if_else(grouping, pc.replace_substring(texts, mark, ""), texts)
+        texts = pc.replace_substring(texts, ",", ".")
+        gaps = self.gaps(index)
+        readable = matches(texts, _NUMBER) & ~gaps
+        values = pc.if_else(readable, texts, None).cast(pa.float64())
+        array = values.to_numpy(zero_copy_only=False, writable=True)
+        return Numbers(array, ~np.isfinite(array) & ~gaps, units)
+
+    def _is_decimal(self, mark: str, texts: pa.Array, index: int, doubtful: Mask, small: bool) -> bool:
+        """Whether the mark in 1,234 or 1.234 is decimal: by the column, the argument, then the sheet."""
+        own = _marks_shown(texts)
+        if own == {mark} or (mark == "." and self.sheet.typed and not own):
+            return True
+        if self.decimal:
+            return mark == self.decimal
+        shown = own or self._marks_in_sheet
+        if shown == {mark} or (mark == "." and not shown and not self._has_commas):
+            return True
+        # Programs write decimal points into files of any country, so a point is never inferred to group.
+        if shown == {"."} and not small and not self.sheet.typed:
+            return False
+        raise InputError(
+            f"{self.sheet.quote(index, doubtful)}, where {mark!r} could mark decimals or thousands. "
+            "Say which is the decimal mark, with decimal=',' or decimal='.'."
+        )
+
+    @cached_property
+    def _marks_in_sheet(self) -> set[str]:
+        return set().union(*(_marks_shown(column.texts[:10_000]) for column in self.sheet.columns))
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any(matches(column.texts[:10_000], _either(",")).any() for column in self.sheet.columns)
+
+    def strict(self, index: int, numbers: Numbers, what: str = "a number") -> NDArray[np.float64]:
+        """The values, provided that every text was read."""
+        if numbers.unread.any():
+            raise InputError(
+                f"{self.sheet.quote(index, numbers.unread)}, which is not {what}. Correct it, or list it in "
+                "missing= if it stands for a missing value."
+            )
+        return numbers.values
+
+
+def _without_units(texts: pa.Array) -> tuple[pa.Array, Units | None]:
+    """Texts such as "29 m/s" without their units, if all have the same."""
+    suffixed = texts.filter(matches(texts, _WITH_UNITS))
+    suffixes = pc.replace_substring_regex(suffixed, _WITH_UNITS, r"\2").unique()
+    units = {parse_units(suffix) for suffix in suffixes[:20].to_pylist()}
+    if len(units) != 1 or None in units or len(suffixes) > 20:
+        return texts, None
+    return pc.replace_substring_regex(texts, _WITH_UNITS, r"\1"), units.pop()
+
+
+def scaled(values: NDArray[np.float64], power: int) -> NDArray[np.float64]:
+    """Values times a power of ten. Dividing makes 143 tenths exactly 14.3, as multiplying would not."""
+    return values / 10**-power if power < 0 else values * 10**power

@@ -1,0 +1,91 @@
+"""The second table, of stations: their positions, names and covariates."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.errors import InputError
+from xextang.readers.formats import read_sheets
+from xextang.readers.header import Wanted
+from xextang.readers.layouts import read_variables
+from xextang.readers.records import Records, join
+from xextang.readers.roles import Renames, Roles, find_roles, has_column
+from xextang.readers.sheet import Sheet, warn
+from xextang.readers.sources import find_files
+from xextang.readers.typed import frame_sheet
+from xextang.readers.variables import ColumnReader, Spelling
+from xextang.readers.vocabulary import POSITION_ROLES
+from xextang.stations.names import listing
+
+StationTable = str | os.PathLike[str] | pd.DataFrame
+_NONE: Renames = {}
+_STATION_ROLES = ("station", "name", *POSITION_ROLES)
+
+
+def station_sheets(
+    stations: StationTable, renames: Renames = _NONE, encoding: str | None = None
+) -> list[Sheet]:
+    if isinstance(stations, pd.DataFrame):
+        return [frame_sheet(stations, "The table of stations").without_clutter()]
+    wanted = Wanted(("lon", "x", "alt"), [text for name in POSITION_ROLES if (text := renames.get(name))])
+    return [sheet for path in find_files(stations) for sheet in read_sheets(path, wanted, encoding=encoding)]
+
+
+def read_stations(sheets: list[Sheet], renames: Renames = _NONE, spelling: Spelling | None = None) -> Records:
+    """One row for each station. Of `renames`, those apply that name a column of this table."""
+    parts = []
+    for sheet in sheets:
+        roles = find_roles(sheet, {name: text for name, text in renames.items() if has_column(sheet, text)})
+        if "station" not in roles.index:
+            raise InputError(
+                f"{sheet.source} has no column with a usual name for the station's id, among "
+                f"{listing(sheet.names, 30)}. Call it 'station'."
+            )
+        index = {name: p for name, p in roles.index.items() if name in _STATION_ROLES or name in renames}
+        reader = ColumnReader(sheet, Roles(roles.headings, index), spelling or Spelling())
+        parts.append(read_variables(reader, reader.stations()))
+    return join(parts)
+
+
+def with_stations(dataset: xr.Dataset, stations: Records) -> xr.Dataset:
+    """The dataset with the table's columns as coordinates. They replace any of the same name."""
+    table = pd.DataFrame({name: np.asarray(values) for name, values in stations.values.items()})
+    table = table.reindex(range(len(stations.station))).assign(station=np.asarray(stations.station))
+    ids = dataset["station"].to_numpy().tolist()
+    table = table.drop_duplicates()
+    rows = _match(ids, table["station"], stations)
+    if absent := [station for station, row in zip(ids, rows, strict=True) if row < 0]:
+        problem = f"{stations.sources[0][0]} lacks station {listing(absent)}"
+        if len(absent) == len(ids):
+            raise InputError(f"{problem}: its ids are {listing(table['station'])}. Use the same in both.")
+        warn(f"{problem}. Add the position, or leave the station out before fitting.")
+    table = table.drop(columns="station").reindex(rows)
+    for name in table:
+        if name in dataset.data_vars:
+            raise InputError(f"Both tables have a column {name!r}. Rename that of the table of stations.")
+        values = table[name].to_numpy(float if table[name].dtype.kind == "f" else object)
+        dataset = dataset.assign_coords({name: ("station", values, stations.attrs.get(name, {}))})
+    return dataset
+
+
+def _match(ids: list[str], listed: pd.Series, stations: Records) -> list[int]:
+    """The row of each id, or -1. Spreadsheets drop leading zeros, so an id may match without them."""
+    exact: dict[str, list[int]] = {}
+    loose: dict[str, list[int]] = {}
+    taken = set(ids)
+    for row, station in listed.items():
+        exact.setdefault(station, []).append(row)
+        if station not in taken:
+            loose.setdefault(station.lstrip("0").casefold(), []).append(row)
+    rows = []
+    for station in ids:
+        found = exact.get(station) or loose.get(station.lstrip("0").casefold()) or [-1]
+        if len(found) > 1:
+            raise InputError(
+                f"Station {station!r} is repeated with other values, at {stations.place(found[0])} and at "
+                f"{stations.place(found[1])}. Keep one row for it."
+            )
+        rows.append(found[0])
+    return rows

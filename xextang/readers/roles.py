@@ -1,0 +1,169 @@
+"""Which column plays which role, and what each is called in the dataset."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from xextang.errors import InputError
+from xextang.readers.dates import CLOCK_PATTERN
+from xextang.readers.sheet import Sheet, matches
+from xextang.readers.vocabulary import PARTNERS, TIME_ROLES, Heading, parse_heading, parse_units
+from xextang.stations.names import listing, simplify
+
+Renames = Mapping[str, str | None]
+
+# Names that mean something only in one agency's files, known by a column that only it has.
+_DIALECTS = {
+    "mess_datum": {"f": "speed", "d": "direction", "ff_10": "speed", "dd_10": "direction"},
+}
+_CLOCK_OR_HOUR = CLOCK_PATTERN + r"|^\d{1,4}$"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A sheet's headings, and the index of the column that has each role or was given a name."""
+
+    headings: list[Heading]
+    index: dict[str, int]
+
+    def others(self) -> list[int]:
+        taken = set(self.index.values())
+        return [index for index in range(len(self.headings)) if index not in taken]
+
+
+def find_roles(sheet: Sheet, renames: Renames) -> Roles:
+    """The user's names first, then the usual ones. Two columns for one role are an error."""
+    headings = find_headings(sheet)
+    index = {name: _named(sheet, headings, name, text) for name, text in renames.items() if text is not None}
+    candidates: dict[str, list[int]] = {}
+    for position, heading in enumerate(headings):
+        if heading.role and heading.role not in renames and position not in index.values():
+            candidates.setdefault(heading.role, []).append(position)
+
+    # Lone letters are as often stations or flags.
+    for pair in ("xy", "uv"):
+        if not all(role in candidates or role in index for role in pair):
+            candidates = {role: found for role, found in candidates.items() if role not in tuple(pair)}
+    for role in sorted(candidates, key=lambda role: role == "direction"):
+        if role != "direction" or not _partner(headings, index):
+            index[role] = _choose(sheet, headings, role, candidates[role])
+    if "direction" not in renames and (partner := _partner(headings, index)):
+        index["direction"] = partner[0]
+
+    _settle_times(sheet, headings, index, renames)
+    if "station" not in index and "name" in index:
+        index["station"] = index["name"]
+    elif "name" not in index and "name" not in renames:
+        spare = [p for p in candidates.get("station", []) if simplify(headings[p].name) == "station"]
+        index |= {"name": position for position in spare if position != index["station"]}
+    if not headings[0].text and 0 not in index.values():
+        _name_index_column(sheet, index)
+    return Roles(headings, index)
+
+
+def _settle_times(sheet: Sheet, headings: list[Heading], index: dict[str, int], renames: Renames) -> None:
+    """A column called time, date, month or day may hold any of these: its cells tell which."""
+    if "time" in index and index.keys() & {"date", "day"} and _holds(sheet, index["time"], _CLOCK_OR_HOUR):
+        index.setdefault("hour", index.pop("time"))
+    for role in ("time", "date"):
+        if role in index and "year" not in index and _holds(sheet, index[role], r"^[12]\d{3}(\.0)?$"):
+            index["year"] = index.pop(role)
+    for role in ("day", "month"):
+        if (
+            role in index
+            and index.keys().isdisjoint({"date", "time"})
+            and _holds(sheet, index[role], r"\d{4}")
+        ):
+            index["date"] = index.pop(role)
+    short = {simplify(heading.name): position for position, heading in enumerate(headings)}
+    if "year" in index and "day" in index and "mm" in short:
+        index.setdefault("month", short["mm"])
+    if "hour" in index and "mi" in short:
+        index.setdefault("minute", short["mi"])
+    # A part of a time that completes nothing is a column like any other: DD is also a direction.
+    for part, needs in (
+        ("month", {"year"}),
+        ("day", {"month"}),
+        ("hour", {"day", "date"}),
+        ("minute", {"hour"}),
+    ):
+        if part not in renames and index.keys().isdisjoint(needs):
+            index.pop(part, None)
+
+
+def find_headings(sheet: Sheet) -> list[Heading]:
+    """The headings, with the units of a row below them or of a legend above."""
+    simple = [simplify(name) for name in sheet.names]
+    dialect = next((names for key, names in _DIALECTS.items() if key in simple), {})
+    legend = {}
+    for row in sheet.preamble:
+        if entry := re.match(r"[#\s\d-]*(\w+)\s*[:=].*?(?:\(|\bin )([^()]+)\)?\W*$", " ".join(row)):
+            legend[simplify(entry[1])] = entry[2]
+    headings = []
+    for position, name in enumerate(sheet.names):
+        heading = parse_heading(name)
+        below = sheet.units[position] if position < len(sheet.units) else ""
+        headings.append(
+            replace(
+                heading,
+                role=dialect.get(simple[position], heading.role),
+                units=heading.units or parse_units(below) or parse_units(legend.get(simple[position], "")),
+                remark=heading.remark or below,
+            )
+        )
+    return headings
+
+
+def _named(sheet: Sheet, headings: list[Heading], name: str, text: str) -> int:
+    for spelling in (str, simplify):
+        found = [p for p, heading in enumerate(headings) if spelling(text) == spelling(heading.text)]
+        found = found or [p for p, heading in enumerate(headings) if spelling(text) == spelling(heading.name)]
+        if len(found) > 1:
+            raise InputError(f"{sheet.source} has {len(found)} columns named {text!r}. Rename all but one.")
+        if found:
+            return found[0]
+    raise InputError(
+        f"{sheet.source} has no column {text!r} to read as {name!r}. columns= maps each new name to one of "
+        f"{listing(sheet.names, 30)}."
+    )
+
+
+def _partner(headings: list[Heading], index: dict[str, int]) -> list[int]:
+    code = PARTNERS.get(simplify(headings[index["speed"]].name)) if "speed" in index else None
+    return [position for position, heading in enumerate(headings) if simplify(heading.name) == code]
+
+
+def _choose(sheet: Sheet, headings: list[Heading], role: str, found: list[int]) -> int:
+    if len(found) > 1:
+        found = [position for position in found if sheet.columns[position].filled().any()] or found[:1]
+    if role in ("station", "name"):
+        best = min(headings[position].rank for position in found)
+        found = [position for position in found if headings[position].rank == best]
+    found = [position for position in found if simplify(headings[position].name) == role] or found
+    if len(found) > 1:
+        texts = [headings[position].text for position in found]
+        choose = f"Choose one, as in columns={{{role!r}: {texts[0]!r}}}."
+        raise InputError(
+            f"{sheet.source} has several columns that could be the {role}: {listing(texts)}. "
+            + (choose if len(set(texts)) > 1 else "Rename or remove all but one.")
+        )
+    return found[0]
+
+
+def _holds(sheet: Sheet, position: int, pattern: str) -> bool:
+    """Whether most of a column's distinct texts match."""
+    texts = sheet.columns[position].texts[:1000]
+    return bool(matches(texts, pattern).sum() > matches(texts, r"\d").sum() / 2)
+
+
+def _name_index_column(sheet: Sheet, index: dict[str, int]) -> None:
+    """pandas and R save their index under an empty heading. It may be the time or the station."""
+    if index.keys().isdisjoint(TIME_ROLES) and _holds(sheet, 0, r"^[12]\d{3}($|\D)"):
+        index["year" if _holds(sheet, 0, r"^\d{4}$") else "date"] = 0
+    elif "station" not in index and matches(sheet.columns[0].texts, r"\D").any():
+        index["station"] = 0
+
+
+def has_column(sheet: Sheet, text: str | None) -> bool:
+    headings = map(parse_heading, sheet.names)
+    return text is not None and any(simplify(text) in (simplify(h.text), simplify(h.name)) for h in headings)

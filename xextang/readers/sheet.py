@@ -1,0 +1,126 @@
+"""A table's cells as text, whatever its format.
+
+A column keeps each distinct text once. Long records repeat their ids, dates and values many times, so the
+careful parsing is done on few texts and spread to the rows by indexing.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from xextang.errors import DataWarning, InputError
+
+MAX_CELLS = 500_000_000
+_TOTALS = r"(?i)^(grand )?(totals?|totaux|sum|somme|summe|mean|average|moyenne|media|count|max|min)\W*$"
+
+Mask = NDArray[np.bool_]
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def matches(texts: pa.Array, pattern: str) -> Mask:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row i holds `texts[codes[i]]`. Every text is in use, and an empty cell is the empty text."""
+
+    texts: pa.Array
+    codes: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, cells: pa.Array | Sequence[str]) -> "Column":
+        encoded = (cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())).dictionary_encode()
+        texts = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()))
+        return cls(texts, encoded.indices.to_numpy())
+
+    @classmethod
+    def join(cls, parts: Sequence["Column"]) -> "Column":
+        starts = np.cumsum([0] + [len(part.texts) for part in parts], dtype=np.int32)
+        texts = pa.concat_arrays([part.texts for part in parts])
+        codes = np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=False)])
+        # Values at full precision never repeat: looking for repeats would only cost memory.
+        if len(texts) > max(len(codes) / 2, 1e6):
+            return cls(texts, codes)
+        distinct = cls.of(texts)
+        return cls(distinct.texts, distinct.codes[codes])
+
+    def take(self, rows: Mask) -> "Column":
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts), bool)
+        used[codes] = True
+        return Column(self.texts.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]].as_py()
+
+    def filled(self) -> Mask:
+        return pc.not_equal(self.texts, "").to_numpy(zero_copy_only=False)[self.codes]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The cells under a header. `typed` says that the format stores numbers as such, not as text."""
+
+    source: str
+    names: list[str]
+    columns: list[Column]
+    lines: NDArray[np.int32]
+    preamble: list[list[str]] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    typed: bool = False
+    title: str = ""
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {'row' if self.typed else 'line'} {self.lines[row]}"
+
+    def quote(self, index: int, flagged: Mask) -> str:
+        """The place and the text of the first cell of a column whose text is flagged."""
+        column = self.columns[index]
+        row = int(flagged[column.codes].argmax())
+        return f"{self.place(row)}: {self.names[index]!r} is {column.text(row)[:60]!r}"
+
+    def take(self, rows: Mask) -> "Sheet":
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+
+    def without_clutter(self) -> "Sheet":
+        """The sheet without empty rows, comments, repeats of the header, and notes or totals at the foot."""
+        counts = np.zeros(len(self.lines), np.int32)
+        for column in self.columns:
+            counts += column.filled()
+        first = self.columns[0]
+        keep = (counts > 0) & ~matches(first.texts, r"^(#\s|```|[-=_+| ]{3,}$)")[first.codes]
+        keep &= ~(matches(first.texts, "^#")[first.codes] & (counts == 1))
+        repeats = np.ones_like(keep)
+        for name, column in list(zip(self.names, self.columns, strict=True))[:2]:
+            repeats &= pc.equal(column.texts, name).to_numpy(zero_copy_only=False)[column.codes]
+        keep &= ~repeats
+
+        for row in np.flatnonzero(keep)[:-30:-1]:
+            label, column = next((text, column) for column in self.columns if (text := column.text(row)))
+            alone = (column.codes == column.codes[row]).sum() == 1
+            is_note = counts[row] == 1 and re.search(r"[^\W\d]{4}", label)
+            if not (alone and (is_note or re.match(_TOTALS, label))):
+                break
+            warn(f"{self.place(row)}: {label[:60]!r} is taken as a note or a total, and left out.")
+            keep[row] = False
+        if not keep.any():
+            raise InputError(f"{self.source} has a header but no rows of data. Check how it was saved.")
+        return self if keep.all() else self.take(keep)
+
+
+def refuse_cells(source: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"{source} has more than the limit of {MAX_CELLS:,} cells. Leave out the columns that are not "
+            "needed, or split it by station and reduce each part with block_maxima."
+        )

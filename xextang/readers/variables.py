@@ -1,0 +1,222 @@
+"""A sheet's columns as ids, times and values."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xextang.errors import InputError
+from xextang.readers import dates
+from xextang.readers.angles import compass_degrees, position_degrees
+from xextang.readers.numbers import NumberReader, Numbers, scaled
+from xextang.readers.records import Values, categorical
+from xextang.readers.roles import Roles
+from xextang.readers.sheet import Sheet, matches, warn
+from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, is_rain, parse_units
+from xextang.stations.names import simplify
+
+_NUMERIC_ROLES = (*POSITION_ROLES, "speed", "direction", "u", "v", "coverage")
+_GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+# These can be a longitude or an altitude, but no wind.
+_GAP_CODES_OF_WIND = (*_GAP_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
+_FIELD_RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 2400), "minute": (0, 59)}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user has said about how values are written."""
+
+    units: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    missing: Collection[str | float] = ()
+
+
+def station_id(text: str) -> str:
+    """An id without what spreadsheets add to it: a decimal point, or the marks that keep it text."""
+    match = re.fullmatch(r"""(\d+)\.0+|'(\d+)|="(.*)\"""", text)
+    return next(filter(None, match.groups()), "") if match else _tidy(text)
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+class ColumnReader:
+    """Reads the columns of one sheet."""
+
+    def __init__(self, sheet: Sheet, roles: Roles, spelling: Spelling) -> None:
+        self.sheet, self.roles, self.spelling = sheet, roles, spelling
+        self.numbers = NumberReader(sheet, spelling.decimal, spelling.missing)
+
+    def stations(self) -> pd.Categorical:
+        index = self.roles.index["station"]
+        column = self.sheet.columns[index]
+        ids = [station_id(text) for text in column.texts.to_pylist()]
+        if "" in ids:
+            raise InputError(
+                f"{self.sheet.quote(index, np.array(ids) == '')}. Give the station's id in every row, also "
+                "under merged cells."
+            )
+        return categorical(ids, column.codes)
+
+    def times(self) -> dict[str, Values]:
+        """Those of `year`, `date`, `time` and `clock` (the seconds since midnight) that the sheet gives."""
+        index = self.roles.index
+        found: dict[str, Values] = {"year": self._field("year")} if "year" in index else {}
+        for role in index.keys() & {"date", "time"}:
+            remark = self.roles.headings[index[role]].remark.lower()
+            hint = re.match(r"\W*(?:(dd|jj|tt)\W?mm|mm\W?dd)", remark)
+            dayfirst = self.spelling.dayfirst
+            found[role] = dates.parse_dates(
+                self.sheet,
+                index[role],
+                self.numbers.gaps(index[role]),
+                dayfirst=bool(hint[1]) if hint and dayfirst is None else dayfirst,
+                date_format=self.spelling.date_format,
+                years=found.get("year"),
+            )
+        if "year" in index and "month" in index and not found.keys() & {"date", "time"}:
+            day = self._field("day") if "day" in index else 1.0
+            found["date"] = dates.compose_dates(self.sheet, found["year"], self._field("month"), day)
+        if "hour" in index and "date" in found:
+            found["clock"] = self._clock()
+        return found
+
+    def _field(self, role: str) -> NDArray[np.float64]:
+        index = self.roles.index[role]
+        numbers = self.numbers.read(index)
+        if role == "month":
+            numbers = self._with_words(index, numbers, lambda texts: map(dates.month_number, texts))
+        if role == "year":
+            numbers = self._with_words(index, numbers, lambda texts: map(_first_year, texts))
+        low, high = _FIELD_RANGES[role]
+        values = numbers.values
+        wrong = numbers.unread | (values < low) | (values > high) | (np.nan_to_num(values, posinf=0) % 1 > 0)
+        if wrong.any():
+            raise InputError(
+                f"{self.sheet.quote(index, wrong)}, which is no {role}. Correct it, or name the right column "
+                f"with columns={{{role!r}: ...}}."
+            )
+        return values[self.sheet.columns[index].codes]
+
+    def _clock(self) -> NDArray[np.float64]:
+        """NaN where it is unread, since it may be no more than a remark on a day's maximum."""
+        index = self.roles.index["hour"]
+        column = self.sheet.columns[index]
+        numbers = self.numbers.read(index)
+        hours = np.where((numbers.values >= 0) & (numbers.values <= 2400), numbers.values, np.nan)
+        if (hours > 24).any() or matches(column.texts, r"^\d{4}$").any():
+            hours = hours // 100 + hours % 100 / 60
+        seconds = np.round(hours * 3600)
+        for position in np.flatnonzero(numbers.unread):
+            clock = dates.parse_clock(column.texts[position].as_py())
+            seconds[position] = np.nan if clock is None else clock.total_seconds()
+        return seconds[column.codes] + (60 * self._field("minute") if "minute" in self.roles.index else 0)
+
+    def variable(self, index: int, name: str, numeric: bool = False) -> tuple[Values, dict[str, str]]:
+        """The values and attributes of a column that will be called `name`."""
+        column, heading = self.sheet.columns[index], self.roles.headings[index]
+        is_code = re.search(r"(^|_)(id|code|dep|dept|department|departement|zip)($|_)", simplify(name))
+        if name == "name" or (is_code and matches(column.texts, r"^0\d").any()):
+            return self._text(index), {}
+        is_wind = name in ("speed", "direction", "u", "v")
+        numbers = self.numbers.read(index, small=is_wind or is_rain(name), degrees=name in ("lon", "lat"))
+        if name == "direction":
+            in_words = numbers.unread.any() and np.isnan(numbers.values).all()
+            numbers = self._with_words(index, numbers, compass_degrees)
+            if in_words:
+                heading = Heading(heading.text, heading.name, units=Units("degrees"), remark=heading.remark)
+        elif name in ("lon", "lat"):
+            numbers = self._with_words(index, numbers, position_degrees)
+        elif is_rain(name):
+            numbers = self._with_words(index, numbers, lambda texts: map(_trace, texts))
+        if not numeric and name not in _NUMERIC_ROLES and numbers.unread.any():
+            if np.isfinite(numbers.values)[column.codes].sum() > numbers.unread[column.codes].sum():
+                warn(
+                    f"{self.sheet.quote(index, numbers.unread)}, so the column is kept as text. If that "
+                    "stands for a missing value, list it in missing=."
+                )
+            return self._text(index), {}
+        values = self.numbers.strict(index, numbers, "a direction" if name == "direction" else "a number")
+
+        coded = np.isin(values, _GAP_CODES_OF_WIND if is_wind else _GAP_CODES) & (name not in ("x", "y"))
+        if coded.any():
+            warn(
+                f"{self.sheet.quote(index, coded)}, which is taken as a code for a missing value "
+                f"({coded[column.codes].sum()} cells). List it in missing= to confirm."
+            )
+            values[coded] = np.nan
+        units = self._units(name, heading, numbers.units)
+        if name == "direction":
+            values, units = self._in_tens(index, values, units)
+        attrs = {"units": units.name} if units else {}
+        if name == "direction" and _goes_to(heading):
+            attrs["standard_name"] = "wind_to_direction"
+        return scaled(values, units.power if units else 0)[column.codes], attrs
+
+    def _text(self, index: int) -> pd.Categorical:
+        column = self.sheet.columns[index]
+        # "M" or "None" may well be a category.
+        gaps = self.numbers.gaps(index) & ~matches(column.texts, r"(?i)^(m|mm|x|nd|none|nil)$")
+        texts = [
+            None if gap else _tidy(text) for text, gap in zip(column.texts.to_pylist(), gaps, strict=True)
+        ]
+        return categorical(texts, column.codes)
+
+    def _with_words(self, index: int, numbers: Numbers, translate: Any) -> Numbers:
+        """The numbers, with those of the unread texts to which `translate` gives a value."""
+        words = self.sheet.columns[index].texts.filter(numbers.unread).to_pylist()
+        for position, value in zip(np.flatnonzero(numbers.unread), translate(words), strict=True):
+            if value is not None:
+                numbers.values[position], numbers.unread[position] = value, False
+        return numbers
+
+    def _units(self, name: str, heading: Heading, in_cells: Units | None) -> Units | None:
+        given = self.spelling.units.get(name) or self.spelling.units.get(heading.text)
+        stated = [heading.units, in_cells, (parse_units(given) or Units(given)) if given else None]
+        known = [units for units in stated if units]
+        if len(names := dict.fromkeys(units.name for units in known)) > 1:
+            raise InputError(
+                f"{self.sheet.source}: {heading.text!r} is said to be in {' and in '.join(names)}. Correct "
+                "one; units= states the file's units and converts nothing."
+            )
+        return max(known, key=lambda units: abs(units.power), default=None)
+
+    def _in_tens(self, index: int, values: Values, units: Units | None) -> tuple[Values, Units | None]:
+        """Directions in tens of degrees, where 88 and 99 stand for no data and a variable wind."""
+        bearings = np.where(np.isin(values, (88, 99)), np.nan, values)
+        distinct = np.unique(bearings[~np.isnan(bearings)])
+        if units is None and len(distinct) and np.isin(distinct, np.arange(37)).all():
+            if {"indicativo", "dir"} <= set(map(simplify, self.sheet.names)):  # AEMET's files
+                units = Units("degrees", 1)
+            elif len(distinct) >= 8:
+                raise InputError(
+                    f"{self.sheet.source}: {self.sheet.names[index]!r} stays within 0–36, so it looks like "
+                    "tens of degrees. Pass units={'direction': 'tens of degrees'}, or 'degrees'."
+                )
+        if units == Units("degrees", 1):
+            # In this code north is 36, and 0 is a calm.
+            return np.where(bearings == 0, np.nan, bearings), units
+        return values, units
+
+
+def _first_year(text: str) -> int | None:
+    """A block such as 1999/2000 is labelled by the year in which it starts."""
+    match = re.fullmatch(r"(\d{4})(?:[-/–](\d\d|\d{4})|-01-01(?:[T ]00:00:00)?)", text)
+    follows = match and (not match[2] or int(match[2]) % 100 == (int(match[1]) + 1) % 100)
+    return int(match[1]) if match and follows else None
+
+
+def _trace(text: str) -> float | None:
+    return 0.0 if simplify(text) in ("t", "tr", "trace", "ip") else None
+
+
+def _goes_to(heading: Heading) -> bool:
+    return bool(re.search(r"(^|_)(to|towards?)($|_direction)", simplify(f"{heading.name} {heading.remark}")))

@@ -1,0 +1,325 @@
+"""From series in time to each year's maximum."""
+
+import warnings
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xextang.errors import DataWarning, InputError
+from xextang.stations import conventions
+from xextang.stations.names import find_variable, listing
+from xextang.stations.observations import choose_variable
+
+_DAY = 86_400.0
+_HOUR = 3_600.0
+_LARGEST_CHUNK_BYTES = 128e6
+_INITIALS = "JFMAMJJASOND"
+
+
+@dataclass(frozen=True)
+class _Slots:
+    """Each time's slot (its hour, day or month), and that slot's share of its block."""
+
+    number: NDArray[np.int64]
+    share: NDArray[np.float64]
+
+
+def block_maxima(
+    ds: xr.Dataset,
+    *,
+    start_month: int = 1,
+    min_coverage: float = 0.9,
+    season: str | Collection[int] | None = None,
+    magnitude: str | None = None,
+    angle: str | bool | None = None,
+    step: str | None = None,
+) -> xr.Dataset:
+    """Reduce series along ``time`` to each year's maximum, with the direction and date of that observation.
+
+    Of equal maxima, the earliest is taken. Data in dask arrays stays lazy.
+
+    Parameters
+    ----------
+    start_month : int
+        The month in which a block starts; 7 keeps a northern winter in one block. A block is labelled by
+        the year in which it starts.
+    min_coverage : float
+        The share of the block, or of its season, that must be observed. Below it the maximum is missing.
+    season : str or list of int, optional
+        The months to use, such as ``"DJF"`` or ``[10, 11, 12, 1, 2, 3]``.
+    magnitude, angle : str, optional
+        The variables, where their names are not the usual ones. ``angle=False`` looks for no direction.
+    step : str, optional
+        The time that one observation stands for: ``"month"``, or a duration such as ``"3h"`` or ``"1D"``.
+        By default it is found from the times: a month, a day, or the usual gap if that is shorter (but at
+        least an hour). A variable ``coverage`` in the data gives the share of each step that was observed.
+
+    Returns
+    -------
+    xarray.Dataset
+        With dims (year, station): ``speed``, ``direction``, ``date`` and ``coverage``. A magnitude that is
+        not a wind keeps its name. Other variables along time are taken at the same observation.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr, xextang
+    >>> time = pd.date_range("2001-01-01", "2002-12-31")
+    >>> speed = np.arange(730.0)[:, None] / 20
+    >>> daily = xr.Dataset({"speed": (("time", "station"), speed)}, {"time": time, "station": ["A"]})
+    >>> daily.extang.block_maxima()["speed"].values.tolist()
+    [[18.2], [36.45]]
+    """
+    if start_month not in range(1, 13):
+        raise InputError(f"start_month={start_month!r} is no month. Give a number from 1 to 12.")
+    if not isinstance(min_coverage, int | float | np.number) or not 0 <= min_coverage <= 1:
+        raise InputError(
+            f"min_coverage={min_coverage!r} is no share. Give a number from 0 to 1, such as 0.9."
+        )
+    months = _months(season, start_month)
+    series, name = _named(_in_time_order(ds), magnitude, angle)
+    seconds = _step_seconds(series.indexes["time"], step)
+    if season is not None:
+        series = series.isel(time=np.isin(series.indexes["time"].month, months))
+        if not series.sizes["time"]:
+            raise InputError(f"No time lies in season={season!r}. Choose months that the data has.")
+
+    times = series.indexes["time"]
+    years = np.asarray(times.year) - (np.asarray(times.month) < start_month)
+    labels, starts = np.unique(years.astype(np.int64), return_index=True)
+    if "date" not in series or "time" not in series["date"].dims:
+        series["date"] = ("time", _as_datetime64(times))
+    along_time = [key for key, found in series.data_vars.items() if "time" in found.dims]
+    blocks = []
+    for label, start, stop in zip(labels, starts, [*starts[1:], len(times)], strict=True):
+        slots = _slots(times[start:stop], int(label), int(start_month), months, seconds)
+        block = {key: _in_one_chunk(series[key].variable[{"time": slice(start, stop)}]) for key in along_time}
+        blocks.append(_reduce(block, name, slots, min_coverage))
+
+    result = series.drop_dims("time").assign_coords(year=labels)
+    for key in dict.fromkeys([name, *blocks[0]]):
+        result[key] = xr.Variable.concat([block[key] for block in blocks], "year")
+        result[key].attrs = series[key].attrs if key != "coverage" else {"long_name": "share observed"}
+    result = result.reindex(year=np.arange(labels[0], labels[-1] + 1), fill_value={"coverage": 0.0})
+    result["year"].attrs = {"start_month": int(start_month)}
+    if not result[name].chunks:
+        _report_short_blocks(result, name, min_coverage, seconds)
+    return result
+
+
+def _months(season: str | Collection[int] | None, start_month: int) -> list[int]:
+    """The season's months. It must not be cut in two by the start of a block."""
+    if season is None:
+        return list(range(1, 13))
+    if isinstance(season, str):
+        starts = [first for first in range(12) if (_INITIALS * 2).startswith(season.upper(), first)]
+        months = [(starts[0] + i) % 12 + 1 for i in range(len(season))] if len(starts) == 1 else []
+    else:
+        months = list(season) if isinstance(season, Collection) else [season]
+    if not months or not all(month in range(1, 13) for month in months):
+        raise InputError(f"season={season!r} is not understood. Give months, as 'DJF' or [12, 1, 2].")
+    months = list(dict.fromkeys(map(int, months)))
+    if len(months) < 12 and start_month in months and (start_month - 2) % 12 + 1 in months:
+        first = next(month for month in months if (month - 2) % 12 + 1 not in months)
+        warnings.warn(
+            f"With start_month={start_month}, each block joins the end of one season to the start of the "
+            f"next. Pass start_month={first} to keep seasons whole.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return months
+
+
+def _in_time_order(ds: xr.Dataset) -> xr.Dataset:
+    if "time" not in ds.dims:
+        remedy = "It holds yearly values already." if "year" in ds.dims else "Rename one with ds.rename()."
+        raise InputError(f"block_maxima needs a dim 'time', and the data has {listing(ds.dims)}. {remedy}")
+    times = ds.indexes.get("time")
+    if not isinstance(times, pd.DatetimeIndex | xr.CFTimeIndex) or not len(times) or times.hasnans:
+        raise InputError("'time' must hold dates, none of them missing. Convert it with pandas.to_datetime.")
+    if times.has_duplicates:
+        raise InputError(
+            f"Time {times[times.duplicated()][0]} appears more than once. Keep one of each, as "
+            "ds.drop_duplicates('time') does."
+        )
+    if getattr(times, "tz", None):
+        # Blocks follow the local calendar. The hour that autumn repeats is then one slot.
+        ds = ds.assign_coords(time=times.tz_localize(None))
+    ds = ds if ds.indexes["time"].is_monotonic_increasing else ds.sortby("time")
+    return ds.drop_vars("year", errors="ignore")
+
+
+def _named(ds: xr.Dataset, magnitude: str | None, angle: str | bool | None) -> tuple[xr.Dataset, str]:
+    """The data with its wind as `speed` and `direction`, and the name of its magnitude."""
+    ds = conventions.with_speed_and_direction(ds)
+    ds = ds.reset_coords(
+        [key for key in ("date", "coverage", magnitude, angle) if key in ds.coords and key != "time"]
+    )
+    name = choose_variable(ds, "speed", magnitude)
+    direction = None if angle is False else choose_variable(ds, "direction", None if angle is True else angle)
+    if name is None:
+        others = [
+            str(key)
+            for key, found in ds.data_vars.items()
+            if "time" in found.dims and found.dtype.kind in "iuf" and key not in ("coverage", direction)
+        ]
+        others = [key for key in others if "station" in ds[key].dims] or others
+        if len(others) != 1:
+            raise InputError(f"The magnitude could be any of {listing(others)}. Name it with magnitude=.")
+        name = others[0]
+    if "time" not in ds[name].dims or ds[name].dtype.kind not in "iuf":
+        raise InputError(f"{name!r} is not a series of numbers along time. Name another with magnitude=.")
+    ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds[name].dims])
+
+    renames = {}
+    is_wind = find_variable({name: ds[name].variable}, "speed") or (
+        direction and conventions.metres_per_second(conventions.units_of(ds[name]))
+    )
+    if is_wind:
+        renames[name] = "speed"
+    if direction and not conventions.is_date(ds[direction]):
+        converted = conventions.to_degrees_from(ds[direction])
+        if not conventions.units_of(ds[direction]):
+            # They may be radians, which fitting then points out.
+            del converted.attrs["units"]
+        ds = ds.assign({direction: converted})
+        renames[direction] = "direction"
+    # A rival that was passed over would make the result ambiguous again.
+    rivals = [
+        key
+        for old, role in renames.items()
+        for key in ds.data_vars
+        if key != old and key not in renames and find_variable({key: ds[key].variable}, role)
+    ]
+    return ds.drop_vars(rivals).rename(renames), renames.get(name, name)
+
+
+def _elapsed(times: Any, origin: Any) -> NDArray[np.float64]:
+    return np.asarray((times - origin).total_seconds())
+
+
+def _step_seconds(times: Any, step: str | None) -> float | None:
+    """The length of a slot, or None for a month."""
+    if step in ("month", "monthly", "MS", "ME"):
+        return None
+    if step is not None:
+        try:
+            seconds = pd.Timedelta(step if str(step)[:1].isdigit() else f"1{step}").total_seconds()
+        except ValueError:
+            seconds = 0
+        if not seconds >= 1:
+            raise InputError(f"step={step!r} is not understood. Give 'month', or a duration such as '1D'.")
+        return seconds
+    gaps = np.diff(_elapsed(times, times[0]))
+    usual = float(np.median(gaps)) if len(gaps) else _DAY
+    one_a_month = (np.diff(np.asarray(times.year) * 12 + np.asarray(times.month)) > 0).all()
+    if one_a_month and 20 * _DAY <= usual <= 40 * _DAY:
+        return None
+    return _DAY if usual > 18 * _HOUR else max(usual, _HOUR)
+
+
+def _slots(times: Any, year: int, start_month: int, months: list[int], seconds: float | None) -> _Slots:
+    date_type = getattr(times, "date_type", pd.Timestamp)
+    edges = [
+        date_type(year + month // 12, month % 12 + 1, 1) for month in range(start_month - 1, start_month + 12)
+    ]
+    lengths = np.diff([(edge - edges[0]).total_seconds() for edge in edges])
+    total = lengths[(np.array(months) - start_month) % 12].sum()
+    if seconds is None:
+        number = (np.asarray(times.month, np.int64) - start_month) % 12
+        return _Slots(number, lengths[number] / total)
+    number = (_elapsed(times, edges[0]) // seconds).astype(np.int64)
+    return _Slots(number, np.full(len(number), seconds / total))
+
+
+def _as_datetime64(times: Any) -> NDArray[np.datetime64]:
+    """Dates of any calendar as NumPy's, on the same month and day. A day past the month's end is its last."""
+    if isinstance(times, pd.DatetimeIndex):
+        return times.to_numpy()
+    month = ((times.year - 1970) * 12 + times.month - 1).astype("datetime64[M]")
+    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+    day = np.minimum(month.astype("datetime64[D]") + (times.day - 1).astype("timedelta64[D]"), last)
+    return day + (times.hour * 3600 + times.minute * 60 + times.second).astype("timedelta64[s]")
+
+
+def _in_one_chunk(block: xr.Variable) -> xr.Variable:
+    """A block with its time in one chunk, split along the other dims only if that gets too large."""
+    if block.chunks is None:
+        return block
+    block = block.chunk({"time": -1})
+    if np.prod(block.data.chunksize) * block.dtype.itemsize > _LARGEST_CHUNK_BYTES:
+        return block.chunk({dim: -1 if dim == "time" else "auto" for dim in block.dims})
+    return block
+
+
+def _reduce(
+    block: dict[Hashable, xr.Variable], name: str, slots: _Slots, min_coverage: float
+) -> dict[Hashable, xr.Variable]:
+    observed = block.pop("coverage", xr.Variable("time", np.ones(len(slots.number))))
+    row, coverage = xr.apply_ufunc(
+        _locate,
+        block[name],
+        observed,
+        kwargs={"slots": slots, "min_coverage": min_coverage},
+        input_core_dims=[["time"]] * 2,
+        output_core_dims=[[], []],
+        dask="parallelized",
+        output_dtypes=[np.int64, float],
+    )
+    picked = {
+        key: xr.apply_ufunc(
+            _pick,
+            values,
+            row,
+            input_core_dims=[["time"], []],
+            dask="parallelized",
+            output_dtypes=[_with_gaps(values.dtype)],
+        ).transpose(*row.dims)
+        for key, values in block.items()
+    }
+    return picked | {"coverage": coverage}
+
+
+def _locate(
+    values: NDArray[Any], observed: NDArray[Any], slots: _Slots, min_coverage: float
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The row of the first maximum along the last axis (-1 if there is none), and the coverage."""
+    present = ~np.isnan(values)
+    if ((observed < 0) | (observed > 1)).any():
+        raise InputError("'coverage' must be each step's observed share, from 0 to 1. Rescale or rename it.")
+    weights = present * np.nan_to_num(observed, nan=1.0)
+    firsts = np.flatnonzero(np.diff(slots.number, prepend=-1))
+    if len(firsts) < len(slots.number):
+        weights = np.maximum.reduceat(weights, firsts, axis=-1)
+    # Rounding makes a full block exactly 1, and 329 days of 365 the same number however they are summed.
+    coverage = np.minimum((weights * slots.share[firsts]).sum(axis=-1).round(10), 1)
+    row = np.where(present, values, -np.inf).argmax(axis=-1)
+    return np.where((coverage >= min_coverage) & present.any(axis=-1), row, -1), coverage
+
+
+def _with_gaps(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """A type that can also hold a missing value."""
+    return dtype if dtype.kind in "fMm" else np.dtype(float if dtype.kind in "iub" else object)
+
+
+def _pick(values: NDArray[Any], row: NDArray[np.int64]) -> NDArray[Any]:
+    values = np.broadcast_to(values, row.shape + values.shape[-1:])
+    picked = np.take_along_axis(values, row[..., None], axis=-1)[..., 0].astype(_with_gaps(values.dtype))
+    picked[row < 0] = "NaT" if values.dtype.kind in "Mm" else np.nan
+    return picked
+
+
+def _report_short_blocks(result: xr.Dataset, name: str, min_coverage: float, seconds: float | None) -> None:
+    short = (result["coverage"] > 0) & result[name].isnull()
+    if short.any():
+        step = "a month" if seconds is None else f"{seconds / _HOUR:g} h"
+        warnings.warn(
+            f"Less than min_coverage={min_coverage:g} of the block is observed at {conventions.place(short)}, so "
+            f"the maximum is left missing; see 'coverage'. One observation counts as {step} (step=).",
+            DataWarning,
+            stacklevel=4,
+        )
