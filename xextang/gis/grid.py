@@ -94,7 +94,7 @@ def make_grid(region: Any, resolution: float, *, crs: Any = None, **covariates: 
     else:
         rows, columns = da.from_array(y, CHUNK), da.from_array(x, CHUNK)
         arguments = (rows, "y", columns, "x", shared(outline), None, step, None)
-        inside = da.blockwise(_inside, "yx", *arguments, meta=np.empty((0, 0), bool))
+        inside = da.blockwise(_inside, "yx", *arguments, align_arrays=False, meta=np.empty((0, 0), bool))
     encoding = {"grid_mapping": "spatial_ref"} if target else {}
     grid[INSIDE] = xr.Variable(("y", "x"), inside, {"long_name": "in the region"}, encoding)
     return add_covariates(grid.assign_attrs({MADE_GRID: 1}), **covariates)

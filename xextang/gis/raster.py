@@ -71,8 +71,10 @@ class Raster:
     def chunks(self, layers: Iterable[xr.DataArray]) -> Chunks:
         """The layers' own chunks, unless they have none, or ones too large to hold a block's results."""
         for layer in layers:
-            if layer.ndim == 2 and layer.chunks and np.prod(layer.data.chunksize) <= 4 * CHUNK**2:
-                return layer.chunks
+            if layer.chunks and set(self.dims) <= set(layer.dims):
+                own = tuple(layer.chunksizes[dim] for dim in self.dims)
+                if max(own[0]) * max(own[1]) <= 4 * CHUNK**2:
+                    return own
         return da.core.normalize_chunks(CHUNK, self.shape)
 
     def cover(self, layer: xr.DataArray, chunks: Chunks) -> xr.Variable:

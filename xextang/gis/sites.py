@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from xextang.errors import DataWarning, InputError
 from xextang.gis.raster import BAND, EMBED_BYTES, Raster, georeferenced, open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.stations.conventions import place
+from xextang.stations.conventions import METRES, METRES_PER_SECOND, known_units, place, units_of
 from xextang.stations.geometry import (
     LONLAT,
     Floats,
@@ -85,12 +85,18 @@ class Sites:
     preview: pd.DataFrame | None
 
 
-def find_sites(where: Any, geometry: Geometry, covariates: Iterable[str]) -> Sites:
-    """Check a raster, points or stations, for a fit with this geometry that needs these covariates."""
+def find_sites(
+    where: Any, geometry: Geometry, covariates: Iterable[str], stations: xr.Dataset | None = None
+) -> Sites:
+    """Check a raster, points or stations, for a fit with this geometry that needs these covariates.
+
+    Given the fitted `stations`, covariates are brought to the units that they have there.
+    """
     names = tuple(dict.fromkeys(covariates))
+    units = {name: units_of(stations[name]) for name in names if stations is not None and name in stations}
     known = {"lonlat": {"lon", "lat"}, "projected": {"lon", "lat", "x", "y"}, "plane": {"x", "y"}}
     derived = tuple(name for name in names if role_of(name) in known[geometry.kind])
-    stored = tuple(name for name in names if name not in derived)
+    stored = {name: units.get(name, "") for name in names if name not in derived}
     if is_shapes(where):
         where = _from_shapes(open_shapes(where), geometry)
     elif isinstance(where, pd.DataFrame):
@@ -101,7 +107,7 @@ def find_sites(where: Any, geometry: Geometry, covariates: Iterable[str]) -> Sit
         return _listed_sites(where, geometry, stored, derived)
     raster = open_raster(where)
     if isinstance(where, xr.DataArray) and len(stored) == 1 and len(raster.layers) == 1:
-        raster = _as_covariate(raster, stored[0])
+        raster = _as_covariate(raster, *stored)
     return _raster_sites(raster, geometry, stored, derived)
 
 
@@ -117,6 +123,18 @@ def _as_covariate(raster: Raster, name: str) -> Raster:
 
 def _present(values: NDArray[Any]) -> NDArray[np.bool_]:
     return np.isfinite(values) if values.dtype.kind == "f" else ~pd.isna(values)
+
+
+def _in_units(values: xr.Variable, name: str, units: str) -> xr.Variable:
+    source, target = (known_units(text) or text for text in (units_of(values), units))
+    if not source or not target or source == target:
+        return values
+    for sizes in (METRES, METRES_PER_SECOND):
+        if source in sizes and target in sizes:
+            return xr.Variable(values.dims, values.data * (sizes[source] / sizes[target]), {"units": units})
+    message = f"{name!r} is in {source!r} here and in {target!r} at the stations. Convert it if they differ."
+    warnings.warn(message, DataWarning, stacklevel=2)
+    return values
 
 
 def _refuse_unrelated(crs: str | None, geometry: Geometry, has_xy: bool, what: str) -> None:
@@ -174,7 +192,7 @@ def _from_shapes(shapes: Any, geometry: Geometry) -> xr.Dataset:
 
 
 def _listed_sites(
-    where: xr.Dataset, geometry: Geometry, stored: tuple[str, ...], derived: tuple[str, ...]
+    where: xr.Dataset, geometry: Geometry, stored: dict[str, str], derived: tuple[str, ...]
 ) -> Sites:
     dim = "station" if "station" in where.dims else "point"
     if where.sizes[dim] == 0:
@@ -197,7 +215,9 @@ def _listed_sites(
                 f"The model needs {name!r} at each {dim}, but there is only "
                 f"{listing((key for key, v in located.variables.items() if v.dims == (dim,)), 12)}. Add it."
             )
-        dataset[name] = (dim, located[source].values, located[source].attrs)
+        dataset[name] = _in_units(
+            xr.Variable(dim, located[source].values, located[source].attrs), name, stored[name]
+        )
         missing = located[dim].copy(data=~_present(dataset[name].values))
         if missing.any():
             problem = f"{name!r} is missing or infinite at {place(missing)}"
@@ -209,12 +229,12 @@ def _listed_sites(
     coords = xr.Dataset(
         coords={name: located[name].variable for name in labels if located[name].dims == (dim,)}
     )
-    read = BlockReader(geometry, own.crs, stored, derived)
+    read = BlockReader(geometry, own.crs, tuple(stored), derived)
     _, covariates, valid = read(dataset)
     return Sites(dataset, (dim,), georeferenced(coords, own.crs).coords, read, covariates[valid])
 
 
-def _raster_layers(raster: Raster, stored: tuple[str, ...]) -> dict[str, xr.DataArray]:
+def _raster_layers(raster: Raster, stored: dict[str, str]) -> dict[str, xr.DataArray]:
     sources = {name: _source_of(name, raster.dataset) for name in stored}
     lacking = [name for name, source in sources.items() if source is None]
     if len(lacking) == 1 and BAND in raster.layers:
@@ -228,7 +248,7 @@ def _raster_layers(raster: Raster, stored: tuple[str, ...]) -> dict[str, xr.Data
 
 
 def _raster_sites(
-    raster: Raster, geometry: Geometry, stored: tuple[str, ...], derived: tuple[str, ...]
+    raster: Raster, geometry: Geometry, stored: dict[str, str], derived: tuple[str, ...]
 ) -> Sites:
     _refuse_unrelated(raster.crs, geometry, role_of(raster.x.name) != "lon", "grid has")
     layers = _raster_layers(raster, stored)
@@ -244,8 +264,10 @@ def _raster_sites(
         values = raster.cover(mask, chunks)
         inside = inside | (values.fillna(0).astype(bool) if mask.name == INSIDE else values.notnull())
     dataset[INSIDE] = inside
+    for name, units in stored.items():
+        dataset[name] = _in_units(dataset[name].variable, name, units)
 
-    read = BlockReader(geometry, raster.crs, stored, derived)
+    read = BlockReader(geometry, raster.crs, tuple(stored), derived)
     lazy = any(layer.chunks or layer.nbytes > EMBED_BYTES for layer in (*layers.values(), *masks))
     preview = None if lazy and MADE_GRID not in raster.dataset.attrs else _preview(dataset, read)
     return Sites(dataset, raster.dims, raster.coords(), read, preview)

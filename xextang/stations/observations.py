@@ -42,13 +42,8 @@ def find_observations(
     ds: xr.Dataset, *, magnitude: str | None = None, angle: str | bool | None = None, crs: Any = None
 ) -> Observations:
     """Find and check the magnitude, the angle and the positions. `angle=False` leaves the angle out."""
-    dataset = conventions.with_speed_and_direction(_tidy(ds))
-    magnitude_name = choose_variable(dataset, "speed", magnitude)
-    if magnitude_name is None:
-        raise InputError(
-            f"No variable has a usual name for the magnitude, such as 'speed'. Name one of "
-            f"{listing(_series(dataset))} with magnitude=."
-        )
+    dataset = conventions.with_speed_and_direction(tidy(ds))
+    magnitude_name = find_magnitude(dataset, magnitude)
     dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
     _refuse_empty(maxima, "Give the maxima, or name another variable with magnitude=.")
     constant = constant_stations(maxima)
@@ -99,6 +94,17 @@ def choose_variable(dataset: xr.Dataset, role: str, name: object) -> str | None:
     return name
 
 
+def find_magnitude(dataset: xr.Dataset, name: str | None) -> str:
+    """The name of the magnitude, which every use of station data needs."""
+    found = choose_variable(dataset, "speed", name)
+    if found is None:
+        raise InputError(
+            "No variable has a usual name for the magnitude, such as 'speed'. Name one of "
+            f"{listing(_series(dataset))} with magnitude=."
+        )
+    return found
+
+
 def constant_stations(values: xr.DataArray, run: int = CONSTANT_RUN) -> xr.DataArray:
     """Which stations have one value only, at least `run` times."""
     along = [dim for dim in values.dims if dim != "station"]
@@ -127,7 +133,7 @@ def _station_id(label: object) -> str:
     return str(label)
 
 
-def _tidy(ds: xr.Dataset) -> xr.Dataset:
+def tidy(ds: xr.Dataset) -> xr.Dataset:
     """A copy in memory, with plain labels and types, of all that lies along year and station."""
     if not isinstance(ds, xr.Dataset):
         raise InputError(
