@@ -12,6 +12,8 @@ import xarray as xr
 
 from xextang.errors import DataWarning, InputError
 from xextang.fitting.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR
+from xextang.fitting.storms import storage
+from xextang.fitting.storms.sandwich import find_patterns
 from xextang.model.design import Designs
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
@@ -44,7 +46,8 @@ def storable(observations: Observations) -> Observations:
     for name, variable in list(data.variables.items()):
         if variable.dtype.kind in "OT" and name not in data.dims:
             data[name] = variable.copy(data=_plain_cells(variable.values))
-    for holder in (data, *data.variables.values()):
+    holders: list[Any] = [data, *data.variables.values()]
+    for holder in holders:
         holder.attrs = {str(key): _plain_attribute(value) for key, value in holder.attrs.items()}
     return replace(
         observations,
@@ -86,7 +89,7 @@ def entry_labels(model: Model, designs: Designs, observations: Observations) -> 
 
 def refuse_clashes(model: Model, designs: Designs, observations: Observations) -> None:
     """Refuse data with a variable that the draws would overwrite."""
-    dims = parameter_dims(model, designs)
+    dims = parameter_dims(model, designs) | (storage.pattern_dims(designs) if model.shared_storms else {})
     needed = {"chain", "draw", *dims, *(dim for names in dims.values() for dim in names)} - {"station"}
     if clashes := sorted(needed & set(observations.dataset.variables)):
         raise InputError(
@@ -111,6 +114,8 @@ def assemble(
         name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))
         for name, dims in parameter_dims(model, designs).items()
     }
+    if model.shared_storms:
+        variables |= storage.as_variables(find_patterns(model, designs, observations, draws), designs)
     run = {
         **record,
         "magnitude": observations.magnitude_name,

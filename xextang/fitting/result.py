@@ -1,7 +1,7 @@
 """The one reader of a fit Dataset."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +10,8 @@ import xarray as xr
 
 from xextang.distributions.prior import Prior
 from xextang.errors import InputError
+from xextang.fitting.storms.storage import read_patterns
+from xextang.fitting.storms.widening import widen
 from xextang.model.design import Designs
 from xextang.model.parameters import hyperparameters, parameter_dims
 from xextang.model.serial import from_json
@@ -38,6 +40,8 @@ class Fitted:
     designs: Designs
     posterior: xr.Dataset
     run: dict[str, Any]
+    #: What widens the draws for shared storms. It is empty with `shared_storms=False`.
+    storm_patterns: dict[str, np.ndarray] = field(default_factory=dict)
 
     def draws(self, count: int | None = None, seed: Any = 0, widened: bool = True) -> dict[str, np.ndarray]:
         """Return at most `count` draws of every parameter, each (sample, ...), named as in the fit.
@@ -50,13 +54,14 @@ class Fitted:
         chosen = np.arange(total)
         if count is not None and whole_number(count, "draws", 1) < total:
             chosen = np.sort(np.random.default_rng(seed).choice(total, count, replace=False))
+        draws: dict[str, np.ndarray]
         draws = {f"{name}_beta": np.empty((len(chosen), 0)) for name in self.designs}
         for name, value in hyperparameters(self.model).items():
             if not isinstance(value, Prior):
                 draws[name] = np.full(len(chosen), value)
         for key, variable in self.posterior.data_vars.items():
             draws[str(key)] = variable.values.reshape(total, *variable.shape[2:])[chosen]
-        return draws
+        return widen(draws, chosen, self.storm_patterns, self.model, self.designs) if widened else draws
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -93,7 +98,9 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
     observations = find_observations(fit, **names)
     designs = Designs(model, observations.dataset)
-    return Fitted(observations, model, designs, _posterior(fit, model, designs), run)
+    posterior = _posterior(fit, model, designs)
+    patterns = read_patterns(fit, designs) if model.shared_storms else {}
+    return Fitted(observations, model, designs, posterior, run, patterns)
 
 
 def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xextang.distributions import gev
 from xextang.errors import InputError
 from xextang.model import expression
 from xextang.model.covariates import plain_values, training_values, warn_if_far
@@ -34,6 +35,12 @@ class Column:
     parts: tuple[tuple[Factor, int | None], ...]  # each factor, and its level's index if categorical
     feature: Feature = "one"
     probability: float = 0.5  # of the "quantile" feature
+
+    def gev_feature(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        """Return the values of a feature that is a GEV parameter or quantile."""
+        if self.feature == "quantile":
+            return gev.quantile(self.probability, mu, sigma, xi)
+        return {"mu": mu, "sigma": sigma, "xi": xi}[self.feature]
 
 
 class Design:
@@ -116,10 +123,10 @@ class Design:
                 names = [f"{factor.label}[{'T.' * first}{_name(level)}]" for level in levels]
                 choices.append([(names[index], factor, index) for index in range(first, len(levels))])
             spanned.add(frozenset(term))
-            feature = [(f.feature, f.probability) for f in term if f.feature != "one"] or [("one", 0.5)]
+            feature = [(f.feature, f.probability) for f in term if f.feature != "one"]
             for choice in itertools.product(*choices):
                 parts = tuple((factor, level) for _, factor, level in choice if factor.feature == "one")
-                yield Column(":".join(label for label, _, _ in choice) or "Intercept", parts, *feature[0])
+                yield Column(":".join(label for label, _, _ in choice) or "Intercept", parts, *next(iter(feature), ()))
 
     def _evaluate(self, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         matrix = np.ones((*shape, len(self.columns)))

@@ -1,5 +1,7 @@
 """The names and shapes of a resolved model's parameters, as they stand in a fit."""
 
+import numpy as np
+
 from xextang.distributions.prior import Hyperparameter, Prior
 from xextang.model.design import Designs
 from xextang.model.spec import Field, Model
@@ -16,7 +18,7 @@ def hyperparameters(model: Model) -> dict[str, Hyperparameter]:
         parts.append(("angle", model.angle, ("variance", "correlation", "range", "nugget", "smoothness")))
         parts.append(("site", model.angle.site_effect, ("sill", "range", "nugget")))
     return {
-        f"{prefix}_{name}": getattr(part, name, absent.get(name))
+        f"{prefix}_{name}": getattr(part, name) if hasattr(part, name) else absent[name]
         for prefix, part, names in parts
         for name in names
     }
@@ -26,6 +28,16 @@ def log_link(model: Model, name: str) -> bool:
     """Say whether the GEV parameter `name` of a resolved model is regressed on the log scale."""
     field = getattr(model, name)
     return isinstance(field, Field) and field.link == "log"
+
+
+def linked(model: Model, name: str, values: np.ndarray) -> np.ndarray:
+    """Return values of the GEV parameter `name` on the scale of its regression."""
+    return np.log(values) if log_link(model, name) else values
+
+
+def unlinked(model: Model, name: str, values: np.ndarray) -> np.ndarray:
+    """Invert `linked`."""
+    return np.exp(values) if log_link(model, name) else values
 
 
 def parameter_dims(model: Model, designs: Designs) -> dict[str, tuple[str, ...]]:

@@ -1,0 +1,1 @@
+"""The correction for shared storms: uncertainty that a model of independent stations leaves out."""
