@@ -1,0 +1,1 @@
+"""Summaries of a fit, the choice between models, and scores at stations that were left out."""

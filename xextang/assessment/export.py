@@ -1,0 +1,62 @@
+"""A fit in the layout that ArviZ reads."""
+
+import numpy as np
+import xarray as xr
+
+from xextang.assessment.likelihood import log_likelihoods, observed
+from xextang.errors import InputError
+from xextang.fitting.result import open_fit
+
+_MOST_BYTES = 4e9
+
+
+def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
+    """Give the sampler's own draws to ArviZ, for its summaries, plots and ``loo``.
+
+    Parameters
+    ----------
+    part
+        Whose observations to include: ``"magnitude"``, ``"angle"``, or both with ``"total"``.
+
+    Returns
+    -------
+    xarray.DataTree
+        The groups ``posterior``, ``log_likelihood`` and ``observed_data``. The last two hold one variable,
+        ``value``, along ``obs``: the magnitudes that are not missing, then the angles in radians. The
+        coordinates ``part``, ``year`` and ``station`` say which is which.
+    """
+    from xextang import __version__
+
+    fitted = open_fit(fit)
+    parts, data = observed(fitted.observations, part), fitted.observations.dataset
+    values = np.stack(list(parts.values()))
+    present = np.nonzero(~np.isnan(values))
+    chains, draws, count = fitted.posterior.sizes["chain"], fitted.posterior.sizes["draw"], len(present[0])
+    size = 8 * chains * draws * count
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"The log likelihood of {count:,} observations in {chains * draws:,} draws would take "
+            f"{size / 1e9:.1f} GB, and the limit is {_MOST_BYTES / 1e9:.0f} GB. Thin the fit first, with "
+            f"fit.thin(draw={int(size // _MOST_BYTES) + 1})."
+        )
+    likelihood, filled = np.empty((chains * draws, count)), 0
+    for name in parts:
+        for _, stations, block in log_likelihoods(fitted, name):
+            likelihood[:, filled : filled + len(stations)] = block.T
+            filled += len(stations)
+
+    labels = {"part": np.array(list(parts)), "year": data["year"].values, "station": data["station"].values}
+    coords = {
+        name: ("obs", along[index]) for (name, along), index in zip(labels.items(), present, strict=True)
+    }
+    observations = xr.Dataset({"value": ("obs", values[present])}, {"obs": np.arange(count), **coords})
+    groups = {
+        "posterior": fitted.posterior.copy(deep=True),
+        "log_likelihood": xr.Dataset(
+            {"value": (("chain", "draw", "obs"), likelihood.reshape(chains, draws, count))},
+            {**observations.coords, "chain": fitted.posterior["chain"], "draw": fitted.posterior["draw"]},
+        ),
+        "observed_data": observations,
+    }
+    attrs = {"inference_library": "xextang", "inference_library_version": __version__}
+    return xr.DataTree.from_dict({name: group.assign_attrs(attrs) for name, group in groups.items()})

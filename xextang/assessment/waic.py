@@ -1,0 +1,146 @@
+"""The widely applicable information criterion, and the ranking of models by it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.assessment.likelihood import log_likelihoods, observed
+from xextang.errors import InputError
+from xextang.fitting.latest import fit_of
+from xextang.fitting.result import Fitted, open_fit
+
+_COLUMNS = ("magnitude", "angle", "total")
+
+
+def waic(fit: xr.Dataset) -> pd.Series:
+    """Compute the WAIC of the magnitudes, of the angles and of both. Lower is better.
+
+    It judges a new year at the fitted stations; `cross_validate` judges new sites. An angle has its own
+    density per radian, without the latent radius. Angles in one year are dependent, so it is approximate.
+
+    Returns
+    -------
+    pandas.Series
+        ``magnitude``, ``angle`` and ``total`` on the deviance scale, and for each of them ``*_se`` (the
+        standard error, clustered by year), ``*_parameters`` (the effective number) and ``*_count`` (the
+        number of observations). Those of the angle are NaN in a fit without one.
+    """
+    deviances, penalties = _pointwise(open_fit(fit))
+    measures = {
+        "": {part: table.sum().sum() for part, table in deviances.items()},
+        "_se": {part: _standard_error(_yearly(table)) for part, table in deviances.items()},
+        "_parameters": penalties,
+        "_count": {part: table.count().sum() for part, table in deviances.items()},
+    }
+    totals = {suffix: sum(values.values()) for suffix, values in measures.items()}
+    totals["_se"] = _standard_error(sum(map(_yearly, deviances.values())))
+    entries = {
+        part + suffix: (values | {"total": totals[suffix]}).get(part, np.nan)
+        for suffix, values in measures.items()
+        for part in _COLUMNS
+    }
+    return pd.Series(entries, dtype=float, name="waic")
+
+
+def compare(fits: Mapping[str, xr.Dataset], *, part: str = "total") -> pd.DataFrame:
+    """Rank fits of the same data by WAIC, best first.
+
+    Parameters
+    ----------
+    fits
+        The fits, by the names to show.
+    part
+        ``"total"``, ``"magnitude"`` or ``"angle"``: what to rank by. The fits must share that data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each fit's ``magnitude``, ``angle`` and ``total`` WAIC. Then, for `part`, its ``difference`` from the
+        best, the standard error ``difference_se`` (paired, and clustered by year) and the effective number
+        of ``parameters``. A difference under twice its error does not tell two models apart.
+    """
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(f, xr.Dataset) for f in fits.values()):
+        raise InputError('compare takes fits by name, as in compare({"plain": fit, "with alt": other_fit}).')
+    opened = {name: _open(name, fit) for name, fit in fits.items()}
+    parts = _shared_parts(opened, part)
+    rows, deviances = {}, {}
+    for name, fitted in opened.items():
+        deviances[name], penalties = _pointwise(fitted)
+        sums = {key: table.sum().sum() for key, table in deviances[name].items()}
+        rows[name] = sums | {"total": sum(sums.values()), "parameters": sum(penalties[key] for key in parts)}
+    table = pd.DataFrame(list(rows.values()), list(rows), [*_COLUMNS, "parameters"], dtype=float)
+    table = table.sort_values(part, kind="stable").rename_axis("model")
+    best = deviances[table.index[0]]
+    errors = [
+        _standard_error(sum(_yearly(deviances[name][key] - best[key]) for key in parts))
+        for name in table.index
+    ]
+    table.insert(len(_COLUMNS), "difference", table[part] - table[part].iloc[0])
+    table.insert(len(_COLUMNS) + 1, "difference_se", errors)
+    return table
+
+
+def _open(name: str, fit: xr.Dataset) -> Fitted:
+    try:
+        return open_fit(fit_of(fit))
+    except InputError as error:
+        raise InputError(f"{name!r} cannot be compared. {error}") from None
+
+
+def _labelled(fitted: Fitted, values: np.ndarray) -> pd.DataFrame:
+    data = fitted.observations.dataset
+    return pd.DataFrame(values, data["year"].values, data["station"].values)
+
+
+def _pointwise(fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
+    """Return, for each part, every observation's WAIC by year and station, and the effective parameters."""
+    if fitted.posterior.sizes["chain"] * fitted.posterior.sizes["draw"] < 2:
+        raise InputError("WAIC needs a variance over draws, and this fit has one draw. Fit with more draws.")
+    deviances, penalties = {}, {}
+    for part, values in observed(fitted.observations).items():
+        density, penalty = np.full((2, *values.shape), np.nan)
+        for year, stations, block in log_likelihoods(fitted, part):
+            top = block.max(axis=1)
+            density[year, stations] = top + np.log(np.exp(block - top[:, None]).mean(axis=1))
+            penalty[year, stations] = block.var(axis=1, ddof=1)
+        if (np.isnan(penalty) != np.isnan(values)).any():
+            raise InputError(f"This fit's draws cannot have come from its {part}s. Fit the data again.")
+        deviances[part], penalties[part] = _labelled(fitted, 2 * (penalty - density)), np.nansum(penalty)
+    return deviances, penalties
+
+
+def _yearly(table: pd.DataFrame) -> pd.Series:
+    """Return each year's sum of deviations from the stations' means, so that gaps add no variance."""
+    return (table - table.mean()).sum(axis=1)
+
+
+def _standard_error(yearly: pd.Series) -> float:
+    # A year without data has a sum of exactly 0, and is no cluster.
+    years = max(np.count_nonzero(yearly), 2)
+    return float(np.sqrt(np.square(yearly).sum() * years / (years - 1)))
+
+
+def _shared_parts(fits: Mapping[str, Fitted], part: str) -> list[str]:
+    """Return the parts to rank by, after checking that every fit has the same observations of them."""
+    (first_name, first), *others = fits.items()
+    reference = observed(first.observations, part)
+    for name, fitted in others:
+        data = observed(fitted.observations, part)
+        if data.keys() != reference.keys():
+            raise InputError(
+                f"Of {first_name!r} and {name!r} only one has an angle, so they are fits of different data. "
+                'Compare their magnitudes with part="magnitude".'
+            )
+        for key, values in data.items():
+            one, other = _labelled(first, reference[key]).align(_labelled(fitted, values))
+            unequal = np.argwhere(~np.isclose(one, other, rtol=1e-6, atol=0, equal_nan=True))
+            if len(unequal):
+                year, station = unequal[0]
+                raise InputError(
+                    f"{first_name!r} and {name!r} are fits of different data: the {key} differs at station "
+                    f"{one.columns[station]!r} in {one.index[year]}, one of {len(unequal)} such values. "
+                    "Fit the same stations and years, in the same units."
+                )
+    return list(reference)
