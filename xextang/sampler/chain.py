@@ -85,9 +85,10 @@ def _run(
 
 
 def advance(
-    problem: Problem, state: State, sweeps: int, thin: int = 1, schedule: Schedule = Schedule()
+    problem: Problem, state: State, sweeps: int, thin: int = 1, schedule: Schedule | None = None
 ) -> tuple[State, Draws]:
     """Return a new state `sweeps` further on, and every `thin`-th draw made after warm-up."""
+    schedule = schedule or Schedule()
     m, a = _lay_out(problem, state)
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = json.loads(str(state["rng"]))

@@ -14,7 +14,7 @@ from xextang.sampler.sweep import Trace
 
 FIELDS = ("mu", "sigma", "xi")
 _PROCESS_NAMES = ("sill", "range", "nugget", "smoothness")
-_BLOCK_NAMES = (
+BLOCK_NAMES = (
     *([f"{prefix}_{name}" for name in _PROCESS_NAMES] for prefix in (*FIELDS, "angle", "site")),
     ["angle_variance", "angle_correlation"],
 )
@@ -42,7 +42,7 @@ class Whitening:
         return cls(np.asarray(field.beta_mean, float), root, int(drifts.sum()))
 
 
-def _fill_block(block: np.void, hyperparameters: list[tuple[Hyperparameter, tuple[float, float]]]) -> None:
+def fill_block(block: np.void, hyperparameters: list[tuple[Hyperparameter, tuple[float, float]]]) -> None:
     for slot, (hyperparameter, (lowest, highest)) in enumerate(hyperparameters):
         if not isinstance(hyperparameter, Prior):
             block["values"][slot] = hyperparameter
@@ -60,7 +60,7 @@ def _fill_block(block: np.void, hyperparameters: list[tuple[Hyperparameter, tupl
 def _fill_process(block: np.void, process: Process, *, shares: bool = False) -> None:
     block["kernel"] = KERNELS.index(process.family)
     smoothness = 1.0 if process.family == "exponential" else process.smoothness
-    _fill_block(
+    fill_block(
         block,
         [
             (1.0 if shares else process.sill, _POSITIVE),
@@ -130,7 +130,7 @@ def lay_out_angles(angle: AngleProblem | None, distances: np.ndarray) -> Angles:
     blocks = np.zeros(3, BLOCK)
     _fill_process(blocks[0], angle.process, shares=True)
     _fill_process(blocks[1], site)
-    _fill_block(blocks[2], [(angle.variance, _POSITIVE), (angle.correlation, (-1.0, 1.0))])
+    fill_block(blocks[2], [(angle.variance, _POSITIVE), (angle.correlation, (-1.0, 1.0))])
     sds = np.sqrt(np.diag(angle.beta_covariance))
     prior_precision = np.linalg.inv(angle.beta_covariance / np.outer(sds, sds)) / np.outer(sds, sds)
     return Angles(
@@ -182,7 +182,7 @@ def name_draws(problem: Problem, m: Margins, a: Angles, trace: Trace) -> dict[st
         for i, name in enumerate(("east", "north")):
             draws[f"angle_{name}"] = trace.angle_mean[:, i].copy()
             draws[f"{name}_beta"] = trace.beta[:, a.component == i]
-    for i, (block, names) in enumerate(zip([*m.blocks, *a.blocks], _BLOCK_NAMES, strict=True)):
+    for i, (block, names) in enumerate(zip([*m.blocks, *a.blocks], BLOCK_NAMES, strict=True)):
         for slot in block["slot"][: block["count"]]:
             draws[names[slot]] = trace.values[:, i, slot].copy()
     return draws
