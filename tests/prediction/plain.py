@@ -1,0 +1,23 @@
+"""Plain kriging, one draw at a time: the peer of the tests and of the benchmark."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from xextang.distributions.correlation import JITTER, correlation
+
+
+def plain_kriging(stations, process, sites):
+    """Return the mean (component, site, sample) and the variance (site, sample)."""
+    between, across = cdist(stations, stations), cdist(sites, stations).T
+    means, variances = [], []
+    for draw, (sill, range_, nugget, smoothness) in enumerate(
+        zip(process.sill, process.range, process.nugget, process.smoothness, strict=True)
+    ):
+        matrix = correlation(process.family, between / range_, smoothness)
+        factor = np.linalg.cholesky(matrix + (JITTER + nugget / sill) * np.eye(len(stations)))
+        vectors = correlation(process.family, across / range_, smoothness)
+        white = solve_triangular(factor, vectors, lower=True, check_finite=False, overwrite_b=True)
+        means.append(solve_triangular(factor, process.values[:, draw].T, lower=True).T @ white)
+        variances.append(sill * (1 - np.einsum("ij,ij->j", white, white)) + nugget)
+    return np.stack(means, axis=-1), np.stack(variances, axis=-1)

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from xextang.distributions import projected_normal
+from xextang.prediction.directions import AngleDraws, circular_summaries
+from xextang.prediction.sectors import sector_probabilities
+
+TURN = (np.arange(3600) + 0.5) * 2 * np.pi / 3600
+
+
+def scattered(east, north, variance, correlation, spread, *slopes):
+    noise = np.random.default_rng(0).normal(size=(4, 1, 12))
+    means = east + spread * noise[0], north + spread * noise[1]
+    covariance = variance * np.exp(0.1 * noise[2]), np.tanh(np.arctanh(correlation) + 0.1 * noise[3])
+    return AngleDraws(*means, *covariance, *(np.full((1, 12), slope) for slope in slopes))
+
+
+def degrees_apart(first, second):
+    return abs(np.degrees(np.angle(np.exp(1j * (first - second)))))
+
+
+@given(st.floats(-8, 8), st.floats(-8, 8), st.floats(0.1, 8), st.floats(-0.9, 0.9), st.floats(0.1, 1))
+def test_summaries_match_numerical_integration(east, north, variance, correlation, spread):
+    draws = scattered(east, north, variance, correlation, spread)
+    density = np.exp(draws.log_density(TURN[:, None]))[:, 0]
+    moment = projected_normal.first_moment(*draws.parameters()).mean()
+    mode, mean, std = circular_summaries(draws)[:, 0]
+    assert np.exp(draws.log_density([mode]))[0] > (1 - 1e-4) * density.max()
+    assert degrees_apart(mean, np.angle(moment)) < 0.01
+    assert degrees_apart(std, np.sqrt(-2 * np.log(abs(moment)))) < 0.01
+
+
+@given(
+    st.floats(-8, 8),
+    st.floats(-8, 8),
+    st.floats(0.1, 8),
+    st.floats(-0.9, 0.9),
+    st.sampled_from([1, 2, 7, 12, 36]),
+)
+def test_sector_probabilities_match_the_closed_form(east, north, variance, correlation, count):
+    draws, edges = (
+        scattered(east, north, variance, correlation, 0.5),
+        np.linspace(-0.2, 2 * np.pi - 0.2, count + 1),
+    )
+    expected = projected_normal.sector_probabilities(edges[:-1], *draws.parameters()).mean(axis=1).T
+    np.testing.assert_allclose(sector_probabilities(draws, edges), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("push", [-0.05, 0.05])
+def test_the_mode_is_the_higher_of_two_opposed_ones(push):
+    draws = AngleDraws(*(np.full((1, 1), value) for value in (push, 0.0, 6.0, 0.0)))
+    assert degrees_apart(circular_summaries(draws)[0, 0], np.sign(push) * np.pi / 2) < 0.01
+
+
+def test_event_is_integrated_over_a_standard_normal():
+    draws = scattered(-1, 0.5, 0.6, -0.3, 0.5, -0.7, 0.4)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    angles = TURN[::100, None]
+    given_event = np.exp([draws.log_density(angles, event) for event in nodes])
+    expected = np.average(given_event, axis=0, weights=weights)
+    np.testing.assert_allclose(np.exp(draws.log_density(angles)), expected, rtol=1e-6)

@@ -1,0 +1,104 @@
+import pickle
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.prediction.invented import invented_fit
+from xextang import DataWarning, Model
+from xextang.prediction import predictor
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return invented_fit(Model(mu="alt + lon", angle="lat + mu"), draws=40)
+
+
+@pytest.fixture
+def grid():
+    alt = np.random.default_rng(0).uniform(0, 900, (21, 35))
+    alt[:17, :17] = np.nan
+    coords = {"lat": np.linspace(49, 45, 21), "lon": np.linspace(-1, 5, 35)}
+    return xr.Dataset({"alt": (("lat", "lon"), alt)}, coords)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The names of the stages that run."""
+    names = []
+
+    def count(name):
+        method = getattr(predictor.Predictor, name)
+
+        def counted(self, at):
+            if getattr(at, "places", at).covariates is not None:
+                names.append(name)
+            return method(self, at)
+
+        monkeypatch.setattr(predictor.Predictor, name, counted)
+
+    count("margins")
+    count("angle")
+    return names
+
+
+def test_values_do_not_depend_on_chunks_and_equal_those_at_points(fit, grid):
+    whole = fit.extang.predict(grid).compute()
+    xr.testing.assert_identical(whole, fit.extang.predict(grid.chunk(lat=5, lon=17)).compute())
+    assert all((variable.isnull() == grid["alt"].isnull()).all() for variable in whole.values())
+    cell = {"lat": 19, "lon": 30}
+    point = fit.extang.predict(grid.isel(cell).expand_dims("row").to_dataframe())
+    for name, variable in whole.items():
+        np.testing.assert_allclose(point[name][..., 0], variable.isel(cell), rtol=1e-12)
+
+
+def test_only_what_is_asked_for_is_computed_and_only_once(fit, grid, calls):
+    maps = fit.extang.predict(grid.chunk(lat=-1, lon=18))
+    maps["distance_to_station"].compute()
+    assert calls == []
+    maps[["return_level", "xi"]].isel(lon=slice(3)).compute()
+    assert calls == ["margins"]
+    calls.clear()
+    maps.compute()
+    assert sorted(calls) == ["angle"] * 2 + ["margins"] * 2
+
+
+def test_the_draws_stand_once_in_the_graph_of_a_huge_grid():
+    fit = invented_fit(Model(mu="alt"), draws=1000)
+    coords = {"lat": np.linspace(49, 45, 7000), "lon": np.linspace(-1, 5, 7200)}
+    grid = xr.Dataset({"alt": (("lat", "lon"), da.full((7000, 7200), 100.0, chunks=1000))}, coords)
+    levels = fit.extang.predict(grid)["return_level"]
+    layers = levels.data.dask.layers
+    carriers = [name for name, layer in layers.items() if b"deviates" in pickle.dumps(layer)]
+    assert len(carriers) == 1
+    assert len(layers[carriers[0]]) == 1
+    assert np.isfinite(levels[..., 5000, 5000]).all()
+
+
+def test_maps_stream_to_zarr_and_netcdf(fit, grid, tmp_path):
+    maps = fit.extang.predict(grid.chunk(lat=(4, 17), lon=(20, 3, 12)), thresholds=30)
+    maps.to_zarr(tmp_path / "maps.zarr", consolidated=False)
+    maps.to_netcdf(tmp_path / "maps.nc")
+    for name, options in (("maps.zarr", {"consolidated": False}), ("maps.nc", {})):
+        with xr.open_dataset(tmp_path / name, decode_coords="all", **options) as saved:
+            xr.testing.assert_equal(saved, maps)
+            assert saved.rio.crs.to_epsg() == 4326
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_covariates_far_from_the_stations_warn(fit, grid, lazy):
+    in_feet = 3.3 * (grid.chunk() if lazy else grid)
+    with pytest.warns(DataWarning, match="'alt' reaches"):
+        fit.extang.predict(in_feet)["mu"].compute()
+
+
+def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
+    from distributed import Client
+
+    maps = fit.extang.predict(grid.chunk(16))[["return_level", "direction_mode"]]
+    with dask.config.set(scheduler="synchronous"):
+        expected = maps.compute()
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+        xr.testing.assert_identical(maps.compute(), expected)

@@ -1,0 +1,1 @@
+"""From a fit to new places: kriging, and summaries of what it draws."""

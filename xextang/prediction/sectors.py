@@ -1,0 +1,61 @@
+"""Probabilities and return levels by sector. A sector runs from one edge, in radians, to the next."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from xextang.prediction.directions import AngleDraws, sector_shares
+from xextang.prediction.levels import SHARE_GRID, GevDraws, solve_levels
+
+# The event sizes at which a sector's probability is computed. Its logarithm is nearly a parabola in them.
+_EVENTS = np.array([-10.2, -6.5, -4, -2.25, -0.75, 0.5, 1.75, 3, 4.5])
+_SITES_AT_ONCE = 16
+
+
+def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:
+    """Return the predictive probability of each sector, as (sector, site)."""
+    parameters = draws.parameters()
+    probabilities = np.empty((len(edges) - 1, len(draws.east)))
+    for first in range(0, len(draws.east), _SITES_AT_ONCE):
+        sites = slice(first, first + _SITES_AT_ONCE)
+        some = tuple(values[sites] if len(values) > 1 else values for values in parameters)
+        probabilities[:, sites] = sector_shares(some, edges).mean(axis=2).T
+    return probabilities
+
+
+def sector_levels(gev: GevDraws, angle: AngleDraws, edges: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Return the predictive return levels of each sector's annual maximum, as (period, sector, site)."""
+    levels = np.empty((len(periods), len(edges) - 1, len(gev.mu)))
+    for site, parameters in enumerate(zip(*gev, strict=True)):
+        levels[..., site] = solve_levels(*parameters, _shares_above(angle, site, edges), periods)
+    return levels
+
+
+def _shares_above(angle: AngleDraws, site: int, edges: np.ndarray) -> np.ndarray:
+    """Return each sector's share of the events above a level, as `solve_levels` takes it."""
+    east, north = angle.east[[site]], angle.north[[site]]
+    if angle.east_event is None or angle.north_event is None:
+        return sector_shares((east, north, angle.variance, angle.correlation), edges)[0][:, None]
+    east = east + np.outer(_EVENTS, angle.east_event[site])
+    north = north + np.outer(_EVENTS, angle.north_event[site])
+    shares = sector_shares((east, north, angle.variance, angle.correlation), edges).transpose(1, 0, 2)
+    to_grid, to_above = _event_operators()
+    # Single precision is ample here, and several times faster.
+    logs = np.log(np.maximum(shares, 1e-25).astype(np.float32, order="C"))
+    above = np.empty((len(shares), len(SHARE_GRID), shares.shape[2]))
+    for sector, at_events in enumerate(logs):
+        above[sector] = to_above @ np.exp((to_grid @ at_events).clip(-57, 0))
+    return above
+
+
+@cache
+def _event_operators() -> tuple[np.ndarray, np.ndarray]:
+    """Return the linear maps from `_EVENTS` to `SHARE_GRID`, and from there to means over larger events."""
+    to_grid = CubicSpline(_EVENTS, np.eye(len(_EVENTS)))(special.ndtri_exp(-np.exp(-SHARE_GRID)))
+    # The Gumbel variates of the events above a level pass its own by a standard exponential.
+    excess = -np.log((np.arange(2000) + 0.5) / 2000)
+    spline = CubicSpline(SHARE_GRID, np.eye(len(SHARE_GRID)))
+    to_above = [spline(np.minimum(gumbel + excess, SHARE_GRID[-1])).mean(axis=0) for gumbel in SHARE_GRID]
+    return to_grid.astype(np.float32), np.round(to_above, 10).astype(np.float32)
