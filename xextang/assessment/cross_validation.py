@@ -1,0 +1,163 @@
+"""Leaving stations out, to learn how good a map is where there is none."""
+
+import secrets
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang._progress import progress_bar
+from xextang.assessment.folds import assign_folds
+from xextang.assessment.scores import Report, score_observations
+from xextang.errors import ConvergenceWarning, InputError
+from xextang.fitting.fit import fit_observations
+from xextang.fitting.result import open_fit, whole_number
+from xextang.fitting.workers import workers
+from xextang.model.design import Designs
+from xextang.model.spec import Model
+from xextang.stations.check import refuse_or_warn
+from xextang.stations.observations import Observations, find_observations
+
+_SCORED_DRAWS = 1000
+
+
+def cross_validate(
+    ds: xr.Dataset,
+    model: Model | None = None,
+    *,
+    folds: int | str = 5,
+    blocked: bool = False,
+    magnitude: str | None = None,
+    angle: str | bool | None = None,
+    crs: Any = None,
+    return_periods: Any = (10, 50, 100),
+    intervals: Any = (0.5, 0.9, 0.95),
+    chains: int = 2,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    scheduler: Any = None,
+) -> xr.Dataset:
+    """Leave out each fold of stations in turn, fit the others, and score the predictions at those left out.
+
+    Parameters
+    ----------
+    model, magnitude, angle, crs, chains, draws, warmup, progress, scheduler
+        As in `fit`. Each fold is one dask task, and sets its default priors from its own fitted stations.
+    folds
+        The number of folds, or the name of a variable along station whose values are the folds.
+    blocked
+        False deals the stations out at random, which tests filling in between them. True leaves out compact
+        regions, which tests reaching beyond them.
+    return_periods, intervals
+        As in `score`.
+    seed
+        Fixes the folds and the draws. With one seed, all models get the same folds.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `score` returns, with each station's ``fold``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a fold's chains have not converged.
+    """
+    report = Report.of(return_periods, intervals)
+    model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
+    settings = {
+        "chains": whole_number(chains, "chains", 1),
+        "draws": None if draws is None else whole_number(draws, "draws", 1),
+        "warmup": None if warmup is None else whole_number(warmup, "warmup", 0),
+    }
+    observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
+    refuse_or_warn(observations)
+    model = model if observations.angle_name else replace(model, angle=False)
+    Designs(model, observations.dataset)  # A fault in a formula is not one fold's.
+    seed = secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
+    labels = assign_folds(observations, folds, blocked, seed)
+    left_out = {label: labels == label for label in pd.Series(labels).sort_values().unique().tolist()}
+    for label, held in left_out.items():
+        _check_fold(observations, model, label, held)
+
+    seeds = np.random.SeedSequence(seed).generate_state(len(left_out)).tolist()
+    tasks = [
+        partial(_run_fold, model=model, label=label, held=held, seed=own, **settings)
+        for (label, held), own in zip(left_out.items(), seeds, strict=True)
+    ]
+    with (
+        workers(observations, scheduler, len(tasks)) as run_all,
+        progress_bar(progress, desc="Cross-validating", unit=" folds", total=len(tasks)) as bar,
+    ):
+        results = run_all(tasks)
+        bar.update(len(tasks))
+
+    scores = {name: np.full(observations.maxima.shape, np.nan) for name in results[0][0]}
+    complaints = {}
+    for (label, held), (own_scores, complaint) in zip(left_out.items(), results, strict=True):
+        for name, values in own_scores.items():
+            scores[name][:, held] = values
+        if complaint:
+            complaints[label] = complaint
+    if complaints:
+        label, complaint = next(iter(complaints.items()))
+        message = f"{len(complaints)} of {len(tasks)} folds need care. In fold {label!r}: {complaint}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    result = report.assemble(observations, scores)
+    return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed)
+
+
+@contextmanager
+def _naming(label: Any) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"With fold {label!r} left out: {error}") from None
+
+
+def _split(observations: Observations, held: np.ndarray) -> tuple[Observations, Observations]:
+    """Return the stations to fit, checked as a network of their own, and those to score."""
+    data, radians = observations.dataset, observations.radians
+    kept = find_observations(
+        data.isel(station=~held),
+        magnitude=observations.magnitude_name,
+        angle=observations.angle_name or False,
+        crs=observations.geometry.crs,
+    )
+    return kept, replace(
+        observations,
+        dataset=data.isel(station=held),
+        maxima=observations.maxima[:, held],
+        radians=None if radians is None else radians[:, held],
+        coordinates=observations.coordinates[held],
+    )
+
+
+def _check_fold(observations: Observations, model: Model, label: Any, held: np.ndarray) -> None:
+    """Refuse now what would stop a fold only after its fit: a category that it alone has."""
+    with _naming(label):
+        kept, other = _split(observations, held)
+        designs = Designs(model, kept.dataset)
+        covariates = pd.DataFrame({name: other.dataset[name].values for name in designs.site_covariates})
+        for design in designs.values():
+            design.matrix(covariates)
+
+
+def _run_fold(
+    observations: Observations, *, model: Model, label: Any, held: np.ndarray, seed: int, **settings: Any
+) -> tuple[dict[str, np.ndarray], str | None]:
+    """Return the scores of the stations left out, and the fit's complaint if it has not converged."""
+    with _naming(label):
+        kept, other = _split(observations, held)
+        fitted = open_fit(fit_observations(kept, model, seed=seed, **settings))
+        return score_observations(fitted, other, _SCORED_DRAWS, seed), fitted.run["warning"]
