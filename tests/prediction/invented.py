@@ -1,5 +1,7 @@
 """Fits whose draws are invented, not sampled, so that prediction is tested apart from the sampler."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -29,7 +31,7 @@ _SLOPES = {"year": 0.05, "warming": 1.0, "event": -0.4, "mu": 0.03, "q(0.95)": -
 
 def invented_fit(model=None, data=None, draws=200, angle=None):
     """Return a fit whose draws follow the model around typical values for wind in m/s."""
-    model, rng = model or Model(), np.random.default_rng(0)
+    model, rng = replace(model or Model(), shared_storms=False), np.random.default_rng(0)
     observations = find_observations(data or simulated_stations(), angle=model.angle and angle)
     designs = Designs(model, observations.dataset)
     model = resolve(model, designs, observations)

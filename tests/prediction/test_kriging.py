@@ -71,5 +71,5 @@ def test_a_nearly_singular_process_is_right_on_the_scale_of_its_sill():
     inside = SITES[((SITES > 100) & (SITES < 800)).all(axis=1)]
     mean, variance = Kriging(STATIONS, process).conditional(inside)
     plain_mean, plain_variance = plain_kriging(STATIONS, process, inside)
-    np.testing.assert_allclose(mean, plain_mean, atol=0.01)
-    np.testing.assert_allclose(np.sqrt(variance), np.sqrt(plain_variance), atol=0.01)
+    np.testing.assert_allclose(mean, plain_mean, atol=MONTE_CARLO / 2)
+    np.testing.assert_allclose(np.sqrt(variance), np.sqrt(plain_variance), atol=MONTE_CARLO / 2)

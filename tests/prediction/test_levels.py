@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import stats
 
 from xextang.distributions import gev, projected_normal
 from xextang.prediction.directions import AngleDraws
@@ -66,13 +66,13 @@ def test_sector_levels_match_numerical_integration(xi, slope):
         rates = [np.interp(at[draw], log_rates, counts[:, draw, sector]) for draw in range(8)]
         return np.mean(-np.expm1(np.negative(rates))) - 1 / period
 
-    periods = np.array([10.0, 100.0])
+    periods, checked = np.array([10.0, 100.0]), 0
     for (index, sector, _), level in np.ndenumerate(sector_levels(draws, angle, edges, periods)):
         # Far below every annual maximum, the two hold the event's size at different limits.
-        if slope is None or level > 17:
-            assert level == pytest.approx(
-                optimize.brentq(miss, -200, 200, (sector, periods[index])), abs=0.02
-            )
+        if slope is None or gev.rate(level, *draws).max() < 30:
+            assert miss(level - 0.03, sector, periods[index]) > 0 > miss(level + 0.03, sector, periods[index])
+            checked += 1
+    assert checked >= 12
 
 
 def test_sector_levels_match_a_simulation_of_all_of_a_years_events():

@@ -40,8 +40,9 @@ def test_maps_summarise_the_draws(fit, where):
     shares = projected_normal.sector_probabilities(np.radians(np.arange(-15, 345, 30)), *angle_of(draws))
     shares = shares.transpose(2, 0, 1)
     np.testing.assert_allclose(maps["sector_probability"], shares.mean(axis=1), atol=1e-4)
-    below = each.cdf(at_50["sector_return_level"].values[:, None]) ** shares
-    np.testing.assert_allclose(1 - below.mean(axis=1), 0.02, rtol=1e-3)
+    for shift in (-0.01, 0.01):
+        below = np.exp(shares * each.logcdf(at_50["sector_return_level"].values[:, None] + shift))
+        assert (np.sign(below.mean(axis=1) - 0.98) == np.sign(shift)).all()
 
 
 def test_layout_units_and_labels(fit):
@@ -89,7 +90,7 @@ def test_dates_give_days_of_the_year_and_months():
     data["date"] = data["year"].astype(str).astype("datetime64[ns]") + days
     data["speed"].attrs["units"] = "mm"
     fit = invented_fit(data=data, angle="date")
-    middle_of_october = 2 * np.pi * (pd.Timestamp("2001-10-16").dayofyear - 1) / 365
+    middle_of_october = 2 * np.pi * (pd.Timestamp("2001-10-16").day_of_year - 1) / 365
     fit["angle_east"][:], fit["angle_north"][:] = (
         20 * np.sin(middle_of_october),
         20 * np.cos(middle_of_october),

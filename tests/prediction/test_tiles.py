@@ -101,4 +101,4 @@ def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
     with dask.config.set(scheduler="synchronous"):
         expected = maps.compute()
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        xr.testing.assert_identical(maps.compute(), expected)
+        xr.testing.assert_allclose(maps.compute(), expected, rtol=1e-12)

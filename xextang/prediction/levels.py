@@ -113,6 +113,8 @@ def _find_level(
             low = level
         else:
             high = level
+        if high - low < 1e-9 * reach:  # At the end of a draw's support, the mixture can be almost a step.
+            break
         if high - low == math.inf:
             reach *= 2
             level += step if abs(step) < reach else math.copysign(reach, miss)

@@ -162,7 +162,9 @@ def angle_summaries(fitted: Fitted, time: Time, periods: xr.Variable, sectors: i
     level = {
         "sector_return_level": labelled(f"predictive return level in the {part}", fitted.observations.units)
     }
-    by_sector = partial(_sector_levels, time, edges, periods.values.astype(float))
+    # The formula sinks without limit in a sector that hardly ever has an event, but speeds and depths do not.
+    floor = 0.0 if np.nanmin(fitted.observations.maxima) >= 0 else -np.inf
+    by_sector = partial(_sector_levels, time, edges, periods.values.astype(float), floor)
     return [
         Summary(circular, partial(_circular, kind), ("angle",)),
         Summary(probability, partial(sector_probabilities, edges=edges), ("angle",), [axis]),
@@ -213,11 +215,12 @@ def _sector_levels(
     time: Time,
     edges: np.ndarray,
     periods: np.ndarray,
+    floor: float,
     predictor: Predictor,
     margins: Margins,
     angle: AngleDraws,
 ) -> np.ndarray:
-    return sector_levels(predictor.gev(margins, time), angle, edges, periods)
+    return np.maximum(sector_levels(predictor.gev(margins, time), angle, edges, periods), floor)
 
 
 def _distance(stations: np.ndarray, places: Places) -> np.ndarray:

@@ -11,11 +11,11 @@ from scipy import special
 from scipy.stats import qmc
 
 from xextang._blas import one_blas_thread
-from xextang.distributions import gev, projected_normal
+from xextang.distributions import projected_normal
 from xextang.errors import DataWarning
 from xextang.fitting.result import Fitted, whole_number
-from xextang.model.design import Column, Time
-from xextang.model.parameters import COMPONENTS, FIELDS, log_link
+from xextang.model.design import Time
+from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.kriging import Kriging, ProcessDraws
 from xextang.prediction.levels import GevDraws
@@ -142,8 +142,7 @@ class Predictor:
         return AngleDraws(east, north, variance[None], correlation[None], east_event, north_event)
 
     def _station_process(self, name: str) -> np.ndarray:
-        linked = np.log(self.draws[name]) if log_link(self.model, name) else self.draws[name]
-        return linked - self._trend(name, self.stations, None).T
+        return linked(self.model, name, self.draws[name]) - self._trend(name, self.stations, None).T
 
     def _trend(self, name: str, places: Places, time: Time | None) -> np.ndarray:
         trend = _product(self.designs[name].matrix(places.covariates, time), self.draws[f"{name}_beta"])
@@ -157,15 +156,13 @@ class Predictor:
         mean += process
         values = deviation * self.deviates[name]
         values += mean
-        if log_link(self.model, name):
-            return np.exp(values, out=values)
-        if name == "sigma":
+        if name == "sigma" and not log_link(self.model, name):
             near_zero = (mean < 6 * deviation) & (deviation > 0)
             deviates = np.broadcast_to(self.deviates[name], mean.shape)
             values[near_zero] = _positive_normal(mean[near_zero], deviation[near_zero], deviates[near_zero])
             # A plain regression that crosses 0 has no spread to truncate.
             np.maximum(values, 1e-6 * self.draws[name].mean(axis=1), out=values)
-        return values
+        return unlinked(self.model, name, values)
 
     def _regress(self, name: str, at: Places | Margins) -> tuple[np.ndarray, np.ndarray | None]:
         """Return one component's regression at event = 0, and its slope in ``event``."""
@@ -175,19 +172,15 @@ class Predictor:
         mean = _product(matrix[:, plain], beta[:, plain])
         for index in np.flatnonzero(~plain & ~event):
             assert isinstance(at, Margins)
-            mean += np.outer(matrix[:, index], beta[:, index]) * _feature(design.columns[index], at.last_year)
+            mean += np.outer(matrix[:, index], beta[:, index]) * design.columns[index].gev_feature(
+                *at.last_year
+            )
         return mean, _product(matrix[:, event], beta[:, event]) if event.any() else None
 
 
 def _product(matrix: np.ndarray, beta: np.ndarray) -> np.ndarray:
     """Return (site, sample). Not by BLAS, whose rounding would depend on the number of sites."""
     return np.einsum("st,td->sd", np.ascontiguousarray(matrix), np.ascontiguousarray(beta.T), order="C")
-
-
-def _feature(column: Column, draws: GevDraws) -> np.ndarray:
-    if column.feature == "quantile":
-        return gev.quantile(column.probability, *draws)
-    return getattr(draws, column.feature)
 
 
 def _positive_normal(mean: np.ndarray, deviation: np.ndarray, deviate: np.ndarray) -> np.ndarray:

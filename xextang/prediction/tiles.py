@@ -6,6 +6,7 @@ and not at all for the others.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 import dask
@@ -13,6 +14,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 
 from xextang._blas import one_blas_thread
 from xextang.errors import InputError
@@ -53,7 +56,7 @@ def checked_sites(fitted: Fitted, where: Any) -> Sites:
     """Return the sites of `where`, after a warning if their covariates are far from the stations'."""
     observations = fitted.observations
     at = observations.dataset if where is None else where
-    sites = find_sites(at, observations.geometry, fitted.designs.site_covariates)
+    sites = find_sites(at, observations.geometry, fitted.designs.site_covariates, observations.dataset)
     if sites.preview is not None and not sites.preview.empty:
         fitted.designs.warn_if_far(sites.preview)
         for design in fitted.designs.values():
@@ -107,9 +110,7 @@ def _stages(predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Stage
         count = len(predictor.stations.coordinates)
         places = _map_tiles("places", _station_tile, shared, da.ones(count, dtype=bool, chunks=count))
     else:
-        tiles = sites.dataset.chunk(_tile_shape(sites, predictor.count))
-        reader = _TileReader(sites.read, tuple(map(str, tiles.data_vars)), unseen=sites.preview is None)
-        places = _map_tiles("places", reader, shared, *(variable.data for variable in tiles.values()))
+        places = _cut_into_tiles(sites, shared, _tile_shape(sites, predictor.count))
         shared = dask.delayed(_with_tables, pure=True)(shared)
     stages: dict[Stage, Any] = {"predictor": shared, "places": places}
     stages["margins"] = _map_tiles("margins", _margins, shared, places)
@@ -117,6 +118,25 @@ def _stages(predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Stage
         source = stages["margins"] if predictor.angle_features - {"one", "event"} else places
         stages["angle"] = _map_tiles("angle", _angle, shared, source)
     return stages
+
+
+def _cut_into_tiles(sites: Sites, shared: Delayed, shape: dict[str, int]) -> da.Array:
+    """Return one task for each tile. Rechunking would make several, and take far longer on a large grid."""
+    chunks = sites.dataset.chunksizes
+    per_block = [-(-max(chunks.get(dim, [1])) // size) for dim, size in shape.items()]
+    blocks = sites.dataset.chunk(
+        {dim: shape[dim] * count for dim, count in zip(shape, per_block, strict=True)}
+    )
+    arrays = [variable.data for variable in blocks.values()]
+    reader = _TileReader(sites.read, tuple(map(str, blocks)), tuple(shape.values()), sites.preview is None)
+    tiles = da.core.normalize_chunks(reader.shape, arrays[0].shape)
+    name = f"places-{tokenize(reader, shared, arrays)}"
+    tasks = {}
+    for index in np.ndindex(*map(len, tiles)):
+        block, within = zip(*map(divmod, index, per_block), strict=True)
+        tasks[name, *index] = (reader, shared.key, within, *((array.name, *block) for array in arrays))
+    graph = HighLevelGraph.from_collections(name, tasks, [shared, *arrays])
+    return da.Array(graph, name, tiles, meta=np.empty((0,) * len(shape), object))
 
 
 def _map_tiles(
@@ -141,17 +161,20 @@ def _arrays(summary: Summary, stages: dict[Stage, Any]) -> list[da.Array]:
     inputs = (stages[name] for name in summary.needs)
     fill = _Filler(summary.function, shape)
     stacked = _map_tiles(next(iter(summary.variables)), fill, stages["places"], *inputs, shape=shape)
-    return [stacked[index] for index in range(shape[0])]
+    return [stacked.map_blocks(itemgetter(row), drop_axis=0, dtype=float) for row in range(shape[0])]
 
 
 @dataclass(frozen=True)
 class _TileReader:
     read: BlockReader
     names: tuple[str, ...]
+    shape: tuple[int, ...]
     unseen: bool  # The covariates could not be compared with the stations' beforehand.
 
-    def __call__(self, predictor: Predictor, *arrays: np.ndarray) -> Tile:
-        tile = read_tile(predictor, self.read, dict(zip(self.names, arrays, strict=True)))
+    def __call__(self, predictor: Predictor, within: tuple[int, ...], *blocks: np.ndarray) -> Tile:
+        window = tuple(slice(at * size, (at + 1) * size) for at, size in zip(within, self.shape, strict=True))
+        arrays = {name: block[window] for name, block in zip(self.names, blocks, strict=True)}
+        tile = read_tile(predictor, self.read, arrays)
         if self.unseen:
             predictor.designs.warn_if_far(tile.places.covariates)
         return tile
