@@ -28,7 +28,7 @@ class ShapeDistance:
     def __init__(self, shapes: Any, name: str, crs: str | None, km_per_unit: float) -> None:
         if bool(crs) != bool(shapes.crs):
             raise InputError(
-                f"The shapes for {name!r} have no CRS. Give a GeoSeries or GeoDataFrame with one (.set_crs())."
+                f"The shapes for {name!r} have no CRS. Give a GeoSeries with one: see .set_crs()."
                 if crs
                 else f"The shapes for {name!r} have a CRS, but the sites' x and y have none. Give theirs."
             )

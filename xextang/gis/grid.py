@@ -76,7 +76,7 @@ def make_grid(region: Any, resolution: float, *, crs: Any = None, **covariates: 
     if isinstance(region, xr.Dataset | pd.DataFrame) or is_shapes(region) or is_path(region):
         outline, extent, target = _outline(region, target)
         # Edges on multiples of the resolution, so that the grids of different regions line up.
-        west, south = (math.floor(edge / step + 1e-9) * step for edge in extent[:2])
+        west, south = (float(np.floor(edge / step + 1e-9)) * step for edge in extent[:2])
         bounds = (west, south, *extent[2:])
     else:
         bounds = extent = _bounds(region)
@@ -137,7 +137,9 @@ def _outline(region: Any, target: str | None) -> tuple[Any, Bounds, str | None]:
         if shape.length > 0:
             # Long straight edges bend in another CRS.
             shape = shapely.segmentize(shape, shape.length / 5000)
-        shape = shapely.transform(shape, lambda xy: np.column_stack(transform(*xy.T, source, target)))
+        shape = shapely.transform(
+            shape, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1], source, target))
+        )
     target = target or source
     positions = shapely.get_coordinates(shape)
     if not np.isfinite(positions).all():
@@ -166,7 +168,9 @@ def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tu
             f"{sizes}, so one cell is larger than the region. Give bounds and resolution in the CRS's units; "
             "for cells in metres, pass a projected crs=."
         )
-    columns, rows = (max(np.ceil(length / step - 1e-9), 1) for length in (east - west, north - south))
+    columns, rows = (
+        max(np.ceil(length / step - 1e-9), 1) for length in (abs(east - west), abs(north - south))
+    )
     if rows * columns > MOST_CELLS or max(rows, columns) > _MOST_PER_SIDE:
         raise InputError(
             f"{sizes}, which makes {rows * columns:.3g} cells. The limit is {MOST_CELLS:,}, and "

@@ -32,7 +32,7 @@ def open_shapes(source: Any) -> "geopandas.GeoDataFrame":
             source = geopandas.read_file(path)
         except (RuntimeError, OSError) as error:
             raise InputError(
-                f"{str(source)!r} cannot be read as shapes ({error}). Give a GeoJSON, GeoPackage or shapefile."
+                f"{str(source)!r} cannot be read as shapes ({error}). Give a GeoJSON or GeoPackage."
             ) from None
     if isinstance(source, geopandas.GeoDataFrame) and source.active_geometry_name is not None:
         return source

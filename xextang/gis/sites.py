@@ -156,6 +156,10 @@ def _source_of(name: str, dataset: xr.Dataset) -> str | None:
     return find_variable(dataset, "alt") if role_of(name) == "alt" else None
 
 
+def _without(dataset: xr.Dataset, roles: tuple[str, ...]) -> xr.Dataset:
+    return dataset.drop_vars([name for name in dataset.variables if role_of(name) in roles])
+
+
 def _from_table(table: pd.DataFrame) -> xr.Dataset:
     repeated = table.columns[table.columns.duplicated()]
     if len(repeated):
@@ -185,6 +189,8 @@ def _from_shapes(shapes: Any, geometry: Geometry) -> xr.Dataset:
     if crs is None and geometry.crs and find_pair(points, ("lon", "lat")):
         return points
     _refuse_unrelated(crs, geometry, not (crs and shapes.crs.is_geographic), "points have")
+    # The geometry overrules any column of positions.
+    points = _without(points, ("lon", "lat", "x", "y"))
     points = points.assign(
         x=("point", shapes.geometry.x.to_numpy()), y=("point", shapes.geometry.y.to_numpy())
     )
@@ -202,7 +208,7 @@ def _listed_sites(
     # Bare x and y are in the stations' CRS, if that is projected.
     bare = geometry.kind == "projected" and has_xy and not has_lonlat and stated_crs(where) is None
     if geometry.kind == "plane" and has_xy:
-        where = where.drop_vars([name for name in where.variables if role_of(name) in ("lon", "lat")])
+        where = _without(where, ("lon", "lat"))
     located, own = locate(where, geometry.crs if bare else None, dim)
     _refuse_unrelated(own.crs, geometry, own.kind != "lonlat", f"{dim}s have")
 

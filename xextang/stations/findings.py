@@ -177,7 +177,7 @@ def coded_covariates(dataset: xr.Dataset) -> Iterator[Finding]:
         if variable.dims == ("station",) and variable.dtype.kind in "if":
             values = dataset[name].astype(float)
             code = _is_code(values, _CODES) & ((values < 0) | (values >= 9999))
-            rest = values.where(~code)
-            code &= abs(values) > 2 * abs(rest).fillna(0).max()
+            rest = values.where(~code).fillna(0)
+            code = code & ((values < 2 * rest.min()) | (values > 2 * rest.max()))
             advice = "It looks like a code for a missing value. Correct it before a formula uses it."
             yield Finding("warning", "sentinel code", values, code, advice)

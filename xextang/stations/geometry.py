@@ -188,7 +188,7 @@ def locate(dataset: xr.Dataset, crs: Any = None, dim: str = "station") -> tuple[
     """
     lonlat, xy = find_pair(dataset, ("lon", "lat")), find_pair(dataset, ("x", "y"))
     text = crs_text(crs) if crs is not None else stated_crs(dataset) if xy else None
-    if xy and (text or not lonlat):
+    if xy and (not lonlat or (text and not is_lonlat(text))):
         x, y = (_axis(dataset, name, dim) for name in xy)
     elif lonlat:
         x, y = (_axis(dataset, name, dim) for name in lonlat)

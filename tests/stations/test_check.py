@@ -1,0 +1,138 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import genextreme
+
+import xextang
+from tests.stations.test_observations import demo_stations, edited
+from xextang import DataWarning, InputError
+from xextang.stations.check import refuse_or_warn
+from xextang.stations.observations import find_observations
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+@pytest.fixture
+def ds():
+    return demo_stations().copy(deep=True)
+
+
+def at_station(ds, **values):
+    for name, value in values.items():
+        ds = edited(ds, name, value, station="S07")
+    return ds
+
+
+def unitless(ds):
+    return ds.assign(speed=ds.speed.drop_attrs(deep=False))
+
+
+def test_clean_data_gives_an_empty_table(ds):
+    table = ds.extang.check()
+    assert table.empty
+    assert list(table) == ["severity", "problem", "variable", "station", "year", "value", "advice"]
+
+
+FAULTS = [
+    ("error", "sentinel code", lambda ds: edited(ds, "speed", 999)),
+    ("error", "sentinel code", lambda ds: edited(ds, "speed", 99.9)),
+    ("error", "sentinel code", lambda ds: edited(unitless(ds), "speed", -9999)),
+    ("error", "sentinel code", lambda ds: edited(unitless(ds), "speed", np.float32(999.9))),
+    ("error", "sentinel code", lambda ds: edited(unitless(ds), "speed", 9.96921e36)),
+    ("error", "sentinel code", lambda ds: edited(ds, "direction", 990)),
+    ("error", "direction out of range", lambda ds: edited(ds, "direction", 361)),
+    ("error", "infinite value", lambda ds: edited(ds, "speed", -np.inf)),
+    ("error", "implausible speed", lambda ds: edited(ds, "speed", 412)),
+    ("error", "negative speed", lambda ds: edited(ds, "speed", -1)),
+    ("error", "constant series", lambda ds: at_station(ds, speed=30)),
+    ("error", "missing position", lambda ds: at_station(ds, lat=np.nan)),
+    ("error", "position out of range", lambda ds: at_station(ds, lat=120)),
+    ("warning", "implausible speed", lambda ds: edited(ds, "speed", 95)),
+    ("warning", "zero speed", lambda ds: edited(ds, "speed", 0)),
+    ("warning", "sentinel code", lambda ds: at_station(ds, alt=-999)),
+    ("warning", "outlier against neighbours", lambda ds: edited(unitless(ds), "speed", 300)),
+    (
+        "warning",
+        "station unlike its neighbours",
+        lambda ds: at_station(unitless(ds), speed=ds.speed[:, 6] * 3.6),
+    ),
+    ("warning", "constant direction", lambda ds: at_station(ds, direction=270)),
+    ("warning", "swapped lon and lat", lambda ds: at_station(ds, lon=ds.lat[6], lat=ds.lon[6])),
+    ("warning", "position at zero", lambda ds: at_station(ds, lon=0, lat=0)),
+    ("note", "outlier against neighbours", lambda ds: edited(ds, "speed", 60)),
+    ("note", "short record", lambda ds: at_station(ds, speed=ds.speed[:, 6].where(ds.year > 2018))),
+    ("note", "same position", lambda ds: at_station(ds, lon=ds.lon[7], lat=ds.lat[7])),
+]
+
+
+@pytest.mark.parametrize(("severity", "problem", "spoil"), FAULTS)
+def test_a_fault_is_listed_and_a_fit_acts_on_its_severity(ds, severity, problem, spoil):
+    spoilt = spoil(ds)
+    table = spoilt.extang.check()
+    assert table.loc[0, ["severity", "problem", "station"]].tolist() == [severity, problem, "S07"]
+    assert len(table) == (2 if problem == "same position" else 1)
+    if severity == "note":
+        refuse_or_warn(find_observations(spoilt))
+    else:
+        expect = pytest.raises if severity == "error" else pytest.warns
+        with expect(InputError if severity == "error" else DataWarning, match="S07"):
+            refuse_or_warn(find_observations(spoilt))
+
+
+def test_a_storm_that_the_neighbours_share_is_no_outlier(ds):
+    assert edited(ds, "speed", 70, year=2000).extang.check().empty
+
+
+def test_speed_limits_follow_the_units(ds):
+    fast = ds.assign(speed=ds.speed * 3.6)
+    assert fast.assign(speed=fast.speed.assign_attrs(units="km/h")).extang.check().empty
+    assert "implausible speed" in set(
+        fast.assign(speed=fast.speed.assign_attrs(units="m/s")).extang.check().problem
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        (lambda ds: ds.assign(direction=(ds.direction / 10).round()), "directions look like codes"),
+        (lambda ds: ds.assign(direction=np.radians(ds.direction)), "directions look like radians"),
+        (lambda ds: ds.isel(year=slice(-6, None)), "short records"),
+        (lambda ds: ds.isel(station=[3]), "few stations"),
+        (lambda ds: ds.drop_vars("lon"), "no usable position"),
+    ],
+)
+def test_faults_of_the_whole_dataset(ds, change, problem):
+    first = change(ds).extang.check().iloc[0]
+    assert first.problem == problem
+    assert pd.isna(first.station)
+
+
+@pytest.mark.parametrize("xi", [-0.4, 0, 0.5])
+@pytest.mark.parametrize(
+    ("mu", "sigma"), [(25, 3), (-30, 4), (0, 1), (990, 8), (95, 30), (1e-6, 1e-7), (1e22, 1e21)]
+)
+def test_any_gev_data_passes(ds, mu, sigma, xi):
+    values = genextreme.rvs(-xi, mu, sigma, ds.speed.shape, random_state=0)
+    ds["speed"] = (ds.speed.dims, values.round() if sigma > 2 else values)
+    assert set(ds.extang.check().severity) <= {"note"}
+
+
+def test_daily_data_is_checked_by_time(ds):
+    daily = edited(ds, "speed", 999).rename(year="time").assign_coords(time=pd.date_range("2020", periods=30))
+    table = daily.chunk().extang.check()
+    assert table[["station", "time", "value"]].values.tolist() == [["S07", pd.Timestamp("2020-01-07"), 999]]
+
+
+@pytest.mark.parametrize(
+    ("file", "magnitude", "angle", "units"),
+    [
+        ("france_wind.csv", "speed", None, "m/s"),
+        ("france_wind_other_stations.csv", "speed", None, "m/s"),
+        ("france_rain.csv.gz", "rain", "date", "mm"),
+    ],
+)
+def test_the_french_data_raises_no_alarm(shared, file, magnitude, angle, units):
+    ds = xextang.read_table(shared / "data" / file)
+    ds[magnitude].attrs["units"] = units
+    refuse_or_warn(find_observations(ds, magnitude=magnitude, angle=angle))
+    assert set(ds.extang.check(magnitude=magnitude, angle=angle).severity) <= {"note"}
