@@ -1,0 +1,5 @@
+"""The `xextang` command."""
+
+from xextang.cli.entry import main
+
+__all__ = ["main"]

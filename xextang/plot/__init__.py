@@ -1,0 +1,1 @@
+"""Plots of station data, fits, scores and maps."""

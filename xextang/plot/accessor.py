@@ -1,0 +1,46 @@
+"""`Dataset.extang.plot`: each method hands its dataset to the function that draws."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import xarray as xr
+
+from xextang.errors import InputError
+from xextang.plot import calibration, chains, checks, maps, observed
+
+
+def _method(function: Callable[..., Any]) -> Any:
+    @wraps(function)
+    def method(plots: "Plots", *args: Any, **kwargs: Any) -> Any:
+        return function(plots._dataset, *args, **kwargs)
+
+    return method
+
+
+class Plots:
+    """The plots of a dataset. Each returns its matplotlib axes, and none needs the network."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def __call__(self, *args: Any, **kwargs: Any) -> None:
+        names = ", ".join(name for name in vars(Plots) if not name.startswith("_"))
+        raise InputError(f"Choose a plot, as in .extang.plot.stations(). The plots are {names}.")
+
+    # Station data
+    stations = _method(maps.stations)
+    series = _method(observed.series)
+    rose = _method(observed.rose)
+
+    # Fits
+    trace = _method(chains.trace)
+    qq = _method(checks.qq)
+    return_levels = _method(checks.return_levels)
+    direction = _method(checks.direction)
+
+    # Scores
+    calibration = _method(calibration.calibration)
+
+    # Predictions
+    map = _method(maps.map_variable)

@@ -1,0 +1,107 @@
+"""The sampler's chains, draw by draw."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xextang.errors import InputError
+from xextang.fitting.diagnostics import MAX_RHAT, MIN_ESS, rhat_and_ess
+from xextang.fitting.latest import fit_of
+from xextang.fitting.result import Fitted, open_fit
+from xextang.plot import records, style
+from xextang.stations.conventions import units_of
+from xextang.stations.names import listing
+
+_COLUMNS, _MOST_PANELS = 4, 60
+
+
+def trace(
+    fit: xr.Dataset,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    station: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Plot each chain's draws, with R-hat and bulk ESS: in orange where they fall short.
+
+    Parameters
+    ----------
+    parameters
+        Variables of the fit, such as ``"mu_range"`` or ``"mu_beta"``, or single terms, such as
+        ``"mu_beta[alt]"``. By default, every coefficient and hyperparameter.
+    station
+        The id or name of a station, to see its own parameters.
+    ax
+        Axes to draw on, one for each panel.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each panel; or `ax`, if that was given.
+    """
+    panels = _panels(open_fit(fit_of(fit)), parameters, station)
+    if ax is None:
+        columns = min(len(panels), _COLUMNS if len(panels) > 6 else 2)
+        rows = -(-len(panels) // columns)
+        figure = style.new_figure(max(2.7 * columns, 6.5), 1.45 * rows + 0.5)
+        ax = np.array([style.lighten(figure.add_subplot(rows, columns, i + 1)) for i in range(len(panels))])
+        for upper in ax[:-columns]:
+            upper.tick_params(labelbottom=False)
+        labelled = ax[-columns:]
+    else:
+        labelled = np.ravel(ax)
+    if np.size(ax) != len(panels):
+        raise InputError(
+            f"There are {len(panels)} traces and {np.size(ax)} axes. Give axes for each, or name fewer "
+            f"parameters, as in trace({next(iter(panels))!r}, ax=ax)."
+        )
+    for axes, (name, draws) in zip(np.ravel(ax), panels.items(), strict=True):
+        _draw(style.checked_axes(axes), name, draws)
+    for axes in labelled:
+        axes.set_xlabel("Draw", fontsize="small")
+    return ax
+
+
+def _panels(
+    fitted: Fitted, parameters: str | Iterable[str] | None, station: object
+) -> dict[str, xr.DataArray]:
+    """Return the draws, (chain, draw), of each panel by its title."""
+    posterior = fitted.posterior
+    by_station = [name for name, draws in posterior.items() if "station" in draws.dims]
+    if station is not None:
+        posterior = posterior.isel(station=[records.find_station(fitted.observations.dataset, station)])
+    if parameters is None:
+        parameters = [str(name) for name in posterior if (name in by_station) == (station is not None)]
+    panels = {}
+    for wanted in [parameters] if isinstance(parameters, str) else parameters:
+        name = str(wanted).partition("[")[0]
+        if name not in posterior:
+            raise InputError(f"The fit has no draws of {wanted!r}. Choose from {listing(posterior, 40)}.")
+        if wanted in by_station and station is None:
+            raise InputError(f"{name!r} has a trace at each station. Choose one with station=.")
+        draws = posterior[name]
+        entries = {name: draws}
+        if draws.ndim > 2:
+            labels = draws[draws.dims[2]].values
+            entries = {f"{name}[{label}]": draws[..., index] for index, label in enumerate(labels)}
+        if wanted != name and wanted not in entries:
+            raise InputError(f"The fit has no draws of {wanted!r}. Choose from {listing(entries, 12)}.")
+        panels |= entries if wanted == name else {wanted: entries[wanted]}
+    if not 0 < len(panels) <= _MOST_PANELS:
+        raise InputError(f"That would be {len(panels)} traces. Name 1 to {_MOST_PANELS} with parameters=.")
+    return panels
+
+
+def _draw(ax: Any, name: str, draws: xr.DataArray) -> None:
+    ax.plot(draws["draw"].values, draws.values.T, linewidth=0.4, alpha=0.75, rasterized=True)
+    ax.margins(x=0)
+    ax.tick_params(labelsize="x-small")
+    ax.yaxis.get_offset_text().set_fontsize("x-small")
+    if units_of(draws) not in ("", "1"):
+        ax.set_ylabel(style.literal(units_of(draws)).replace("^2", "²"), fontsize="x-small")
+    rhat, ess = rhat_and_ess(draws.values)
+    note = f"\nR-hat {rhat:.3f}, ESS {ess:,.0f}" if np.isfinite(rhat) else ""
+    colour = style.SECOND if rhat > MAX_RHAT or ess < MIN_ESS else style.INK
+    ax.set_title(style.literal(name) + note, fontsize="small", color=colour)

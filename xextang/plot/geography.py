@@ -1,0 +1,138 @@
+"""Map axes, and how positions, outlines and bearings land on them. Nothing here downloads anything."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from xextang.errors import InputError
+from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.plot import style
+from xextang.stations.geometry import (
+    LONLAT,
+    Floats,
+    continuous_longitude,
+    crs_text,
+    is_lonlat,
+    parse_crs,
+    transform,
+    wrap_longitude,
+)
+
+# The most degrees of longitude that a projection centred on the data shows well.
+_REGIONAL = 140
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """Axes that show data in the CRS `source`. `target` is the axes' own; both are None for bare x and y."""
+
+    ax: Any
+    source: str | None
+    target: str | None
+    central_longitude: float = 0.0
+
+    @classmethod
+    def around(cls, x: Floats, y: Floats, crs: str | None, ax: Any = None) -> "Canvas":
+        """Use cartopy axes in their own projection, and plain axes in the data's. Or make new ones."""
+        projection = None if ax is None else getattr(style.checked_axes(ax), "projection", None)
+        if crs is None:
+            if projection is not None:
+                raise InputError(
+                    "These positions have no CRS, so no projection can show them. Give plain axes."
+                )
+            ax = style.new_figure(6, 5).add_subplot() if ax is None else ax
+            ax.set(aspect="equal", xlabel="x", ylabel="y")
+            return cls(ax, None, None)
+        lon, lat = transform(x, y, crs, LONLAT)
+        lon, lat = continuous_longitude(lon[np.isfinite(lon)]), lat[np.isfinite(lat)]
+        centre = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
+        if ax is None:
+            ax = _new_axes(lon, lat, centre)
+            projection = ax.projection
+        if projection is not None:
+            return cls(ax, crs, projection.to_wkt())
+        if is_lonlat(crs):
+            ax.set(aspect=1 / np.cos(np.radians(centre[1])), xlabel="Longitude (°)", ylabel="Latitude (°)")
+        else:
+            unit = parse_crs(crs).axis_info[0].unit_name
+            ax.set(aspect="equal", xlabel=style.axis_label("x", unit), ylabel=style.axis_label("y", unit))
+        return cls(ax, crs, crs, centre[0])
+
+    def place(self, x: Any, y: Any, crs: str | None = None) -> tuple[Floats, Floats]:
+        """Return the axes' coordinates of positions in `crs`, by default the data's."""
+        if self.source is None or self.target is None:
+            return np.asarray(x, float), np.asarray(y, float)
+        x, y = transform(x, y, crs or self.source, self.target)
+        wraps = self.target == self.source and is_lonlat(self.target)
+        return wrap_longitude(x, self.central_longitude) if wraps else x, y
+
+    def frame(self, x: Floats, y: Floats) -> None:
+        """Show these positions of the axes, with a margin."""
+        margin = 0.04 * max(np.ptp(x), np.ptp(y)) or 0.002 * np.ptp(self.ax.get_xlim())
+        # A line of sites still gets a map with two sides.
+        least = 0.3 * max(np.ptp(x), np.ptp(y))
+        for values, set_limits in ((x, self.ax.set_xlim), (y, self.ax.set_ylim)):
+            pad = margin + max(least - np.ptp(values), 0) / 2
+            set_limits(values.min() - pad, values.max() + pad)
+
+    def headings(self, x: Floats, y: Floats, bearing: Floats) -> tuple[Floats, Floats]:
+        """Return the unit vectors, on the page, of bearings in degrees from true north.
+
+        A short step on the Earth is projected, which is right even where the projection bends angles.
+        """
+        if self.source is None:
+            return np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+        from pyproj import Geod
+
+        lon, lat = transform(x, y, self.source, LONLAT)
+        # Lists, because pyproj takes an array of one element for a scalar.
+        ahead = Geod(ellps="WGS84").fwd(lon.tolist(), lat.tolist(), bearing.tolist(), [100.0] * lon.size)[:2]
+        right, up = np.subtract(self.place(*ahead, LONLAT), self.place(lon, lat, LONLAT))
+        up = up * self.ax.get_aspect()
+        return right / np.hypot(right, up), up / np.hypot(right, up)
+
+    def outline(self, shapes: Any) -> Floats:
+        """Draw lines, or the edges of polygons, and return their vertices on the axes, as (n, 2)."""
+        import shapely
+
+        if not is_shapes(shapes):
+            raise InputError(f"outline is a {type(shapes).__name__}. Give a vector file or a GeoDataFrame.")
+        shapes = open_shapes(shapes)
+        crs = crs_text(shapes.crs) if shapes.crs else None
+        parts = shapely.get_parts(shapes.geometry.to_numpy())
+        lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
+        if not lines:
+            raise InputError("The outline has no line or polygon. Give a coast, a border or a region.")
+        placed = [np.column_stack(self.place(*shapely.get_coordinates(line).T, crs)) for line in lines]
+        self.ax.add_collection(LineCollection(placed, colors="0.25", linewidths=0.6, zorder=3), autolim=False)
+        return np.concatenate(placed)
+
+
+def _new_axes(lon: Floats, lat: Floats, centre: tuple[float, float]) -> Any:
+    from cartopy import crs as ccrs
+
+    middle = float(wrap_longitude(centre[0], 0))
+    if np.ptp(lon) <= _REGIONAL:
+        projection = ccrs.LambertAzimuthalEqualArea(middle, centre[1])
+    elif lat.min() > 40 or lat.max() < -40:
+        projection = ccrs.LambertAzimuthalEqualArea(0, 90 * np.sign(centre[1]))
+    else:
+        projection = ccrs.PlateCarree(middle)
+    shape = np.clip(np.ptp(lon) * np.cos(np.radians(centre[1])) / (np.ptp(lat) + 1e-9), 0.6, 1.8)
+    figure = style.new_figure(4.6 * np.sqrt(shape) + 1.6, 4.6 / np.sqrt(shape) + 1.0, "compressed")
+    ax = figure.add_subplot(projection=projection)
+    labels = {"size": "small", "color": "0.35"}
+    ax.gridlines(
+        draw_labels={"bottom": "x", "left": "y"},
+        x_inline=False,
+        y_inline=False,
+        rotate_labels=False,
+        xlabel_style=labels,
+        ylabel_style=labels,
+        color=style.FAINT,
+        linewidth=0.5,
+    ).set_zorder(0.5)
+    ax.spines["geo"].set(edgecolor="0.6", linewidth=0.6)
+    return ax

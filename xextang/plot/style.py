@@ -1,0 +1,80 @@
+"""The look that the plots share. It leaves matplotlib's global settings alone."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xextang.errors import InputError
+from xextang.model.priors import is_number
+from xextang.stations.conventions import known_units, units_of
+
+# These stay distinct for colour-blind readers, and in greyscale.
+MODEL, SECOND, INK, FAINT = "#0b6aa2", "#d55e00", "#222222", "#dddddd"
+BAND: dict[str, Any] = {"color": MODEL, "alpha": 0.2, "linewidth": 0}
+DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": INK, "zorder": 3}
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+SEQUENTIAL, DIVERGING, CYCLIC = "YlGnBu", "RdBu_r", "twilight"
+
+COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+#: The days before each month of a common year, and before the next year.
+MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
+    """Return a figure that pyplot shows, with its size in inches."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout=layout)
+
+
+def checked_axes(ax: Any) -> Any:
+    """Return the user's `ax`, which must be one Axes."""
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax is a {type(ax).__name__}. Give one matplotlib Axes, or leave it out.")
+    return ax
+
+
+def chart_axes(ax: Any, width: float = 5.5, height: float = 3.8) -> Any:
+    """Return `ax`, or new axes with a light frame."""
+    if ax is not None:
+        return checked_axes(ax)
+    return lighten(new_figure(width, height).add_subplot())
+
+
+def lighten(ax: Any) -> Any:
+    """Swap the box around the axes for a faint grid."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color=FAINT, linewidth=0.5)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(text: object) -> str:
+    """Return text that matplotlib draws as it is, where it would read a pair of $ as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def axis_label(name: object, units: str = "") -> str:
+    """Return a label such as "Return level (m/s)"."""
+    shown = "" if units in ("", "1") else f" ({known_units(units) or units})"
+    return literal(capitalised(str(name)) + shown)
+
+
+def label_of(variable: xr.DataArray) -> str:
+    """Return a variable's label, from its long name and its units."""
+    name = variable.attrs.get("long_name") or str(variable.name).replace("_", " ")
+    return axis_label(name, units_of(variable))
+
+
+def interval_bounds(interval: float) -> np.ndarray:
+    """Return the probabilities of a central interval's lower bound, its median and its upper bound."""
+    if not is_number(interval) or not 0 < interval < 1:
+        raise InputError(f"interval={interval!r} is not a probability between 0 and 1. Give one such as 0.9.")
+    return np.array([(1 - interval) / 2, 0.5, (1 + interval) / 2])
