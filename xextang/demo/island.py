@@ -51,8 +51,11 @@ def relief() -> xr.DataArray:
         np.sin((east * np.cos(2.4 * k) + north * np.sin(2.4 * k)) * (0.08 + 0.025 * k) + k**2) / (4 + k)
         for k in range(16)
     )
+    height = height * np.exp(0.55 * waves)
+    # Worn summits, not much above the highest station.
+    height = np.minimum(height, 560 + (height - 560) / 4)
     attrs = {"units": "m", "long_name": "simulated altitude"}
-    return xr.DataArray(height * np.exp(0.55 * waves), {"lat": lat, "lon": lon}, name="alt", attrs=attrs)
+    return xr.DataArray(height, {"lat": lat, "lon": lon}, name="alt", attrs=attrs)
 
 
 def grid(resolution: float = 4000) -> xr.Dataset:
