@@ -99,8 +99,7 @@ def cross_validate(
         workers(observations, scheduler, len(tasks)) as run_all,
         progress_bar(progress, desc="Cross-validating", unit=" folds", total=len(tasks)) as bar,
     ):
-        results = run_all(tasks)
-        bar.update(len(tasks))
+        results = run_all(tasks, bar.update)
 
     scores = {name: np.full(observations.maxima.shape, np.nan) for name in results[0][0]}
     complaints = {}

@@ -1,0 +1,132 @@
+"""Measure the tables in docs/validation.md, on the French wind and rain.
+
+python tests/benchmarks/validation.py FOLDER models [--models default event] [--draws 1000]
+python tests/benchmarks/validation.py FOLDER small [--networks 12]
+"""
+
+import argparse
+import json
+import time
+import warnings
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import rioxarray
+import shapely
+from scipy import stats
+
+import xextang
+
+PLACE = "lon + lat + alt"
+MODELS = {
+    "default": xextang.Model(mu="alt", sigma=PLACE, angle=PLACE),
+    "model0": xextang.paper.model(0),
+    "model3": xextang.paper.model(3),
+    "event": xextang.Model(mu="alt", sigma=PLACE, angle=f"{PLACE} + event"),
+    "coast": xextang.Model(mu="alt + log(coast + 1)", sigma=PLACE, angle=PLACE),
+}
+
+
+def coastline(folder):
+    """The parts of France's outline within 0.15 degrees of a relief cell below sea level."""
+    relief = rioxarray.open_rasterio(folder / "france_relief.tif").squeeze()
+    rows, columns = np.nonzero(relief.values < 0)
+    sea = shapely.union_all(shapely.buffer(shapely.points(relief["x"][columns], relief["y"][rows]), 0.15, 2))
+    outline = geopandas.read_file(folder / "france_outline.geojson")
+    return outline.boundary.intersection(sea)
+
+
+def stations(folder):
+    """The fitted stations, and the validation stations: the others with 15 years, below 1,600 m."""
+    fitted = xextang.read_table(folder / "france_wind.csv")
+    others = xextang.read_table(folder / "france_wind_other_stations.csv")
+    others = others.isel(station=((others["speed"].count("year") >= 15) & (others["alt"] < 1600)).values)
+    coast = coastline(folder)
+    return fitted.extang.add_covariates(coast=coast), others.extang.add_covariates(coast=coast)
+
+
+def row(scores, baseline):
+    """A model's scores, with the standard errors over stations of its log scores' gaps to the baseline."""
+    found = {}
+    for part in ("magnitude", "angle"):
+        name = f"log_score_{part}"
+        gaps = scores[f"{name}_by_station"] - baseline[f"{name}_by_station"]
+        found |= {name: scores[name], f"{part}_gap_se": stats.sem(gaps, nan_policy="omit")}
+    found |= {name: scores[name] for name in ("crps", "circular_score")}
+    found["coverage_90"] = scores["coverage"].sel(interval=0.9)
+    found["above_50_year"] = scores["exceedance_rate"].sel(return_period=50)
+    found["below_median"] = (scores["pit_magnitude"] < 0.5).sum() / scores["pit_magnitude"].count()
+    return {name: float(value) for name, value in found.items()}
+
+
+def compare_models(options):
+    """Fit each model to the wind, and score it at the validation stations. The first is the baseline."""
+    fitted, others = stations(options.folder)
+    print(f"{fitted.sizes['station']} fitted stations, {others.sizes['station']} validation stations")
+    rows, baseline = {}, None
+    for name in options.models:
+        start = time.process_time()
+        fit = fitted.extang.fit(
+            MODELS[name], chains=options.chains, draws=options.draws, seed=1, scheduler=options.scheduler
+        )
+        run, seconds = json.loads(fit.attrs["xextang_run"]), time.process_time() - start
+        scores = fit.extang.score(others)
+        baseline = scores if baseline is None else baseline
+        rows[name] = row(scores, baseline) | {"r_hat": run["rhat"], "ess": run["ess"], "cpu_s": seconds}
+        print(name, rows[name], flush=True)
+    return pd.DataFrame(rows)
+
+
+def small_network(data, size, years, index):
+    """A few stations and years, and 30 other stations in all years. Every second network is one region's."""
+    rng = np.random.default_rng([size, index])
+    pool = np.arange(data.sizes["station"])
+    if index % 2:
+        centre = data.isel(station=rng.choice(pool))
+        distances = np.hypot(0.7 * (data["lon"] - centre["lon"]), data["lat"] - centre["lat"])
+        pool = np.argsort(distances.values)[: size + 30]
+    pool, first = rng.permutation(pool), rng.integers(data.sizes["year"] - years + 1)
+    fitted = data.isel(station=pool[:size], year=slice(first, first + years))
+    return fitted, data.isel(station=pool[size : size + 30])
+
+
+def small_networks(options):
+    """Score the defaults where they matter most: with few stations and years."""
+    warnings.simplefilter("ignore", xextang.DataWarning)
+    warnings.simplefilter("ignore", xextang.ConvergenceWarning)
+    sources = {"france_wind.csv": {}, "france_rain.csv.gz": {"magnitude": "rain", "angle": "date"}}
+    rows = {}
+    for source, names in sources.items():
+        data = xextang.read_table(options.folder / source)
+        for size, years, model in ((5, 10, xextang.Model()), (20, 25, xextang.Model(mu="alt"))):
+            for index in range(options.networks):
+                fitted, others = small_network(data, size, years, index)
+                fit = fitted.extang.fit(model, **names, chains=1, draws=1000, seed=1, scheduler="synchronous")
+                scores = fit.extang.score(others)
+                rows[source, size, years, index] = row(scores, scores)
+    table = pd.DataFrame(rows).T.rename_axis(["data", "stations", "years", "network"])
+    return table.drop(columns=["magnitude_gap_se", "angle_gap_se"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds the French tables, the outline and the relief")
+    tables = parser.add_subparsers(dest="table", required=True)
+    models = tables.add_parser("models", help=compare_models.__doc__)
+    models.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    models.add_argument("--chains", type=int, default=2)
+    models.add_argument("--draws", type=int, help="per chain; by default, until the chains converge")
+    models.add_argument("--scheduler")
+    tables.add_parser("small", help=small_networks.__doc__).add_argument("--networks", type=int, default=12)
+    options = parser.parse_args()
+    if options.table == "models":
+        table = compare_models(options)
+    else:
+        table = small_networks(options).groupby(["data", "stations", "years"]).agg(["mean", "sem"]).T
+    print(table.round(4).to_string())
+
+
+if __name__ == "__main__":
+    main()
