@@ -52,13 +52,21 @@ class Plan:
         return self.warmup - chain.warmup_left(run.states[0]) + run.stored * run.thin
 
 
+def _prepare(problem: Problem, seed: np.random.SeedSequence) -> list[modes.Mode]:
+    # One sweep compiles the sampler in a single task, rather than in every worker at once.
+    chain.advance(problem, chain.start(problem, seed), 1)
+    return modes.find_modes(problem, seed)
+
+
 def _start(run: Run, plan: Plan, run_all: RunAll) -> Run:
     """Search for modes once, and start every chain near the best."""
     search, *seeds = np.random.SeedSequence(run.seed).spawn(1 + plan.chains)
-    (found,) = run_all([partial(modes.find_modes, seed=search)])
+    (found,) = run_all([partial(_prepare, seed=search)])
     near = found[0].position if found else None
     states = run_all([partial(chain.start, seed=seed, warmup=plan.warmup, near=near) for seed in seeds])
-    records = [{"score": float(mode.score), "beta": mode.beta.tolist()} for mode in found]
+    records = [
+        {"score": mode.score, "beta": mode.beta.tolist(), "beta_sd": mode.beta_sd.tolist()} for mode in found
+    ]
     return replace(run, states=tuple(states), modes=records)
 
 

@@ -58,6 +58,8 @@ def diagnose(
     """
     suspects = []
     for name, values in draws.items():
+        if values.size == 0:
+            continue
         entries = values.reshape(*values.shape[:2], -1)
         names = [f"{name}[{label}]" for label in labels[name]] if values.ndim > 2 else [name]
         doubt = _doubt(entries)

@@ -83,25 +83,15 @@ def fit(
     ConvergenceWarning
         If the chains have not converged. It names the parameter and the remedy.
     """
-    model = Model() if model is None else model
-    if not isinstance(model, Model):
-        raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
-    chains = whole_number(chains, "chains", 1)
-    draws = None if draws is None else whole_number(draws, "draws", 1)
-    warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
+    observations, model, settings = checked_inputs(
+        ds, model, magnitude=magnitude, angle=angle, crs=crs, chains=chains, draws=draws, warmup=warmup
+    )
     seed = None if seed is None else whole_number(seed, "seed", 0)
-    if {"year", "station"} <= set(ds.dims):
-        refuse_too_large(ds.sizes["station"], ds.sizes["year"], chains, draws or CHECKS[-1])
-
-    observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
-    refuse_or_warn(observations)
     before = latest.snapshot(ds)
     result = fit_observations(
         observations,
         model,
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
+        **settings,
         seed=seed,
         progress=progress,
         checkpoint=checkpoint,
@@ -111,6 +101,24 @@ def fit(
     if message := json.loads(result.attrs[RUN_ATTR])["warning"]:
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return result
+
+
+def checked_inputs(
+    ds: xr.Dataset, model: Any, *, magnitude: Any, angle: Any, crs: Any, chains: Any, draws: Any, warmup: Any
+) -> tuple[Observations, Model, dict[str, Any]]:
+    """Check a user's data, model and chain settings, and return them as `fit_observations` takes them."""
+    model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
+    chains = whole_number(chains, "chains", 1)
+    draws = None if draws is None else whole_number(draws, "draws", 1)
+    warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
+    if {"year", "station"} <= set(ds.dims):
+        refuse_too_large(ds.sizes["station"], ds.sizes["year"], chains, draws or CHECKS[-1])
+    observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
+    refuse_or_warn(observations)
+    model = model if observations.angle_name else replace(model, angle=False)
+    return observations, model, {"chains": chains, "draws": draws, "warmup": warmup}
 
 
 def fit_observations(
@@ -143,7 +151,7 @@ def fit_observations(
 
     store, run = None, Run(secrets.randbits(63) if seed is None else seed)
     if checkpoint is not None:
-        identity = {"data": _data_digest(observations, designs), "model": to_json(stated)}
+        identity: dict[str, Any] = {"data": _data_digest(observations, designs), "model": to_json(stated)}
         identity |= {"chains": chains, "draws": draws, "warmup": warmup, "xextang version": __version__}
         store = Checkpoint(checkpoint, identity)
         run = store.load(seed) or run
@@ -182,5 +190,8 @@ def _record(run: Run, plan: Plan, diagnosis: diagnostics.Diagnosis, designs: Des
         "rhat": diagnosis.rhat if np.isfinite(diagnosis.rhat) else None,
         "ess": diagnosis.ess,
         "warning": diagnostics.complaint(diagnosis, plan.draws, run.stored * run.thin, split),
-        "modes": [mode | {"beta": dict(zip(terms, mode["beta"], strict=True))} for mode in run.modes],
+        "modes": [
+            mode | {key: dict(zip(terms, mode[key], strict=True)) for key in ("beta", "beta_sd")}
+            for mode in run.modes
+        ],
     }

@@ -125,7 +125,12 @@ def assemble(
         "stations": data["station"].values.tolist(),
     }
     attrs = {FORMAT_ATTR: FORMAT, MODEL_ATTR: to_json(model), RUN_ATTR: json.dumps(run, allow_nan=False)}
-    return data.assign_coords(coords).assign(variables).assign_attrs(attrs)
+    fit = data.assign_coords(coords).assign(variables).assign_attrs(attrs)
+    # Zarr has no settled form for text of a fixed width.
+    for name, variable in list(fit.variables.items()):
+        if variable.dtype.kind == "U":
+            fit[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+    return fit
 
 
 def _attributes(name: str, model: Model, observations: Observations) -> dict[str, str]:

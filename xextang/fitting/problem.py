@@ -30,9 +30,11 @@ def build_problem(model: Model, designs: Designs, observations: Observations) ->
 def _field(field: Field | float, design: Design) -> FieldProblem:
     if not isinstance(field, Field):
         return FieldProblem(design.at_stations, np.empty(0), np.empty((0, 0)), Process(), offset=field)
+    mean, covariance = field.beta.arrays()
     return FieldProblem(
         design.at_stations,
-        *field.beta.arrays(),
+        mean,
+        covariance,
         process=_process(field, field.sill),
         log_link=field.link == "log",
         drift=design.history - design.at_stations if design.by_year else None,

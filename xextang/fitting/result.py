@@ -95,7 +95,9 @@ def open_fit(fit: xr.Dataset) -> Fitted:
         raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
     for dim, fitted in labels.items():
         _refuse_subset(fit, dim, fitted)
-    fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
+    # Zarr returns text in NumPy's variable-width type, which few functions take.
+    text = {name: v.compute().astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
+    fit = fit.assign(text).set_coords(list(fit.coords))
     observations = find_observations(fit, **names)
     designs = Designs(model, observations.dataset)
     posterior = _posterior(fit, model, designs)
@@ -117,8 +119,10 @@ def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:
 def _posterior(fit: xr.Dataset, model: Model, designs: Designs) -> xr.Dataset:
     if None in hyperparameters(model).values():
         raise InputError(f"The model in this fit lacks some of its priors. {_REFIT}")
-    variables = {}
-    for name, dims in parameter_dims(model, designs).items():
+    variables, shapes = {}, parameter_dims(model, designs)
+    fit = fit[[name for name in shapes if name in fit]]
+    fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
+    for name, dims in shapes.items():
         if name not in fit or set(fit[name].dims) != {"chain", "draw", *dims} or fit[name].size == 0:
             raise InputError(f"This fit has no draws of {name!r} along {('chain', 'draw', *dims)}. {_REFIT}")
         variables[name] = fit[name].variable.transpose("chain", "draw", *dims).compute()

@@ -11,13 +11,16 @@ import dask
 import dask.multiprocessing
 import dask.threaded
 from dask.base import get_scheduler
+from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from xextang._blas import one_blas_thread
 from xextang.errors import InputError
 
-#: Runs functions of the problem side by side, and returns their results in order.
-RunAll = Callable[[Sequence[Callable[[Any], Any]]], list[Any]]
+Tasks = Sequence[Callable[[Any], Any]]
+#: ``run_all(tasks, done=None)`` calls functions of the problem side by side, and returns their results in
+#: order. It calls `done` in the caller's thread as each ends.
+RunAll = Callable[..., list[Any]]
 
 
 class _Sealed:
@@ -54,7 +57,7 @@ def workers(problem: Any, scheduler: Any, width: int) -> Iterator[RunAll]:
             pool = ProcessPoolExecutor(count, dask.multiprocessing.get_context())
             stack.callback(pool.shutdown, cancel_futures=True)
             options = {"pool": pool, "chunksize": 1}
-        yield partial(_run_locally, partial(get, **options), sealed)
+        yield partial(_run_locally, get, options, sealed)
 
 
 def _get_function(scheduler: Any, stack: ExitStack) -> Any:
@@ -76,14 +79,26 @@ def _get_function(scheduler: Any, stack: ExitStack) -> Any:
         ) from None
 
 
-def _run_locally(get: Any, problem: _Sealed, tasks: Sequence[Callable[[Any], Any]]) -> list[Any]:
+def _run_locally(
+    get: Any, options: dict[str, Any], problem: _Sealed, tasks: Tasks, done: Any = None
+) -> list[Any]:
     graph = {("chain", index): (_work, _Sealed(task), problem) for index, task in enumerate(tasks)}
-    return list(get(graph, list(graph)))
+    if len(tasks) == 1 and get in (dask.threaded.get, dask.multiprocessing.get):
+        # In the calling thread, where Ctrl-C can stop it.
+        get, options = dask.get, {}
+    if done is not None:
+        options = options | {"callbacks": [Callback(posttask=lambda *_: done())._callback]}
+    return list(get(graph, list(graph), **options))
 
 
-def _run_on_cluster(client: Any, problem: Any, tasks: Sequence[Callable[[Any], Any]]) -> list[Any]:
+def _run_on_cluster(client: Any, problem: Any, tasks: Tasks, done: Any = None) -> list[Any]:
+    from distributed import as_completed
+
     futures = [_submit(client, "chain", _work, _Sealed(task), problem) for task in tasks]
     try:
+        if done is not None:
+            for _ in as_completed(futures, loop=client.loop, with_results=True):
+                done()
         return client.gather(futures)
     finally:
         for future in futures:

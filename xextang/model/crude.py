@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special, stats
 
-from xextang.distributions import gev
 from xextang.errors import InputError
 from xextang.model.design import Design
 
@@ -65,16 +64,12 @@ def event_scores(maxima: np.ndarray) -> np.ndarray:
 
 def crude_columns(design: Design, crude: dict[str, np.ndarray], maxima: np.ndarray) -> np.ndarray:
     """Return a design's columns over the data, (row, term), with crude values for their features."""
-    features = {"one": np.ones(1), **crude}
-    if any(column.feature == "event" for column in design.columns):
-        features["event"] = event_scores(maxima)
-    columns = [
-        design.history[..., index]
-        * (
-            gev.quantile(column.probability, **crude)
-            if column.feature == "quantile"
-            else features[column.feature]
-        )
-        for index, column in enumerate(design.columns)
-    ]
+    columns = []
+    for index, column in enumerate(design.columns):
+        values = design.history[..., index]
+        if column.feature == "event":
+            values = values * event_scores(maxima)
+        elif column.feature != "one":
+            values = values * column.gev_feature(**crude)
+        columns.append(values)
     return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))

@@ -126,7 +126,9 @@ class Design:
             feature = [(f.feature, f.probability) for f in term if f.feature != "one"]
             for choice in itertools.product(*choices):
                 parts = tuple((factor, level) for _, factor, level in choice if factor.feature == "one")
-                yield Column(":".join(label for label, _, _ in choice) or "Intercept", parts, *next(iter(feature), ()))
+                yield Column(
+                    ":".join(label for label, _, _ in choice) or "Intercept", parts, *next(iter(feature), ())
+                )
 
     def _evaluate(self, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         matrix = np.ones((*shape, len(self.columns)))

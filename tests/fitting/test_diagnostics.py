@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+import xarray as xr
+from arviz_stats import ess, rhat
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from xextang.fitting.diagnostics import Diagnosis, complaint, diagnose, rhat_and_ess, split_modes
+
+LABELS = {"mu": [f"S{index}" for index in range(40)]}
+
+
+def autoregression(seed, memory, shape=(4, 600, 40)):
+    return lfilter([1], [1, -memory], np.random.default_rng(seed).normal(size=shape), axis=1)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.floats(0.2, 0.8), st.booleans())
+def test_screening_reaches_the_verdict_of_ranking_every_entry(seed, memory, skewed):
+    values = autoregression(seed, memory)
+    values = np.exp(values / 2) if skewed else values
+    labelled = xr.DataArray(values, dims=("chain", "draw", "station"))
+    expected = rhat(labelled).max() <= 1.01 and ess(labelled, method="bulk").min() >= 400
+    assert diagnose({"mu": values}, LABELS).converged == expected
+    assert diagnose({"mu": values}, LABELS, stop_early=True).converged == expected
+
+
+@pytest.mark.parametrize("spoil", [lambda x: x + 0.5, lambda x: x * 2], ids=["shifted", "wider"])
+def test_one_bad_chain_at_one_station_is_named(spoil):
+    values = autoregression(0, 0)
+    assert diagnose({"mu": values}, LABELS).converged
+    values[2, :, 17] = spoil(values[2, :, 17])
+    found = diagnose({"mu": values}, LABELS)
+    assert (found.converged, found.rhat_parameter) == (False, "mu[S17]")
+
+
+def test_a_fixed_field_passes_and_a_stuck_hyperparameter_does_not():
+    draws = {"mu": np.ones((4, 600, 40)), "mu_range": autoregression(0, 0, (4, 600))}
+    assert diagnose(draws, LABELS).converged
+    assert diagnose(draws | {"mu_sill": np.ones((4, 600))}, LABELS).rhat_parameter == "mu_sill"
+
+
+def test_a_single_chain_is_compared_with_itself():
+    values = autoregression(0, 0, (1, 2001))
+    assert rhat_and_ess(values)[0] < 1.01 < rhat_and_ess(values + np.linspace(0, 2, 2001))[0]
+
+
+def test_chains_in_different_modes_are_reported():
+    noise = 0.2 * autoregression(0, 0, (4, 100))
+    split = split_modes({"east_beta[q(0.95)]": noise + np.c_[[1.9, 1.9, -1.2, 1.9]], "east_beta[mu]": noise})
+    assert split == ["east_beta[q(0.95)]"]
+    message = complaint(Diagnosis(1.5, "xi[S1]", 7.0, "xi_sill"), None, 8000, split)
+    assert all(
+        part in message for part in ("different modes", "q(0.95)", "1.500 for xi[S1]", "7 for xi_sill")
+    )

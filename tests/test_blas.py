@@ -1,0 +1,20 @@
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from xextang._blas import one_blas_thread
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_the_limit_holds_until_the_last_of_two_overlapping_users_leaves():
+    with one_blas_thread():
+        assert blas_threads() == {1}
+    with threadpool_limits(2, user_api="blas"):
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}
