@@ -16,7 +16,7 @@ from xextang.prediction.arguments import labelled
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
 from xextang.prediction.maps import GEV, describe, parameter_attrs, stated_year
-from xextang.prediction.predictor import Margins, Predictor
+from xextang.prediction.predictor import Margins, Places, Predictor
 from xextang.prediction.tiles import MOST_BYTES, Summary, checked_sites, evaluate, read_tile
 
 # Each variable's field of `AngleDraws`, and its long name.
@@ -97,12 +97,17 @@ class SiteDraws:
     sites: Sites
     valid: np.ndarray  # shaped as `sites.dims`
     predictor: Predictor
-    margins: Margins
+    places: Places
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The GEV parameters in the data's last year, kriged on first use."""
+        return self.predictor.margins(self.places)
 
     @property
     def coordinates(self) -> np.ndarray:
         """Cartesian km, (site, 3)."""
-        return self.margins.places.coordinates
+        return self.places.coordinates
 
     def gev(self, year: float | None = None, covariates: Mapping[str, Any] | None = None) -> GevDraws:
         """Return mu, sigma and xi in one year. It kriges nothing anew, so call it for each year in turn."""
@@ -128,4 +133,4 @@ def draw_at(fitted: Fitted, where: Any = None, *, draws: int = 1000, seed: int |
         valid, places = np.ones(count, bool), predictor.stations
     else:
         valid, places = read_tile(predictor, sites.read, sites.dataset.compute())
-    return SiteDraws(sites, valid, predictor, predictor.margins(places))
+    return SiteDraws(sites, valid, predictor, places)

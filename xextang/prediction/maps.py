@@ -23,7 +23,7 @@ from xextang.stations.conventions import wrap_degrees
 #: What a summary of the GEV parameters needs.
 GEV: tuple[Stage, ...] = ("predictor", "margins")
 _DAYS_IN_MONTHS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_DAYS = 365
+DAYS = 365
 _MOST_SECTORS = 360
 
 
@@ -208,7 +208,7 @@ def _circular(kind: str, angle: AngleDraws) -> np.ndarray:
     degrees = np.degrees(circular_summaries(angle))
     degrees[:2] = wrap_degrees(degrees[:2])
     # The year starts with day 1.
-    return degrees if kind == "direction" else degrees * _DAYS / 360 + [[1], [1], [0]]
+    return degrees if kind == "direction" else degrees * DAYS / 360 + [[1], [1], [0]]
 
 
 def _sector_levels(

@@ -2,7 +2,7 @@
 
 With C the posterior covariance, P the prior precision and J the covariance of the years' scores, the
 estimates' error has covariance C (J + P) C. That is C plus C J' C, where J' is the part of J between
-different stations. The patterns are a square root of that excess, without the directions that it would narrow.
+different stations. The patterns are a square root of that excess, less the directions that it would narrow.
 """
 
 from collections.abc import Mapping
@@ -30,7 +30,7 @@ def find_patterns(
 ) -> dict[str, np.ndarray]:
     """Return the patterns of each GEV field, on its link's scale, and of its `*_beta`: (pattern, entry).
 
-    `draws` are the sampler's own, (chain, draw, ...). There is always a pattern, which is 0 if nothing needs widening.
+    `draws` are the sampler's own, (chain, draw, ...). If nothing needs widening, there is one pattern of 0.
     """
     maxima, distances = observations.maxima, cdist(observations.coordinates, observations.coordinates)
     drifts = [drift(designs, name) for name in FIELDS]
@@ -63,12 +63,12 @@ def find_patterns(
 
 
 def drift(designs: Designs, name: str) -> np.ndarray:
-    """Return each year's columns minus the last year's, (year, station, term); one year without time terms."""
+    """Return each year's columns minus the last year's, (year or 1, station, term)."""
     return designs[name].history - designs[name].at_stations
 
 
 def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any, Any]) -> np.ndarray:
-    """Return a field at its posterior mean on the link's scale, (year or 1, station), from (chain, draw, ...)."""
+    """Return a field, (year or 1, station), at the mean on its link's scale of draws (chain, draw, ...)."""
     centre = linked(model, name, np.asarray(draws[name])).mean(axis=(0, 1))[None]
     if designs[name].by_year:
         centre = centre + drift(designs, name) @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))

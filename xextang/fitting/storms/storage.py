@@ -14,7 +14,7 @@ DIM = "storm_pattern"
 
 
 def pattern_dims(designs: Designs) -> dict[str, tuple[str, ...]]:
-    """Return the dims of each variable of patterns, which is named as the draws that it shifts, plus _storms."""
+    """Return the dims of each variable of patterns. Its name is that of the draws it shifts, and _storms."""
     betas = {f"{name}_beta_storms": (DIM, f"{name}_term") for name in FIELDS if designs[name].columns}
     return {f"{name}_storms": (DIM, "station") for name in FIELDS} | betas
 

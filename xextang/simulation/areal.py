@@ -1,0 +1,131 @@
+"""`areal_risk`: the highest value in a region, and how much of the region one year hits."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xextang._blas import one_blas_thread
+from xextang.distributions import gev
+from xextang.errors import InputError
+from xextang.fitting.result import open_fit
+from xextang.prediction.arguments import labelled, numbers, period_axis, quantile_axis
+from xextang.prediction.levels import GevDraws
+from xextang.prediction.maps import describe, stated_year
+from xextang.simulation.dependence import PairCounts
+from xextang.simulation.fields import FieldSampler
+from xextang.simulation.sites import MOST_VALUES, checked_seed, joint_draws
+
+_LONGEST_PERIOD = 10_000
+# A record has this many years, or enough for each site to pass its rarest level this many times.
+_LEAST_YEARS, _LEAST_EXCEEDANCES = 2000, 25
+# A level rests on at most this many exceedances at each site; more would only take time.
+_MOST_EXCEEDANCES = 50
+# The number of records, each with its own estimate of the dependence. Large regions take the fewest.
+_RECORDS = (10, 40)
+
+
+def areal_risk(
+    fit: xr.Dataset,
+    where: Any = None,
+    *,
+    return_periods: ArrayLike = (10, 50, 100),
+    shares: ArrayLike = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
+    quantiles: ArrayLike = (0.05, 0.5, 0.95),
+    year: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    draws: int = 400,
+    seed: int | None = 0,
+) -> xr.Dataset:
+    """Give the return levels of a region's highest value, and the share of its sites that one year hits.
+
+    Both concern years, not single storms: two sites count together even if their maxima fall months apart.
+
+    Parameters
+    ----------
+    where
+        The region's sites, as in `predict`. Each counts alike, and more sites give a higher highest value.
+    return_periods
+        In years, up to 10,000.
+    shares
+        Shares of the sites, from 0 up to but not including 1.
+    quantiles, year, covariates, draws, seed
+        As in `predict`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``highest_return_level`` (return_period, quantile) is the level that at least one site exceeds with
+        probability 1/T in a year. ``share_probability`` (return_period, share, quantile) is the probability
+        that, in one year, more than that share of the sites exceed their own T-year levels. The quantiles
+        hold the uncertainty of the margins and of the dependence.
+    """
+    fitted, seed = open_fit(fit), checked_seed(seed)
+    periods, axis = period_axis(return_periods), quantile_axis(quantiles)
+    if periods.max() > _LONGEST_PERIOD:
+        raise InputError(
+            f"return_periods has {periods.values.max():g}, which would take too many synthetic years. "
+            f"Give at most {_LONGEST_PERIOD:,}."
+        )
+    shares = numbers(shares, "shares", lambda v: (v >= 0) & (v < 1), "A share lies in [0, 1), as 0.25 does.")
+    time, rng = fitted.designs.time(year, covariates), np.random.default_rng([seed, 2])
+    years = max(_LEAST_YEARS, int(np.ceil(_LEAST_EXCEEDANCES * periods.values.max())))
+    highest, probabilities = [], []
+    with one_blas_thread():
+        at = joint_draws(fitted, where, draws, seed, years)
+        pairs, sampler = PairCounts.of(fitted), FieldSampler(at.coordinates)
+        margins = at.predictor.gev(at.margins, time)
+        records = np.clip(MOST_VALUES // (years * len(at.coordinates)), *_RECORDS)
+        for samples in np.array_split(rng.permutation(at.predictor.count), records):
+            gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
+            some = GevDraws(*(values[:, samples] for values in margins))
+            highest.append([_highest_level(gumbel, period, some) for period in periods.values])
+            probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
+
+    level = labelled("return level of the region's highest value", fitted.observations.units)
+    share = labelled("probability that more than the share of sites exceed their own level in a year", "1")
+    variables = {
+        "highest_return_level": (
+            ("return_period", "quantile"),
+            np.quantile(np.hstack(highest), axis.values, axis=1).T,
+            level,
+        ),
+        "share_probability": (
+            ("return_period", "share", "quantile"),
+            np.moveaxis(np.quantile(probabilities, axis.values, axis=0), 0, -1),
+            share,
+        ),
+    }
+    coords = {"return_period": periods, "quantile": axis}
+    coords["share"] = xr.Variable("share", shares, labelled("share of the sites", "1"))
+    attrs = describe(fitted, at.predictor) | stated_year(fitted, year)
+    attrs |= {"sites": len(at.coordinates), "simulated_years": int(records * years)}
+    attrs |= {f"dependence_{name}": value for name, value in asdict(pairs.estimate()).items()}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _highest_level(gumbel: np.ndarray, period: float, margins: GevDraws) -> np.ndarray:
+    """Return, for each draw, the return level of the highest value over the sites.
+
+    The record, (site, year), says only in which years each site has its highest values. Those values are
+    put at their exact quantiles, which takes out most of the noise, and all of it for a single site.
+    """
+    count = min(int(gumbel.shape[1] / period), _MOST_EXCEEDANCES)
+    record = gumbel[:, : round(count * period)]
+    years = np.argpartition(record, -count, axis=1)[:, -count:]
+    years = np.take_along_axis(years, np.argsort(-np.take_along_axis(record, years, 1), axis=1), 1)
+    ranked = gev.return_level(period * count / np.arange(1, count + 1), 0, 1, 0)
+    levels = []
+    for parameters in zip(*(values.T[..., None] for values in margins), strict=True):
+        highest = np.full(years.max() + 1, -np.inf)
+        np.maximum.at(highest, years.ravel(), gev.from_gumbel(ranked, *parameters).ravel())
+        levels.append(np.partition(highest, -count)[-count])
+    return np.array(levels)
+
+
+def _share_probability(gumbel: np.ndarray, period: float, shares: np.ndarray) -> np.ndarray:
+    hit = np.mean(gumbel > gev.return_level(period, 0, 1, 0), axis=0)
+    return np.mean(hit > shares[:, None], axis=1)

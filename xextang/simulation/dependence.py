@@ -1,0 +1,122 @@
+"""How the maxima of one year depend on each other, estimated after the margins.
+
+On the unit Fréchet scale, a maximum is the higher of `weight` times a broad field and 1 − `weight` times a
+local one, each with a Gaussian copula. So most years are patchy, and a few are extreme over a wide region.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+from scipy.spatial.distance import cdist
+
+from xextang.distributions import gev
+from xextang.errors import InputError
+from xextang.fitting.result import Fitted
+from xextang.fitting.storms.sandwich import yearly_centre
+from xextang.model.parameters import FIELDS
+from xextang.simulation.fields import FieldSampler
+
+# The probabilities that cut a maximum's range into classes, and the shares of pairs that cut distances.
+_CUTS = np.array([0.25, 0.5, 0.75, 0.9, 0.96])
+_DISTANCE_CUTS = (0.004, 0.01, 0.025, 0.06, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93)
+# A weak normal penalty on the unbounded parameters, which settles those that the data leaves open.
+_CENTRE, _SPREAD = np.array([-1.5, 1.5, -1.0, -1.0]), np.array([3.0, 2.0, 2.0, 3.0])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The two fields. Their correlations are exponential, and the local one has a nugget, as a share."""
+
+    weight: float
+    broad_range: float
+    local_range: float
+    local_nugget: float
+
+    def gumbel(self, sampler: FieldSampler, years: int, rng: np.random.Generator) -> np.ndarray:
+        """Return synthetic maxima on the standard Gumbel scale, (site, year)."""
+        broad = sampler.draw(lambda d: np.exp(-d / self.broad_range), 0.0, years, rng)
+        local = sampler.draw(lambda d: np.exp(-d / self.local_range), self.local_nugget, years, rng)
+        for field, weight in (broad, self.weight), (local, 1 - self.weight):
+            # In place, since a record may fill much of the memory: the inverse of the weighted Fréchet value.
+            np.log(special.ndtr(field, out=field), out=field)
+            field /= -weight
+        return -np.log(np.minimum(broad, local, out=broad), out=broad)
+
+    def pair_cdf(self, probabilities: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Return the copula of two sites, (distance, probability, probability)."""
+        broad = np.exp(-distances / self.broad_range)
+        local = (1 - self.local_nugget) * np.exp(-distances / self.local_range)
+        return _gaussian_copula(probabilities**self.weight, broad) * _gaussian_copula(
+            probabilities ** (1 - self.weight), local
+        )
+
+
+class PairCounts:
+    """How often two stations' maxima fell in each two classes, by year and by class of distance."""
+
+    def __init__(self, gumbel: np.ndarray, coordinates: np.ndarray) -> None:
+        """Count maxima on the standard Gumbel scale, (year, station), where NaN is missing."""
+        present = ~np.isnan(gumbel)
+        distances = cdist(coordinates, coordinates)
+        paired = np.triu(present.T.astype(float) @ present, 1) > 0
+        if not distances[paired].any():
+            raise InputError(
+                "No two stations at different positions have a year in common, so the dependence between "
+                "sites is unknown. Fit stations whose records overlap."
+            )
+        self._typical = float(np.median(distances[paired & (distances > 0)]))
+        classes = np.searchsorted(-np.log(-np.log(_CUTS)), gumbel)
+        indicators = (classes[..., None] == np.arange(len(_CUTS) + 1)) * present[..., None].astype(float)
+        bands = np.searchsorted(np.quantile(distances[paired], _DISTANCE_CUTS), distances)
+        masks = [paired & (bands == band) for band in np.unique(bands[paired])]
+        self._distances = np.array([distances[mask].mean() for mask in masks])
+        # Near pairs are few and say the most, so a band counts as the square root of its size. In all,
+        # a year counts as one pair for each two stations, since the pairs repeat the same values.
+        sizes = np.array([mask.sum() for mask in masks])
+        weights = len(coordinates) / 2 / np.sqrt(sizes) / np.sqrt(sizes).sum()
+        tables = [indicators.transpose(0, 2, 1) @ mask @ indicators for mask in masks]
+        self._tables = np.stack(tables, axis=1) * weights[:, None, None]
+        self._best = self._maximise(self._tables.sum(axis=0), _CENTRE)
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "PairCounts":
+        """Count a fit's data, with each year's own margins."""
+        centre = (yearly_centre(fitted.model, fitted.designs, name, fitted.posterior) for name in FIELDS)
+        return cls(gev.to_gumbel(fitted.observations.maxima, *centre), fitted.observations.coordinates)
+
+    def estimate(self) -> Dependence:
+        """Return the dependence with the highest pairwise likelihood."""
+        return self._dependence(self._best)
+
+    def resample(self, rng: np.random.Generator) -> Dependence:
+        """Return the estimate from years with random weights: one draw of the Bayesian bootstrap."""
+        table = np.tensordot(rng.exponential(size=len(self._tables)), self._tables, 1)
+        return self._dependence(self._maximise(table, self._best))
+
+    def _dependence(self, free: np.ndarray) -> Dependence:
+        weight, nugget = special.expit(free[[0, 3]]).tolist()
+        broad, local = (self._typical * np.exp(free[1:3])).tolist()
+        return Dependence(weight, broad, local, nugget)
+
+    def _maximise(self, table: np.ndarray, start: np.ndarray) -> np.ndarray:
+        # A class's edge at probability 0 has a copula of 0, and that at 1 has the other's probability.
+        cdf = np.zeros((len(table), len(_CUTS) + 2, len(_CUTS) + 2))
+        cdf[:, -1, 1:] = cdf[:, 1:, -1] = [*_CUTS, 1]
+
+        def loss(free: np.ndarray) -> float:
+            cdf[:, 1:-1, 1:-1] = self._dependence(free).pair_cdf(_CUTS, self._distances)
+            cells = np.maximum(np.diff(np.diff(cdf, axis=1), axis=2), 0)
+            return np.square((free - _CENTRE) / _SPREAD).sum() / 2 - np.vdot(table, np.log(cells + 1e-6))
+
+        return optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-8, 8)] * len(start)).x
+
+
+def _gaussian_copula(probabilities: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+    """Return (correlation, probability, probability), by Plackett's integral."""
+    scores, ends = special.ndtri(probabilities), np.arcsin(correlations)[:, None, None]
+    sines = np.sin(ends[..., None] * (_NODES + 1) / 2)
+    squares, products = np.add.outer(scores**2, scores**2)[..., None], np.outer(scores, scores)[..., None]
+    density = np.exp((products * sines - squares / 2) / (1 - sines**2))
+    return np.outer(probabilities, probabilities) + density @ _WEIGHTS * ends / (4 * np.pi)

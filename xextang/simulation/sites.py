@@ -1,0 +1,60 @@
+"""Draws of the parameters that are right for all sites at once, as well as for each alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xextang.distributions.correlation import correlation
+from xextang.errors import InputError
+from xextang.fitting.result import Fitted, whole_number
+from xextang.model.parameters import COMPONENTS
+from xextang.prediction.draws import SiteDraws, draw_at
+from xextang.simulation.fields import FieldSampler
+
+#: The most values, sites times years, that are simulated at once.
+MOST_VALUES = 50_000_000
+# Enough samples to measure each site's standard deviation.
+_LEAST_SAMPLES = 500
+
+
+def checked_seed(seed: int | None) -> int:
+    """Return the seed, or a new one for None."""
+    return int(np.random.default_rng().integers(2**63)) if seed is None else whole_number(seed, "seed", 0)
+
+
+def joint_draws(fitted: Fitted, where: Any, draws: int, seed: int, years: int) -> SiteDraws:
+    """Return draws at the sites, which must be few enough to simulate `years` years at.
+
+    A prediction gives all new sites the same deviates. Here they correlate as the kriging errors do.
+    """
+    at = draw_at(fitted, where, draws=draws, seed=seed)
+    if len(at.coordinates) * years > MOST_VALUES:
+        raise InputError(
+            f"{years:,} synthetic years at {len(at.coordinates):,} sites are over the limit of "
+            f"{MOST_VALUES:,} values. Use fewer sites or a coarser grid, or ask for fewer years."
+        )
+    if len(at.coordinates) == 0:
+        raise InputError("None of the sites has a position and every covariate. Check `where`.")
+    if where is None:
+        return at
+    predictor, rng = at.predictor, np.random.default_rng([seed, 1])
+    sampler = FieldSampler(at.coordinates, pinned=predictor.stations.coordinates)
+    for name in predictor.deviates:
+        process = "site" if name in COMPONENTS else name
+        if f"{process}_sill" in predictor.draws:
+            sill, nugget = (np.median(predictor.draws[f"{process}_{part}"]) for part in ("sill", "nugget"))
+            share = nugget / (sill + nugget) if sill else 1.0
+            count = max(predictor.count, _LEAST_SAMPLES)
+            errors = sampler.draw(typical_correlation(at, process), share, count, rng)
+            predictor.deviates[name] = (errors / errors.std(axis=1, keepdims=True))[:, : predictor.count]
+    return at
+
+
+def typical_correlation(at: SiteDraws, process: str) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a process's correlation as a function of distance, at its median range and smoothness."""
+    family = getattr(getattr(at.predictor.model, process, None), "covariance", "exponential")
+    range_, smoothness = (
+        np.median(at.predictor.draws.get(f"{process}_{part}", 1.0)) for part in ("range", "smoothness")
+    )
+    return lambda distances: correlation(family, distances / range_, smoothness)

@@ -1,0 +1,142 @@
+"""`simulate`: synthetic years of maxima and their angles."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
+
+from xextang._blas import one_blas_thread
+from xextang.distributions import gev, projected_normal
+from xextang.errors import InputError
+from xextang.fitting.result import open_fit, whole_number
+from xextang.prediction.arguments import labelled, numbers
+from xextang.prediction.draws import SiteDraws
+from xextang.prediction.maps import DAYS, describe, stated_year
+from xextang.prediction.time import yearly_times
+from xextang.simulation.dependence import PairCounts
+from xextang.simulation.fields import FieldSampler
+from xextang.simulation.sites import MOST_VALUES, checked_seed, joint_draws, typical_correlation
+from xextang.stations.conventions import DIRECTION_ATTRS, wrap_degrees
+from xextang.stations.names import STANDARD_NAMES, role_of
+from xextang.stations.observations import Observations
+
+
+def simulate(
+    fit: xr.Dataset,
+    where: Any = None,
+    *,
+    years: int | ArrayLike,
+    year: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Simulate yearly maxima and their angles, with the dependence between sites that the data shows.
+
+    A synthetic year holds each site's highest value of that year. It is not the footprint of one storm.
+
+    Parameters
+    ----------
+    where
+        As in `predict`.
+    years : int or sequence of years
+        A number gives that many years of one climate, labelled from 1. A sequence, such as
+        ``range(2030, 2080)``, gives each of those years once, in its own climate.
+    year, covariates
+        With time terms and a number of `years`, the year whose climate is simulated, as in `predict`.
+    draws
+        The most posterior draws to use. The years take them in turn, so that each site follows its
+        predictive distribution. With 1, all years share one set of parameters.
+    seed
+        Fixes the result. None picks one, and records it in ``attrs``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``speed`` and ``direction``, by year and site. A magnitude that is not a wind speed keeps its name,
+        and dates come as ``day_of_year``. The attributes ``dependence_*`` give the fitted dependence.
+    """
+    fitted, seed = open_fit(fit), checked_seed(seed)
+    labels = _labels(years, year)
+    climates = [year] if isinstance(years, Integral) else labels.tolist()
+    times = yearly_times(fitted.designs, climates, covariates)
+    rng = np.random.default_rng([seed, 2])
+    with one_blas_thread():
+        at = joint_draws(fitted, where, min(whole_number(draws, "draws", 1), len(labels)), seed, len(labels))
+        dependence, sampler = PairCounts.of(fitted).estimate(), FieldSampler(at.coordinates)
+        gumbel = dependence.gumbel(sampler, len(labels), rng)
+        samples = np.resize(rng.permutation(at.predictor.count), len(labels))
+        maxima = np.empty_like(gumbel)
+        for time, part in zip(times, np.array_split(np.arange(len(labels)), len(times)), strict=True):
+            parameters = (values[:, samples[part]] for values in at.predictor.gev(at.margins, time))
+            maxima[:, part] = gev.from_gumbel(gumbel[:, part], *parameters)
+        observations = fitted.observations
+        variables = [
+            (_magnitude_name(observations), maxima, labelled("simulated maximum", observations.units))
+        ]
+        if observations.angle_kind:
+            variables.append(_angle_variable(observations, _radians(at, sampler, gumbel, samples, rng)))
+
+    attrs = describe(fitted, at.predictor) | {"source": "Simulated by xextang from a fit.", "seed": seed}
+    attrs |= {f"dependence_{name}": value for name, value in asdict(dependence).items()}
+    attrs |= stated_year(fitted, year) if isinstance(years, Integral) else {}
+    result = xr.Dataset(coords=at.sites.coords, attrs=attrs).assign_coords(year=labels)
+    encoding = {"grid_mapping": "spatial_ref"} if "spatial_ref" in result.coords else {}
+    for name, values, described in variables:
+        filled = np.full((len(labels), *at.valid.shape), np.nan)
+        filled[:, at.valid] = values.T
+        result[name] = xr.Variable(("year", *at.sites.dims), filled, described, encoding)
+    return result
+
+
+def _labels(years: Any, year: float | None) -> np.ndarray:
+    remedy = "Give a number of years, such as 1000, or the years themselves, such as range(2030, 2080)."
+    if isinstance(years, Integral):
+        if whole_number(years, "years", 1) > MOST_VALUES:
+            raise InputError(f"years={years} is over the limit of {MOST_VALUES:,}. Simulate in batches.")
+        return np.arange(1, int(years) + 1)
+    labels = numbers(years, "years", lambda values: values == np.round(values), remedy)
+    if np.ndim(years) == 0:
+        raise InputError(f"years={years!r} is not a whole number. {remedy}")
+    if year is not None:
+        raise InputError("Each of the listed years has its own climate. Leave year= out, or give a number.")
+    return labels.astype(np.int64)
+
+
+def _radians(
+    at: SiteDraws, sampler: FieldSampler, gumbel: np.ndarray, samples: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the projected Gaussian process, (site, year), given the sizes of the years' maxima."""
+    angle = at.angle
+    assert angle is not None
+    nugget = float(np.median(at.predictor.draws["angle_nugget"]))
+    first, second = (sampler.draw(typical_correlation(at, "angle"), nugget, len(samples), rng) for _ in "en")
+    east, north = projected_normal.colour(
+        first, second, angle.variance[:, samples], angle.correlation[:, samples]
+    )
+    east, north = east + angle.east[:, samples], north + angle.north[:, samples]
+    if angle.east_event is not None and angle.north_event is not None:
+        event = gev.normal_score(gumbel, 0, 1, 0)
+        east += angle.east_event[:, samples] * event
+        north += angle.north_event[:, samples] * event
+    return np.arctan2(east, north)
+
+
+def _magnitude_name(observations: Observations) -> str:
+    name = observations.magnitude_name
+    standard_name = observations.dataset[name].attrs.get("standard_name")
+    return "speed" if role_of(name) == "speed" or standard_name in STANDARD_NAMES["speed"] else name
+
+
+def _angle_variable(
+    observations: Observations, radians: np.ndarray
+) -> tuple[str, np.ndarray, dict[str, Any]]:
+    degrees = wrap_degrees(np.degrees(radians))
+    if observations.angle_kind == "season":
+        return "day_of_year", 1 + degrees * DAYS / 360, labelled("simulated date", "day of year")
+    return "direction", degrees, DIRECTION_ATTRS | {"long_name": "simulated direction"}
