@@ -24,6 +24,8 @@ def colour_scale(variable: xr.DataArray, cmap: Any, vmin: float | None, vmax: fl
     values = variable.values[np.isfinite(variable.values)]
     # A few peaks must not wash out the rest of a large map; the bar's pointed ends own up to them.
     low, high = np.quantile(values, [0.002, 0.998] if values.size > 1000 else [0, 1])
+    if low == high:
+        low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
     name = str(variable.attrs.get("long_name", ""))
     if period := _period(variable):
         start = int(period == _YEAR)
@@ -31,7 +33,7 @@ def colour_scale(variable: xr.DataArray, cmap: Any, vmin: float | None, vmax: fl
     elif variable.name == "probability_of_increase":
         default = style.DIVERGING, 0, 1
     elif name.startswith("change in") or low < 0 < high:
-        reach = max(-low, high) or 1
+        reach = max(-low, high)
         default = style.DIVERGING, -reach, reach
     else:
         default = style.SEQUENTIAL, low, high

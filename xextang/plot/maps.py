@@ -182,7 +182,7 @@ def _paint(layout: Layout, shown: xr.DataArray, scale: dict[str, Any], outline: 
         artist = canvas.ax.scatter(x[known], y[known], c=values[known], **dots, **scale)
         if not known.all():
             canvas.ax.scatter(x[~known], y[~known], facecolors="none", **dots)
-        extent = np.column_stack([x, y])
+        extent = np.column_stack([x.ravel(), y.ravel()])
     if outline is not None:
         vertices = canvas.outline(outline)
         # A region's own outline is shown whole, but the world's coasts are not.

@@ -1,0 +1,129 @@
+import csv
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import rasterio
+import xarray as xr
+
+import xextang
+
+SITES = pd.DataFrame({"lon": [-8.5, -7.25], "lat": [53.0, 54.5], "alt": [100.0, 150.0]})
+
+
+@pytest.fixture
+def relief(run):
+    xextang.demo.grid(40_000)["alt"].rio.to_raster("relief.tif")
+    return "relief.tif"
+
+
+@pytest.fixture
+def expected(fit_file):
+    return xr.load_dataset(fit_file).extang.table(SITES)["return_level_50"].to_numpy()
+
+
+def test_a_grid_gives_the_librarys_maps_and_keeps_them(run, fit_file, relief):
+    command = ("predict", fit_file, "--grid", relief, "--return-periods", 20, 100, "--out", "maps")
+    assert run(*command)[0] == 0
+    maps = xr.load_dataset(fit_file).extang.predict(relief, return_periods=[20, 100])
+    assert {path.stem for path in Path("maps").iterdir()} == set(maps.data_vars)
+    with rasterio.open("maps/return_level.tif") as file:
+        assert file.descriptions[4] == "return_period=100 quantile=0.5"
+        np.testing.assert_allclose(file.read(5), maps["return_level"][1, 1], rtol=1e-6)
+    status, _, err = run(*command)
+    assert status == 2 and "--overwrite" in err
+    assert run(*command, "--overwrite", "--only", "xi")[:2] == (0, f"Wrote {Path('maps/xi.tif')}\n")
+
+
+def test_a_region_with_a_covariate_goes_to_netcdf(run, fit_file, relief):
+    xextang.demo.outline().to_file("land.gpkg")
+    grid = ("--region", "land.gpkg", "--resolution", 50_000, "--crs", 2157, "--covariate", f"alt={relief}")
+    assert run("predict", fit_file, *grid, "--only", "mu", "--out", "maps.nc")[0] == 0
+    maps = xr.load_dataset("maps.nc", decode_coords="all")
+    assert list(maps) == ["mu"] and maps.rio.crs == "EPSG:2157" and maps["mu"].count() > 30
+
+
+def test_points_are_read_as_spreadsheets_save_them(run, fit_file, expected):
+    text = "Site;Longitude;Latitude;Altitude (m)\n007;-8,5;53,0;100\nDún;-7,25;54,5;150\n"
+    Path("sites.csv").write_bytes(text.encode("latin-1"))
+    status, _, err = run("predict", fit_file, "--points", "sites.csv", "--thresholds", 35, "--out", "out.csv")
+    assert status == 0, err
+    table = pd.read_csv("out.csv")
+    assert table.iloc[:, 0].tolist() == ["007", "Dún"]
+    assert table["return_level_50"].to_numpy() == pytest.approx(expected)
+    assert table["exceedance_probability_35"].between(0, 1).all()
+
+
+def test_text_never_becomes_a_formula(run, fit_file):
+    SITES.assign(name=["=1+1", "@home"], **{"=note": ["-2+3", "plain"]}).to_csv("sites.csv", index=False)
+    for out in ("out.csv", "out.xlsx"):
+        assert run("predict", fit_file, "--points", "sites.csv", "--out", out)[0] == 0
+    cells = {cell for row in csv.reader(Path("out.csv").read_text().splitlines()) for cell in row}
+    assert {"'=1+1", "'@home", "'-2+3", "-8.5"} <= cells and not any(
+        cell[:1] in "=@" for cell in cells if cell
+    )
+    book = {cell.value: cell.data_type for row in openpyxl.load_workbook("out.xlsx").active for cell in row}
+    assert book["=1+1"] == "s" and book[-8.5] == "n" and "f" not in book.values()
+
+
+def test_points_come_from_and_go_to_gis_files(run, fit_file, expected):
+    shapes = geopandas.points_from_xy(SITES["lon"], SITES["lat"], crs=4326).to_crs(2157)
+    geopandas.GeoDataFrame(SITES[["alt"]], geometry=shapes).to_file("sites.gpkg")
+    pd.DataFrame({"x": shapes.x, "y": shapes.y, "alt": SITES["alt"]}).to_csv("sites.csv", index=False)
+    for source, out in ((["sites.gpkg"], "a.geojson"), (["sites.csv", "--crs", 2157], "b.gpkg")):
+        status, _, err = run("predict", fit_file, "--points", *source, "--out", out)
+        assert status == 0, err
+        written = geopandas.read_file(out).to_crs(4326)
+        assert written.geometry.x.to_numpy() == pytest.approx(SITES["lon"])
+        assert written["return_level_50"].to_numpy() == pytest.approx(expected)
+    assert run("predict", fit_file, "--points", "sites.gpkg", "--out", "c.csv")[0] == 0
+    assert pd.read_csv("c.csv")["x"].to_numpy() == pytest.approx(shapes.x)
+
+
+def test_points_take_covariates(run, fit_file, expected):
+    SITES[["lon", "lat"]].to_csv("sites.csv", index=False)
+    assert (
+        run("predict", fit_file, "--points", "sites.csv", "--covariate", "alt=100", "--out", "a.csv")[0] == 0
+    )
+    assert pd.read_csv("a.csv")["return_level_50"][0] == pytest.approx(expected[0])
+
+
+def test_the_default_sites_are_the_stations(run, fit_file):
+    assert run("predict", fit_file, "--out", "stations.gpkg")[0] == 0
+    assert geopandas.read_file("stations.gpkg")["station"][0] == "S01"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--grid", "relief.tif", "--out", "map.tif"], "Name a folder"),
+        (["--grid", "relief.tif", "--out", "relief.tif/maps"], "not a folder"),
+        (["--grid", "none.tif", "--out", "maps"], "none.tif"),
+        (["--grid", "relief.tif", "--out", "maps", "--return-periods", "1"], "above 1"),
+        (["--grid", "relief.tif", "--out", "maps", "--only", "wind"], "return_level"),
+        (["--grid", "relief.tif", "--points", "a.csv", "--out", "maps"], "not allowed"),
+        (["--region", "land.gpkg", "--out", "maps"], "--resolution"),
+        (["--points", "relief.tif", "--out", "a.csv"], "relief.tif"),
+        (["--points", "a.csv", "--out", "a.csv", "--overwrite"], "also an input"),
+        (["--out", "a.csv", "--sectors", "8"], "--sectors cannot"),
+    ],
+)
+def test_bad_input_gives_one_message_and_no_file(run, fit_file, relief, options, message):
+    status, _, err = run("predict", fit_file, *options)
+    assert status == 2 and err.count("xextang: error: ") == 1 and message in err.splitlines()[-1]
+    assert [path.name for path in Path().iterdir()] == [relief]
+
+
+def test_a_scheduler_address_sends_the_maps_to_its_workers(run, fit_file, relief):
+    from distributed import LocalCluster
+
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        address = ("--scheduler", cluster.scheduler_address)
+        status, _, err = run("predict", fit_file, "--grid", relief, "--only", "mu", "--out", "maps", *address)
+        assert status == 0, err
+        assert cluster.workers[0].state.executed_count > 0
+    assert Path("maps/mu.tif").exists()
