@@ -84,9 +84,7 @@ def main():
     ours = cpu_seconds(write, grid(options.resolution))
     elapsed = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(
-        f"{cells:,} cells, {predictor.count} draws: {ours:.0f} s ({elapsed:.0f} s elapsed), peak {peak:.2f} GB"
-    )
+    print(f"{cells:,} cells, {predictor.count} draws: {ours:.0f} s, {elapsed:.0f} s elapsed, {peak:.2f} GB")
     print(
         f"plain kriging, scaled from {len(sites):,} cells: {plain:.0f} s, or {plain / ours:.1f} times as long"
     )

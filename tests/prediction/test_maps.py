@@ -99,7 +99,7 @@ def test_dates_give_days_of_the_year_and_months():
     np.testing.assert_allclose(maps[["season_mode", "season_mean"]].to_dataarray(), 289, atol=0.2)
     np.testing.assert_allclose(maps["season_std"], 365 / (2 * np.pi * 20), rtol=0.2)
     assert (maps["sector_probability"].sel(sector=10) > 0.99).all()
-    assert np.isfinite(maps["sector_return_level"]).all()
+    assert (maps["sector_return_level"] >= 0).all()
     words = " ".join(
         f"{name} {variable.attrs}"
         for name, variable in maps.drop_vars(["lon", "lat", "spatial_ref"]).variables.items()
@@ -114,6 +114,12 @@ def test_a_formula_without_a_value_gives_nan_and_says_so():
     with pytest.warns(DataWarning, match=r"log\(alt \+ 10\) is undefined"):
         maps = fit.extang.predict(POINTS.assign(alt=[-20, 100]))
     assert maps["direction_mode"].isnull().values.tolist() == [True, False]
+
+
+def test_a_covariate_in_other_units_is_converted(fit):
+    in_metres = xr.Dataset.from_dataframe(POINTS.rename_axis("point"))
+    in_km = in_metres.assign(alt=(in_metres["alt"] / 1000).assign_attrs(units="km"))
+    xr.testing.assert_allclose(fit.extang.predict(in_km), fit.extang.predict(in_metres))
 
 
 def test_an_unknown_category_is_refused():

@@ -1,4 +1,5 @@
 import pickle
+import weakref
 
 import dask
 import dask.array as da
@@ -87,6 +88,32 @@ def test_maps_stream_to_zarr_and_netcdf(fit, grid, tmp_path):
             assert saved.rio.crs.to_epsg() == 4326
 
 
+@pytest.mark.parametrize("method", ["to_zarr", "to_netcdf"])
+def test_streaming_holds_few_tiles_of_draws_at_a_time(method, monkeypatch, tmp_path):
+    fit, alive, counts = invented_fit(draws=4), weakref.WeakValueDictionary(), []
+    draw = predictor.Predictor.margins
+
+    def tracked(self, places):
+        margins = alive[len(counts)] = draw(self, places)
+        counts.append(len(alive))
+        return margins
+
+    monkeypatch.setattr(predictor.Predictor, "margins", tracked)
+    coords = {"lat": np.linspace(49, 45, 80), "lon": np.linspace(-1, 5, 80)}
+    maps = fit.extang.predict(xr.DataArray(da.ones((80, 80), chunks=16), coords, name="land"))
+    with dask.config.set(scheduler="synchronous"):
+        getattr(maps[["mu", "xi", "return_level", "direction_mode"]], method)(tmp_path / "maps")
+    assert len(counts) <= 26
+    assert max(counts) <= 3
+
+
+def test_a_lazy_grid_may_hold_categories(grid):
+    fit = invented_fit(Model(mu="terrain + alt"), draws=10)
+    grid["terrain"] = xr.where(grid["alt"] > 400, "hill", "plain")
+    lazy, eager = (fit.extang.predict(where)["mu"].compute() for where in (grid.chunk(16), grid))
+    xr.testing.assert_identical(lazy, eager)
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 def test_covariates_far_from_the_stations_warn(fit, grid, lazy):
     in_feet = 3.3 * (grid.chunk() if lazy else grid)
@@ -94,6 +121,7 @@ def test_covariates_far_from_the_stations_warn(fit, grid, lazy):
         fit.extang.predict(in_feet)["mu"].compute()
 
 
+@pytest.mark.slow
 def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
     from distributed import Client
 

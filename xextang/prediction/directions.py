@@ -17,6 +17,9 @@ from xextang.distributions.fastmath import fast_exp
 _ANGLES_PER_SHARPNESS, _MOST_ANGLES = 8, 4096
 _UPSAMPLING = 8
 
+#: East, north, variance and correlation: each (site, sample), though the last two may have one row.
+Parameters = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 def _scaled_tail(t: np.ndarray) -> np.ndarray:
     """The part of the radial integral with no closed form, made smooth in t = 1 / (1 + size / 4)."""
@@ -38,7 +41,7 @@ class AngleDraws:
     east_event: np.ndarray | None = None  # (site, sample)
     north_event: np.ndarray | None = None
 
-    def parameters(self, event: ArrayLike | None = None) -> tuple[np.ndarray, ...]:
+    def parameters(self, event: ArrayLike | None = None) -> Parameters:
         """Return the arguments of `projected_normal`, for events of a given size or, by default, of any."""
         if self.east_event is None or self.north_event is None:
             return self.east, self.north, self.variance, self.correlation
@@ -64,7 +67,7 @@ class AngleDraws:
 def circular_summaries(draws: AngleDraws) -> np.ndarray:
     """Return the main mode, the circular mean and √(−2 ln R), as (3, site)."""
     parameters = draws.parameters()
-    wanted = np.minimum(_ANGLES_PER_SHARPNESS * sharpness(*parameters), _MOST_ANGLES)
+    wanted = np.minimum(_ANGLES_PER_SHARPNESS * _sharpness(*parameters), _MOST_ANGLES)
     counts = 8 * np.ceil(wanted / 8).astype(int)
     summaries = np.empty((3, len(counts)))
     for count in np.unique(counts):
@@ -85,15 +88,17 @@ def _peak(density: np.ndarray) -> np.ndarray:
     return (top + (before - after) / (2 * bend)) * 2 * np.pi / count
 
 
-def sector_shares(parameters: tuple[np.ndarray, ...], edges: np.ndarray) -> np.ndarray:
+def sector_shares(parameters: Parameters, edges: np.ndarray) -> np.ndarray:
     """Return each draw's probability between successive edges, which span a turn: (site, sector, sample)."""
     widths = np.diff(edges)
-    wanted = np.minimum(sharpness(*parameters), _MOST_ANGLES / _ANGLES_PER_SHARPNESS) * widths.max()
+    wanted = np.minimum(_sharpness(*parameters), _MOST_ANGLES / _ANGLES_PER_SHARPNESS) * widths.max()
     orders = 2 + np.ceil(0.75 * wanted).astype(int)
-    shares = np.empty((len(orders), len(widths), parameters[0].shape[1]))
-    for order in np.unique(orders):
+    shares = np.zeros((len(orders), len(widths), parameters[0].shape[1]))
+    # One evaluation serves two opposite angles, so of an even number of equal sectors half will do.
+    count = len(widths) // 2 if len(widths) % 2 == 0 and np.ptp(widths) < 1e-12 else len(widths)
+    for order in set(orders.tolist()):
         nodes, weights = _gauss_legendre(order)
-        angles = edges[:-1, None] + widths[:, None] * nodes
+        angles = edges[:count, None] + widths[:count, None] * nodes
         _integrate(*parameters, np.flatnonzero(orders == order), angles, widths[:, None] * weights, shares)
     return shares
 
@@ -105,7 +110,7 @@ def _gauss_legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @vector_kernel
-def sharpness(
+def _sharpness(
     east: np.ndarray, north: np.ndarray, variance: np.ndarray, correlation: np.ndarray
 ) -> np.ndarray:
     """Return, for each site, about one over the width of the narrowest feature of a draw's density."""
@@ -209,17 +214,19 @@ def _integrate(
     tail, signed = np.empty(east.shape[1]), np.empty(east.shape[1])
     for site in sites:
         terms = _prepare(east, north, variance, correlation, site)
-        total = np.zeros(len(tail))
         for sector in range(len(angles)):
-            share = shares[site, sector]
-            share[:] = 0.0
             for node in range(angles.shape[1]):
                 _densities(terms, angles[sector, node], tail, signed)
                 weight = weights[sector, node]
-                for draw in range(len(tail)):
-                    share[draw] += weight * (tail[draw] + (signed[draw] if signed[draw] > 0 else 0.0))
+                for opposite in range(shares.shape[1] // len(angles)):
+                    share, sign = shares[site, sector + opposite * len(angles)], 1.0 - 2.0 * opposite
+                    for draw in range(len(tail)):
+                        ahead = sign * signed[draw]
+                        share[draw] += weight * (tail[draw] + (ahead if ahead > 0 else 0.0))
+        total = np.zeros(len(tail))
+        for sector in range(shares.shape[1]):
             for draw in range(len(tail)):
-                total[draw] += share[draw]
-        for sector in range(len(angles)):
+                total[draw] += shares[site, sector, draw]
+        for sector in range(shares.shape[1]):
             for draw in range(len(tail)):
                 shares[site, sector, draw] /= total[draw]

@@ -14,8 +14,9 @@ from scipy.spatial.distance import cdist
 from xextang._jit import kernel
 from xextang.distributions.correlation import JITTER, correlation
 
-# Every product has this many rows, so that a site's rounding does not depend on its company.
-_ROWS = 128
+# Every product takes this many sites, a multiple of any BLAS kernel's width, so that a site's rounding
+# does not depend on its company. In single precision it still would.
+_SITES = 192
 _RANGE_STEP, _SMOOTHNESS_STEP = 0.5, 0.25
 # The correlation function is a cubic spline in log(distance / range).
 _LOG_FIRST, _LOG_LAST, _KNOTS_PER_UNIT = -25, 12, 128
@@ -42,10 +43,10 @@ class _Node:
     spline: np.ndarray  # (knot, 4)
     log_range: float
     samples: np.ndarray  # the draws that it serves
-    mean_weights: np.ndarray  # (station, component * served)
+    mean_weights: np.ndarray  # (component * served, station)
     whitener: np.ndarray  # (station, station)
-    compressor: np.ndarray  # (station, rank)
-    variance_weights: np.ndarray  # (1 + rank, served)
+    compressor: np.ndarray  # (rank, station)
+    variance_weights: np.ndarray  # (served, 1 + rank)
 
 
 class Kriging:
@@ -59,22 +60,23 @@ class Kriging:
 
     def conditional(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean (component, site, sample) and the variance (site, sample), nugget included."""
-        mean = np.zeros((self.components, len(sites), len(self.nugget)))
-        variance = np.tile(self.nugget, (len(sites), 1))
-        correlations = np.empty((_ROWS, len(self.stations)))
-        for first in range(0, len(sites) if self.nodes else 0, _ROWS):
-            rows = slice(first, first + _ROWS)
-            distances = cdist(np.resize(sites[rows], (_ROWS, sites.shape[1])), self.stations)
-            log_distances = np.log(np.maximum(distances, 1e-300))
+        moments = np.empty((self.components + 1, len(sites), len(self.nugget)))
+        totals = np.empty((len(moments), len(self.nugget), _SITES))
+        correlations = np.empty((len(self.stations), _SITES))
+        for first in range(0, len(sites), _SITES):
+            some = np.resize(sites[first : first + _SITES], (_SITES, sites.shape[1]))
+            log_distances = np.log(np.maximum(cdist(self.stations, some), 1e-300))
+            totals[:-1], totals[-1] = 0, self.nugget[:, None]
             for node in self.nodes:
                 _correlate(log_distances, node.log_range, node.spline, correlations)
-                parts = correlations @ node.mean_weights
-                for component in range(self.components):
-                    _add_columns(mean[component, rows], node.samples, parts, component * len(node.samples))
-                explained = np.square(correlations @ node.whitener)
-                terms = np.column_stack([np.maximum(1 - explained.sum(1), 0), explained @ node.compressor])
-                _add_columns(variance[rows], node.samples, terms @ node.variance_weights, 0)
-        return mean, np.maximum(variance, 0, out=variance)
+                means = node.mean_weights @ correlations
+                _add_rows(totals[:-1], node.samples, means.reshape(self.components, -1, _SITES))
+                explained = np.square(node.whitener @ correlations)
+                terms = np.vstack([np.maximum(1 - explained.sum(axis=0), 0), node.compressor @ explained])
+                _add_rows(totals[-1:], node.samples, (node.variance_weights @ terms)[None])
+            np.maximum(totals[-1], 0, out=totals[-1])
+            _transpose(totals, moments, first)
+        return moments[:-1], moments[-1]
 
 
 def _tabulate(distances: np.ndarray, process: ProcessDraws) -> list[_Node]:
@@ -112,7 +114,7 @@ def _tabulate(distances: np.ndarray, process: ProcessDraws) -> list[_Node]:
 
 def _solve(
     matrix: np.ndarray, process: ProcessDraws, samples: np.ndarray, sill: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> list[np.ndarray]:
     """Solve one node's kriging equations for its draws, and give the last four fields of `_Node`."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
     nugget = process.nugget[samples] + JITTER * process.sill[samples]
@@ -124,12 +126,13 @@ def _solve(
     # What a nugget adds to the kriging variance is smooth in the nugget, so it has a low rank over draws.
     left, singular, right = np.linalg.svd(inverse.T, full_matrices=False)
     kept = singular > _COMPRESSION
-    return (
-        np.ascontiguousarray(solved.reshape(-1, len(matrix)).T),
-        vectors / np.sqrt(eigenvalues),
-        left[:, kept] * singular[kept],
-        weight * np.vstack([sill, nugget * right[kept]]),
+    operators = (
+        solved.reshape(-1, len(matrix)),
+        (vectors / np.sqrt(eigenvalues)).T,
+        (left[:, kept] * singular[kept]).T,
+        (weight * np.vstack([sill, nugget * right[kept]])).T,
     )
+    return [np.ascontiguousarray(operator) for operator in operators]
 
 
 def _smoothness_grid(process: ProcessDraws, step: float) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -162,19 +165,31 @@ def _spline(family: str, smoothness: np.ndarray) -> np.ndarray:
 
 @kernel
 def _correlate(log_distances: np.ndarray, log_range: float, spline: np.ndarray, out: np.ndarray) -> None:
-    for site in range(out.shape[0]):
-        for station in range(out.shape[1]):
-            position = (log_distances[site, station] - log_range - _LOG_FIRST) * _KNOTS_PER_UNIT
+    for station in range(out.shape[0]):
+        for site in range(out.shape[1]):
+            position = (log_distances[station, site] - log_range - _LOG_FIRST) * _KNOTS_PER_UNIT
             position = min(max(position, 0.0), len(spline) - 1.0)
             knot = np.uint32(position)
             x = position - knot
             value = (spline[knot, 0] * x + spline[knot, 1]) * x + spline[knot, 2]
-            out[site, station] = value * x + spline[knot, 3]
+            out[station, site] = value * x + spline[knot, 3]
 
 
 @kernel
-def _add_columns(total: np.ndarray, columns: np.ndarray, parts: np.ndarray, first: int) -> None:
-    for site in range(len(total)):
-        row, part = total[site], parts[site, first:]
-        for index in range(len(columns)):
-            row[np.uint64(columns[index])] += part[index]
+def _add_rows(totals: np.ndarray, rows: np.ndarray, parts: np.ndarray) -> None:
+    for layer in range(len(totals)):
+        for index in range(len(rows)):
+            total, part = totals[layer, rows[index]], parts[layer, index]
+            for site in range(len(total)):
+                total[site] += part[site]
+
+
+@kernel
+def _transpose(totals: np.ndarray, moments: np.ndarray, first: int) -> None:
+    """Copy (layer, sample, site) to (layer, first + site, sample), in strips that stay in the cache."""
+    for layer in range(len(totals)):
+        for strip in range(0, totals.shape[1], 32):
+            for site in range(min(_SITES, moments.shape[1] - first)):
+                row = moments[layer, first + site, strip : strip + 32]
+                for sample in range(len(row)):
+                    row[sample] = totals[layer, strip + sample, site]

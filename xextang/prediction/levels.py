@@ -88,10 +88,13 @@ def solve_levels(
     levels = np.empty((len(periods), len(shares)))
     for sector in range(len(shares)):
         log_share = math.log(max(shares[sector, shares.shape[1] // 3].sum() / count, 1e-9))
+        # What the last guess missed by is the best hint for the next.
+        offset = 0.0
         for index in range(len(periods)):
             target = -math.log(-math.log1p(-1 / periods[index]))
             guess = mean_mu + mean_sigma * math.expm1(mean_xi * (target + log_share)) / mean_xi
-            levels[index, sector] = _find_level(mu, shares[sector], work, target, guess, mean_sigma)
+            levels[index, sector] = _find_level(mu, shares[sector], work, target, guess + offset, mean_sigma)
+            offset = levels[index, sector] - guess
     return levels
 
 

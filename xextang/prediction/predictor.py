@@ -11,6 +11,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from xextang._blas import one_blas_thread
+from xextang._jit import kernel
 from xextang.distributions import projected_normal
 from xextang.errors import DataWarning
 from xextang.fitting.result import Fitted, whole_number
@@ -180,7 +181,18 @@ class Predictor:
 
 def _product(matrix: np.ndarray, beta: np.ndarray) -> np.ndarray:
     """Return (site, sample). Not by BLAS, whose rounding would depend on the number of sites."""
-    return np.einsum("st,td->sd", np.ascontiguousarray(matrix), np.ascontiguousarray(beta.T), order="C")
+    product = np.zeros((len(matrix), len(beta)))
+    _accumulate(np.array(matrix, order="C"), np.array(beta.T, order="C"), product)
+    return product
+
+
+@kernel
+def _accumulate(matrix: np.ndarray, beta: np.ndarray, product: np.ndarray) -> None:
+    for site in range(len(matrix)):
+        for term in range(len(beta)):
+            value, slopes, row = matrix[site, term], beta[term], product[site]
+            for sample in range(len(row)):
+                row[sample] += value * slopes[sample]
 
 
 def _positive_normal(mean: np.ndarray, deviation: np.ndarray, deviate: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Probabilities and return levels by sector. A sector runs from one edge, in radians, to the next."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -16,30 +17,33 @@ _SITES_AT_ONCE = 16
 
 def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:
     """Return the predictive probability of each sector, as (sector, site)."""
-    parameters = draws.parameters()
-    probabilities = np.empty((len(edges) - 1, len(draws.east)))
-    for first in range(0, len(draws.east), _SITES_AT_ONCE):
-        sites = slice(first, first + _SITES_AT_ONCE)
-        some = tuple(values[sites] if len(values) > 1 else values for values in parameters)
-        probabilities[:, sites] = sector_shares(some, edges).mean(axis=2).T
-    return probabilities
+    return np.column_stack([shares.mean(axis=1) for shares in _shares_by_site(draws, edges)])
 
 
 def sector_levels(gev: GevDraws, angle: AngleDraws, edges: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """Return the predictive return levels of each sector's annual maximum, as (period, sector, site)."""
-    levels = np.empty((len(periods), len(edges) - 1, len(gev.mu)))
-    for site, parameters in enumerate(zip(*gev, strict=True)):
-        levels[..., site] = solve_levels(*parameters, _shares_above(angle, site, edges), periods)
-    return levels
+    if angle.east_event is None:
+        tables = (shares[:, None] for shares in _shares_by_site(angle, edges))
+    else:
+        tables = (_shares_above(angle, site, edges) for site in range(len(angle.east)))
+    sites = zip(*gev, tables, strict=True)
+    return np.stack([solve_levels(mu, sigma, xi, table, periods) for mu, sigma, xi, table in sites], axis=-1)
+
+
+def _shares_by_site(draws: AngleDraws, edges: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield each site's probabilities (sector, sample), which for all sites at once would fill memory."""
+    east, north, variance, correlation = draws.parameters()
+    for first in range(0, len(east), _SITES_AT_ONCE):
+        sites = slice(first, first + _SITES_AT_ONCE)
+        rows = sites if len(variance) > 1 else slice(None)
+        yield from sector_shares((east[sites], north[sites], variance[rows], correlation[rows]), edges)
 
 
 def _shares_above(angle: AngleDraws, site: int, edges: np.ndarray) -> np.ndarray:
-    """Return each sector's share of the events above a level, as `solve_levels` takes it."""
-    east, north = angle.east[[site]], angle.north[[site]]
-    if angle.east_event is None or angle.north_event is None:
-        return sector_shares((east, north, angle.variance, angle.correlation), edges)[0][:, None]
-    east = east + np.outer(_EVENTS, angle.east_event[site])
-    north = north + np.outer(_EVENTS, angle.north_event[site])
+    """Return each sector's share of the events above each level of `SHARE_GRID`: (sector, level, sample)."""
+    assert angle.east_event is not None and angle.north_event is not None
+    east = angle.east[site] + np.outer(_EVENTS, angle.east_event[site])
+    north = angle.north[site] + np.outer(_EVENTS, angle.north_event[site])
     shares = sector_shares((east, north, angle.variance, angle.correlation), edges).transpose(1, 0, 2)
     to_grid, to_above = _event_operators()
     # Single precision is ample here, and several times faster.

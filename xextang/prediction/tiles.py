@@ -5,7 +5,7 @@ and not at all for the others.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +14,6 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from xextang._blas import one_blas_thread
@@ -120,7 +119,7 @@ def _stages(predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Stage
     return stages
 
 
-def _cut_into_tiles(sites: Sites, shared: Delayed, shape: dict[str, int]) -> da.Array:
+def _cut_into_tiles(sites: Sites, shared: Any, shape: dict[str, int]) -> da.Array:
     """Return one task for each tile. Rechunking would make several, and take far longer on a large grid."""
     chunks = sites.dataset.chunksizes
     per_block = [-(-max(chunks.get(dim, [1])) // size) for dim, size in shape.items()]
@@ -131,7 +130,7 @@ def _cut_into_tiles(sites: Sites, shared: Delayed, shape: dict[str, int]) -> da.
     reader = _TileReader(sites.read, tuple(map(str, blocks)), tuple(shape.values()), sites.preview is None)
     tiles = da.core.normalize_chunks(reader.shape, arrays[0].shape)
     name = f"places-{tokenize(reader, shared, arrays)}"
-    tasks = {}
+    tasks: dict[Any, Any] = {}
     for index in np.ndindex(*map(len, tiles)):
         block, within = zip(*map(divmod, index, per_block), strict=True)
         tasks[name, *index] = (reader, shared.key, within, *((array.name, *block) for array in arrays))
@@ -170,13 +169,18 @@ class _TileReader:
     names: tuple[str, ...]
     shape: tuple[int, ...]
     unseen: bool  # The covariates could not be compared with the stations' beforehand.
+    # Warning of the extremes so far repeats one text, which Python shows once, not once for each tile.
+    extremes: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __call__(self, predictor: Predictor, within: tuple[int, ...], *blocks: np.ndarray) -> Tile:
         window = tuple(slice(at * size, (at + 1) * size) for at, size in zip(within, self.shape, strict=True))
         arrays = {name: block[window] for name, block in zip(self.names, blocks, strict=True)}
         tile = read_tile(predictor, self.read, arrays)
-        if self.unseen:
-            predictor.designs.warn_if_far(tile.places.covariates)
+        if self.unseen and tile.places.covariates is not None and tile.valid.any():
+            for name, column in tile.places.covariates.items():
+                values = np.sort(np.append(self.extremes.get(name, []), column.to_numpy()))
+                self.extremes[name] = values[[0, -1]]
+            predictor.designs.warn_if_far(self.extremes)
         return tile
 
 
