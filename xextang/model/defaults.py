@@ -34,7 +34,7 @@ class _Scale:
     level: float  # the standard deviation of that average
     effect: float  # the standard deviation of what one standardised term adds
     variation: float = 0.0  # how much the parameter varies between stations
-    doubt: float = 1.5  # the standard deviation of the log of a sill or nugget
+    doubt: float = 1.5  # the standard deviation of the log of the sill
 
 
 _ANGLE_SCALE = _Scale(0.0, 3.0, 2.5)
@@ -61,7 +61,8 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
         parts[name] = field = _filled(
             replace(field, beta=_coefficients(field.beta, designs[name], scale, crude, observations)),
             sill=_lognormal((0.5 * scale.variation) ** 2, scale.doubt),
-            nugget=_lognormal((0.3 * scale.variation) ** 2, scale.doubt),
+            # Few networks have stations close enough to show a nugget, and one near 0 is false precision.
+            nugget=_lognormal((0.35 * scale.variation) ** 2, 1.0),
         )
         parts[name] = _with_dependence(field, observations)
         if field.sill == field.nugget == 0:
@@ -110,7 +111,7 @@ def _with_dependence(part: Any, observations: Observations) -> Any:
             "The stations stand at a single position, so they say nothing of distance. "
             "Add stations elsewhere, or give each Field and Angle a range."
         )
-    return replace(part, range=_lognormal(np.median(distances[distances > 0]) / 3, 1.0))
+    return replace(part, range=_lognormal(np.median(distances[distances > 0]) / 2, 1.0))
 
 
 def _angle(angle: Angle, designs: Designs, crude: dict[str, np.ndarray], observations: Observations) -> Angle:
@@ -122,7 +123,7 @@ def _angle(angle: Angle, designs: Designs, crude: dict[str, np.ndarray], observa
     if site and site.sill == site.nugget == 0:
         site = False
     if site:
-        site = _filled(site, sill=_lognormal(0.4, 1.25), nugget=_lognormal(0.15, 1.25))
+        site = _filled(site, sill=_lognormal(1.0, 1.25), nugget=_lognormal(0.08, 1.25))
         site = _with_dependence(site, observations)
     return _filled(
         _with_dependence(replace(angle, beta=beta, site_effect=site), observations),
