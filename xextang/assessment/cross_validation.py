@@ -16,12 +16,11 @@ from xextang._progress import progress_bar
 from xextang.assessment.folds import assign_folds
 from xextang.assessment.scores import Report, score_observations
 from xextang.errors import ConvergenceWarning, InputError
-from xextang.fitting.fit import fit_observations
+from xextang.fitting.fit import checked_inputs, fit_observations
 from xextang.fitting.result import open_fit, whole_number
 from xextang.fitting.workers import workers
 from xextang.model.design import Designs
 from xextang.model.spec import Model
-from xextang.stations.check import refuse_or_warn
 from xextang.stations.observations import Observations, find_observations
 
 _SCORED_DRAWS = 1000
@@ -72,17 +71,9 @@ def cross_validate(
         If a fold's chains have not converged.
     """
     report = Report.of(return_periods, intervals)
-    model = Model() if model is None else model
-    if not isinstance(model, Model):
-        raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
-    settings = {
-        "chains": whole_number(chains, "chains", 1),
-        "draws": None if draws is None else whole_number(draws, "draws", 1),
-        "warmup": None if warmup is None else whole_number(warmup, "warmup", 0),
-    }
-    observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
-    refuse_or_warn(observations)
-    model = model if observations.angle_name else replace(model, angle=False)
+    observations, model, settings = checked_inputs(
+        ds, model, magnitude=magnitude, angle=angle, crs=crs, chains=chains, draws=draws, warmup=warmup
+    )
     Designs(model, observations.dataset)  # A fault in a formula is not one fold's.
     seed = secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
     labels = assign_folds(observations, folds, blocked, seed)
