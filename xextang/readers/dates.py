@@ -190,6 +190,9 @@ def compose_dates(
     sheet: Sheet, year: NDArray[np.float64], month: NDArray[np.float64], day: NDArray[np.float64] | float
 ) -> Times:
     """Dates from their fields, row by row; NaT where a field is missing."""
+    if (year < 100).any():
+        row = int((year < 100).argmax())
+        raise InputError(f"{sheet.place(row)}: the year is {year[row]:.0f}. Write years with four digits.")
     known = ~np.isnan(year + month + day)
     months = np.where(known, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
     # Converting between months and days is slow in NumPy, so it is done once for each month.

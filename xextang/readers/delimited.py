@@ -58,7 +58,7 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
     """The separator that gives the best header, that header, and the first rows."""
     start = "\n".join(text[:4_000_000].split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
     hint = re.match(r'"?sep=(.)"?\s*\n', start)
-    found = []
+    found: list[tuple[str, Header, list[tuple[list[str], int]]]] = []
     for separator in hint[1] if hint else ";\t|," + _SPACES:
         if separator not in start or (separator == _SPACES and any(h.is_wanted for _, h, _ in found)):
             continue

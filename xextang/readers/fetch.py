@@ -17,8 +17,8 @@ from urllib.parse import unquote, urljoin, urlsplit
 
 import pooch
 import requests
-from tqdm.auto import tqdm
 
+from xextang._progress import progress_bar
 from xextang.errors import InputError
 from xextang.readers.sheet import warn
 from xextang.stations.names import listing
@@ -105,9 +105,7 @@ def fetch_meteofrance(
             files = known["listed"]
         chosen = _choose(files, wanted, span)
         held = {file.name: file for file in known.get("held", [])}
-        for file in tqdm(
-            chosen, "Météo-France", unit="file", disable=None if progress is None else not progress
-        ):
+        for file in progress_bar(progress, iterable=chosen, desc="Météo-France", unit="file"):
             target = folder / file.name
             if not target.exists() or held.get(file.name, file).version != file.version:
                 _retried(file.url, retries, partial(_download, session, file.url, target, timeout))
@@ -158,7 +156,7 @@ def _retried(url: str, retries: int, attempt: Callable[[], T]) -> T:
         try:
             return attempt()
         except (requests.RequestException, EOFError, gzip.BadGzipFile, zlib.error) as error:
-            status = error.response.status_code if isinstance(error, requests.HTTPError) else 500
+            status = getattr(getattr(error, "response", None), "status_code", 500)
             if failures == retries or (status < 500 and status not in (408, 429)):
                 raise ConnectionError(
                     f"{url} could not be fetched ({error}). Try again later, or get the files from "

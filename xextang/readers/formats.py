@@ -7,7 +7,7 @@ from xextang.errors import InputError
 from xextang.readers.delimited import read_delimited
 from xextang.readers.header import Wanted
 from xextang.readers.sheet import Sheet
-from xextang.readers.sources import MAX_BYTES, open_bytes, refuse_size, text_blocks
+from xextang.readers.sources import open_bytes, refuse_size, text_blocks
 from xextang.readers.typed import SheetNames, read_parquet, read_workbook
 
 _OTHER_FORMATS = {
@@ -36,7 +36,7 @@ def read_sheets(
             content = bytearray()
             while chunk := stream.read(1 << 24):
                 content += chunk
-                refuse_size(path, len(content), MAX_BYTES)
+                refuse_size(path, len(content))
             if start == b"PAR1":
                 sheets = [read_parquet(bytes(content), path)]
             else:

@@ -11,7 +11,7 @@ from xextang.readers.angles import position_degrees
 from xextang.readers.records import Records, categorical, join
 from xextang.readers.roles import Roles
 from xextang.readers.sheet import Sheet, matches, warn
-from xextang.readers.variables import ColumnReader, station_id
+from xextang.readers.variables import MONTH_START, ColumnReader, station_id
 from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure, parse_heading, parse_units
 from xextang.stations.conventions import METRES
 from xextang.stations.names import listing
@@ -63,7 +63,7 @@ def read_variables(reader: ColumnReader, station: pd.Categorical, skip: Collecti
         # netCDF takes no slash in a name.
         name = base = heading.name.replace("/", "_") or f"column_{index + 1}"
         repeat = 1
-        while name in named or name in ("year", "date", "time", "station", "clock"):
+        while name in named or name in ("year", "date", "time", "station", "clock", MONTH_START):
             repeat += 1
             name = f"{base}_{repeat}"
         named[name] = index
@@ -132,6 +132,12 @@ def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: s
         return False
     headings = [roles.headings[index] for index in _value_columns(sheet, roles)]
     if any(station_id(heading.name) in known_ids for heading in headings):
+        return True
+    if (
+        roles.index.keys() <= set(TIME_ROLES)
+        and len(headings) > 2
+        and all(_station_and_role(h.name) for h in headings)
+    ):
         return True
     if roles.index.keys() - {*TIME_ROLES, *"xyuv"} or any(is_measure(heading.name) for heading in headings):
         return False

@@ -73,7 +73,7 @@ def read_meteofrance(
     elements = {step: _at_step(wind, step) if wind else rain for step, rain in _RAINS.items()}
 
     files = find_files(paths)
-    parts, steps, doubts = [], {}, []
+    parts, steps, doubts = [], {}, list[str]()
     for path in files:
         table = _open(path, list(elements.values()))
         step_code = next((code for code in _STEPS if code in table.index), None)
@@ -128,7 +128,7 @@ def _records(table: AgencyTable, step_code: str, element: Element, doubts: list[
         values = table.numbers(code)
         if doubts is not None:
             doubtful = (table.numbers(f"Q{code}") == _DOUBTFUL) & ~np.isnan(values)
-            doubts.extend(map(table.sheet.place, np.flatnonzero(doubtful)))
+            doubts.extend(map(table.sheet.place, np.flatnonzero(doubtful).tolist()))
             values[doubtful] = np.nan
         return values
 

@@ -14,8 +14,8 @@ from xextang.errors import InputError
 from xextang.readers.sheet import Mask, Sheet, matches
 from xextang.readers.vocabulary import Units, parse_units
 
-_GAP_WORDS = """na n/a n.a. n.a nan nat null none nil missing <na> nd n/d n.d. n.d s/d mq m mm x inconnu manquant
-    k.a. nodata"""
+_GAP_WORDS = """na n/a n.a. n.a nan nat null none nil missing <na> nd n/d n.d. n.d s/d mq m mm x
+    inconnu manquant k.a. nodata"""
 _GAP = (
     r"(?i)^([-–—.?*/_\\]*|no data|sin datos?|#(n/a|nv|n/d|value!|valeur!|div/0!|ref!|num!|name\?|null!)|"
     + "|".join(map(re.escape, _GAP_WORDS.split()))
@@ -91,7 +91,7 @@ class NumberReader:
         except pa.ArrowInvalid:
             return None
         start = texts[:1000]
-        if not (degrees or self.sheet.typed or _marks_shown(start)) and matches(texts, _either(".")).any():
+        if not (degrees or _marks_shown(start)) and matches(texts, _either(".")).any():
             return None
         array = values.to_numpy(zero_copy_only=False, writable=True)
         return Numbers(array, np.isinf(array))
@@ -118,15 +118,17 @@ class NumberReader:
     def _is_decimal(self, mark: str, texts: pa.Array, index: int, doubtful: Mask, small: bool) -> bool:
         """Whether the mark in 1,234 or 1.234 is decimal: by the column, the argument, then the sheet."""
         own = _marks_shown(texts)
-        if own == {mark} or (mark == "." and self.sheet.typed and not own):
+        if own == {mark}:
             return True
         if self.decimal:
             return mark == self.decimal
         shown = own or self._marks_in_sheet
-        if shown == {mark} or (mark == "." and not shown and not self._has_commas):
+        # With nothing else to go by, a point is decimal, except in a column such as 850, 1.150.
+        by_default = mark == "." and not (shown or self._has_commas or matches(texts, r"^\d{3}$").any())
+        if shown == {mark} or by_default:
             return True
-        # Programs write decimal points into files of any country, so a point is never inferred to group.
-        if shown == {"."} and not small and not self.sheet.typed:
+        # In a workbook, cells that are true numbers say nothing of how those in text are written.
+        if shown == {_OTHER_MARK[mark]} and not small and not self.sheet.typed:
             return False
         raise InputError(
             f"{self.sheet.quote(index, doubtful)}, where {mark!r} could mark decimals or thousands. "

@@ -1,6 +1,7 @@
 """The second table, of stations: their positions, names and covariates."""
 
 import os
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
 from xextang.stations.names import listing
 
-StationTable = str | os.PathLike[str] | pd.DataFrame
+StationTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _NONE: Renames = {}
 _STATION_ROLES = ("station", "name", *POSITION_ROLES)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
@@ -92,7 +93,7 @@ def pivot(records: Records, dim: str, duplicates: str = "error", remedy: str = _
     if duplicates not in DUPLICATES:
         raise InputError(f"duplicates={duplicates!r} is not known. Give one of {DUPLICATES}.")
     values = dict(records.values)
-    step, labels = pd.factorize(values.pop(dim), sort=True)
+    step, labels = _ranks(values.pop(dim))
     ids = records.station.categories.to_numpy(str)
     station, ids = np.argsort(np.argsort(ids))[records.station.codes], np.sort(ids)
     shape = (len(labels), len(ids))
@@ -127,6 +128,13 @@ def pivot(records: Records, dim: str, duplicates: str = "error", remedy: str = _
     return xr.Dataset(coords={dim: coords[dim], "station": ids}).assign(variables).assign_coords(coords)
 
 
+def _ranks(values: NDArray[Any]) -> tuple[Codes, NDArray[Any]]:
+    """Each value's index among the sorted distinct ones. Arrow hashes dates much faster than pandas."""
+    encoded = pa.array(values).dictionary_encode()
+    labels, ranks = np.unique(encoded.dictionary.to_numpy(zero_copy_only=False), return_inverse=True)
+    return ranks[encoded.indices.to_numpy()], labels
+
+
 def _refuse_size(shape: tuple[int, int], rows: int, dim: str, variables: int) -> None:
     cells = shape[0] * shape[1]
     sparse = cells > 100 * rows
@@ -134,9 +142,9 @@ def _refuse_size(shape: tuple[int, int], rows: int, dim: str, variables: int) ->
     if cells * variables > limit:
         raise InputError(
             f"The {rows:,} rows would pivot to {shape[0]:,} {dim}s × {shape[1]:,} stations, or "
-            f"{cells * variables:,} values{', nearly all missing' * sparse}; the limit is {limit:,}. Check the "
-            "station and time columns (columns=), or read fewer stations at a time and reduce each part "
-            "with block_maxima."
+            f"{cells * variables:,} values{', nearly all missing' * sparse}; the limit is {limit:,}. "
+            "Check the station and time columns (columns=), or read fewer stations at a time and reduce "
+            "each part with block_maxima."
         )
 
 
@@ -231,9 +239,9 @@ def _one_row_per_cell(
         if clash.any():
             row, other = earlier[clash][0], later[clash][0]
             label = records.values[dim][row]
+            when = int(label) if dim == "year" else pd.Timestamp(label)
             raise InputError(
-                f"Station {records.station[row]!r} and {dim} "
-                f"{int(label) if dim == 'year' else pd.Timestamp(label)} are repeated: at {records.place(row)} "
+                f"Station {records.station[row]!r} and {dim} {when} are repeated: at {records.place(row)} "
                 f"and at {records.place(other)}. {remedy}"
             )
     return np.flatnonzero(owner[cell] == numbers)

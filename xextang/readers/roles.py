@@ -37,7 +37,8 @@ def find_roles(sheet: Sheet, renames: Renames) -> Roles:
     index = {name: _named(sheet, headings, name, text) for name, text in renames.items() if text is not None}
     candidates: dict[str, list[int]] = {}
     for position, heading in enumerate(headings):
-        if heading.role and heading.role not in renames and position not in index.values():
+        is_free = heading.role not in renames and position not in index.values()
+        if heading.role and is_free and not _is_false_friend(sheet, position):
             candidates.setdefault(heading.role, []).append(position)
 
     # Lone letters are as often stations or flags.
@@ -55,15 +56,28 @@ def find_roles(sheet: Sheet, renames: Renames) -> Roles:
         index["station"] = index["name"]
     elif "name" not in index and "name" not in renames:
         spare = [p for p in candidates.get("station", []) if simplify(headings[p].name) == "station"]
-        index |= {"name": position for position in spare if position != index["station"]}
+        if spare and spare[0] != index["station"]:
+            index["name"] = spare[0]
     if not headings[0].text and 0 not in index.values():
         _name_index_column(sheet, index)
     return Roles(headings, index)
 
 
+def _is_false_friend(sheet: Sheet, position: int) -> bool:
+    """Whether a vague heading is belied by its cells: "data" that are no dates, an "id" of the row."""
+    name, texts = simplify(sheet.names[position]), sheet.columns[position].texts
+    if name in ("data", "valid"):
+        return not _holds(sheet, position, r"\d[-/.]\w+[-/.]\d|^\d{8}")
+    if name != "id" or len(texts) < len(sheet.lines):
+        return False
+    roles = [parse_heading(text).role for text in sheet.names]
+    return "name" in roles and len(sheet.columns[roles.index("name")].texts) <= len(texts) / 2
+
+
 def _settle_times(sheet: Sheet, headings: list[Heading], index: dict[str, int], renames: Renames) -> None:
     """A column called time, date, month or day may hold any of these: its cells tell which."""
-    if "time" in index and index.keys() & {"date", "day"} and _holds(sheet, index["time"], _CLOCK_OR_HOUR):
+    clock = _CLOCK_OR_HOUR if index.keys() & {"date", "day"} else CLOCK_PATTERN
+    if "time" in index and _holds(sheet, index["time"], clock):
         index.setdefault("hour", index.pop("time"))
     for role in ("time", "date"):
         if role in index and "year" not in index and _holds(sheet, index[role], r"^[12]\d{3}(\.0)?$"):

@@ -47,12 +47,11 @@ class Column:
     def join(cls, parts: Sequence["Column"]) -> "Column":
         starts = np.cumsum([0] + [len(part.texts) for part in parts], dtype=np.int32)
         texts = pa.concat_arrays([part.texts for part in parts])
-        codes = np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=False)])
         # Values at full precision never repeat: looking for repeats would only cost memory.
-        if len(texts) > max(len(codes) / 2, 1e6):
-            return cls(texts, codes)
-        distinct = cls.of(texts)
-        return cls(distinct.texts, distinct.codes[codes])
+        repeats = len(texts) < max(sum(len(part.codes) for part in parts) / 2, 1e6)
+        joined = cls.of(texts) if repeats else cls(texts, np.arange(len(texts), dtype=np.int32))
+        codes = [joined.codes[start:][part.codes] for part, start in zip(parts, starts, strict=False)]
+        return cls(joined.texts, np.concatenate(codes))
 
     def take(self, rows: Mask) -> "Column":
         codes = self.codes[rows]
@@ -64,7 +63,12 @@ class Column:
         return self.texts[self.codes[row]].as_py()
 
     def filled(self) -> Mask:
-        return pc.not_equal(self.texts, "").to_numpy(zero_copy_only=False)[self.codes]
+        return self.where(pc.not_equal(self.texts, "").to_numpy(zero_copy_only=False))
+
+    def where(self, flagged: Mask) -> Mask:
+        """The rows whose text is flagged."""
+        uniform = flagged.all() or not flagged.any()
+        return np.full(len(self.codes), flagged.any()) if uniform else flagged[self.codes]
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,11 @@ class Sheet:
         for column in self.columns:
             counts += column.filled()
         first = self.columns[0]
-        keep = (counts > 0) & ~matches(first.texts, r"^(#\s|```|[-=_+| ]{3,}$)")[first.codes]
-        keep &= ~(matches(first.texts, "^#")[first.codes] & (counts == 1))
+        keep = (counts > 0) & ~first.where(matches(first.texts, r"^#\s"))
+        keep &= ~(first.where(matches(first.texts, r"^(#|```|[-=_+| ]{3,}$)")) & (counts == 1))
         repeats = np.ones_like(keep)
         for name, column in list(zip(self.names, self.columns, strict=True))[:2]:
-            repeats &= pc.equal(column.texts, name).to_numpy(zero_copy_only=False)[column.codes]
+            repeats &= column.where(pc.equal(column.texts, name).to_numpy(zero_copy_only=False))
         keep &= ~repeats
 
         for row in np.flatnonzero(keep)[:-30:-1]:

@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 MAX_BYTES = 4_000_000_000
 MAX_LINE = 1_000_000
-BLOCK_CHARACTERS = 1 << 24
+BLOCK_CHARACTERS = 1 << 22
 # A quoted cell may hold line breaks, but a lone quote is as often the seconds of a latitude.
 _MOST_LINES_IN_A_CELL = 100
 _BYTE_ORDER_MARKS = {
@@ -60,7 +61,8 @@ def stem_of(path: Path) -> str:
     )
 
 
-def refuse_size(path: Path, size: int, limit: int = MAX_BYTES) -> None:
+def refuse_size(path: Path, size: int, limit: int | None = None) -> None:
+    limit = limit or MAX_BYTES
     if size > limit:
         raise InputError(
             f"{path} holds more than the limit of {limit / 1e9:g} GB. Split it by station and reduce "
@@ -115,30 +117,34 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
 
 def text_blocks(stream: io.BufferedReader, path: Path, encoding: str | None = None) -> Iterator[str]:
     """The text in large blocks of whole rows, each line ending in a line feed."""
+    errors = "strict" if encoding else "surrogateescape"
+    size = 0
     try:
-        text = io.TextIOWrapper(
-            stream,
-            encoding=encoding or _encoding(stream.peek(512)[:512]),
-            errors="strict" if encoding else "surrogateescape",
-        )
-        size = 0
-        while block := text.read(BLOCK_CHARACTERS):
-            block += text.readline(MAX_LINE)
-            quotes = block.count('"') if '"' in block else 0
-            rest: list[str] = []
-            while quotes % 2 and len(rest) < _MOST_LINES_IN_A_CELL and (line := text.readline(MAX_LINE)):
-                rest.append(line)
-                quotes += line.count('"')
-            block += "".join(rest)
-            if not block.endswith("\n"):
-                if text.read(1):
-                    raise InputError(f"{path} has a line of over {MAX_LINE:,} characters, so it is no table.")
-                block += "\n"
-            size += len(block)
-            refuse_size(path, size)
-            yield _repair(block).replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+        with io.TextIOWrapper(stream, encoding or _encoding(stream.peek(512)[:512]), errors) as text:
+            while block := text.read(BLOCK_CHARACTERS):
+                block += _rest_of_row(block, text, path)
+                size += len(block)
+                refuse_size(path, size)
+                block = _repair(block)
+                # Byte order marks, padding, and the end-of-file mark of old systems.
+                yield (
+                    re.sub("[\ufeff\0\x1a]", "", block) if any(c in block for c in "\ufeff\0\x1a") else block
+                )
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path} cannot be decoded ({error}). Name its encoding with encoding=.") from error
+
+
+def _rest_of_row(block: str, text: io.TextIOWrapper, path: Path) -> str:
+    rest = [text.readline(MAX_LINE)]
+    quotes = (block.count('"') if '"' in block else 0) + rest[0].count('"')
+    while quotes % 2 and len(rest) < _MOST_LINES_IN_A_CELL and (line := text.readline(MAX_LINE)):
+        rest.append(line)
+        quotes += line.count('"')
+    if not (rest[-1] or block).endswith("\n"):
+        if text.read(1):
+            raise InputError(f"{path} has a line of over {MAX_LINE:,} characters, so it is no table.")
+        rest.append("\n")
+    return "".join(rest)
 
 
 def _encoding(start: bytes) -> str:

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xextang.errors import InputError
-from xextang.readers.dates import year_of
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
+from xextang.readers.labels import label_rows
 from xextang.readers.layouts import to_records
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
-from xextang.readers.records import Records, join, pivot
+from xextang.readers.records import join, pivot
 from xextang.readers.roles import find_roles, has_column
 from xextang.readers.sheet import Sheet
 from xextang.readers.sources import Paths, find_files, stem_of
@@ -22,7 +21,7 @@ from xextang.readers.typed import SheetNames, frame_sheet
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES, is_measure
 from xextang.stations import conventions
-from xextang.stations.names import STANDARD_NAMES, listing, role_of
+from xextang.stations.names import STANDARD_NAMES, listing, role_of, simplify
 
 
 def read_table(
@@ -109,7 +108,7 @@ def read_table(
         positions = read_stations(listed, renames, spelling)
         known_ids = set(positions.station.categories)
 
-    parts = []
+    parts, names = [], {simplify(name) for table in listed for name in table.names}
     wanted = Wanted(("year", "date", "time"), [text for text in renames.values() if text])
     for table, label in _sheets(path, wanted, sheet, encoding):
         own = {
@@ -121,17 +120,19 @@ def read_table(
         if isinstance(units, str):
             reader.spelling = replace(spelling, units=dict.fromkeys(_magnitudes(reader, variable), units))
         parts.append(to_records(reader, label, known_ids, layout, variable))
+        names |= set(map(simplify, table.names))
+        # The cells, and then the parts, take as much memory as the result.
         del table, reader
     records = join(parts)
     del parts
     for name in positions.values.keys() & {*POSITION_ROLES, "name"} if positions else ():
         records.values.pop(name, None)
 
-    dataset = pivot(records, _label_rows(records, "time" in renames), duplicates)
+    dataset = pivot(records, label_rows(records, "time" in renames), duplicates)
     if positions:
         dataset = with_stations(dataset, positions)
-    unused = [name for name in by_name if name not in dataset.variables and name not in renames.values()]
-    if unused and not any("units" in found.attrs for found in dataset.variables.values()):
+    names |= set(map(simplify, dataset.variables))
+    if unused := [name for name in by_name if simplify(name) not in names]:
         raise InputError(
             f"units= names {listing(unused)}, but the data has {listing(dataset.variables, 30)}."
         )
@@ -166,58 +167,15 @@ def _magnitudes(reader: ColumnReader, variable: str | None) -> list[str]:
     return [variable or "speed", *measures[:1]]
 
 
-def _label_rows(records: Records, time_is_named: bool) -> str:
-    """Leave in the records the one value that labels each row, and return its name: "year" or "time"."""
-    values = records.values
-    clock = values.pop("clock", None)
-    axis = "time" if "time" in values else "date"
-    stamps = values.get(axis)
-    has_years = "year" in values and not time_is_named
-    dim = "year"
-    if stamps is not None:
-        # A series shows in its first rows; an annual table is never this long.
-        sample = slice(0, 2_000_000)
-        years = values["year"][sample] if has_years else year_of(stamps[sample])
-        pairs = records.station.codes[sample].astype(np.int64) * 10_000 + np.nan_to_num(years).astype(int)
-        distinct = len(pd.unique(pairs))
-        # Beside a year column, a few repeats are faults in an annual table.
-        if len(pairs) > distinct * (1.5 if has_years else 1):
-            dim = "time"
-    if dim == "year":
-        if not has_years:
-            values["year"] = year_of(stamps)
-        if "time" in values:
-            values.setdefault("date", values.pop("time"))
-        if clock is not None:
-            values["date"] = values["date"] + np.nan_to_num(clock).astype("timedelta64[s]")
-    else:
-        values.pop("year", None)
-        values["time"] = values.pop(axis)
-        if clock is not None and axis == "date" and _has_repeats(records):
-            values["time"] = values["time"] + clock.astype("timedelta64[s]")
-        elif clock is not None:
-            values["hour"] = clock / 3600
-    if (undated := pd.isna(values[dim])).any():
-        raise InputError(
-            f"{records.place(int(undated.argmax()))} has no {dim}, or only a part of it. Fill it in, or "
-            "remove the row."
-        )
-    return dim
-
-
-def _has_repeats(records: Records) -> bool:
-    """Whether stations have several rows a day. If not, an hour is that of the day's maximum."""
-    day, _ = pd.factorize(records.values["time"])
-    pairs = day * len(records.station.categories) + records.station.codes
-    return len(pairs) > 1.2 * len(pd.unique(pairs))
-
-
 def _in_conventions(dataset: xr.Dataset, renames: Mapping[str, str | None]) -> xr.Dataset:
     if "direction" in dataset:
         direction = dataset["direction"]
         # Numbers that may be radians keep no units, so that fitting asks for them.
         if conventions.units_of(direction) or not conventions.looks_like_radians(direction):
-            direction = conventions.to_degrees_from(direction)
+            if direction.attrs in ({}, {"units": "degrees"}):  # Most tables; much faster on long ones.
+                direction.values[direction.values == 360] = 0
+            else:
+                direction = conventions.to_degrees_from(direction)
             dataset["direction"] = direction.assign_attrs(conventions.DIRECTION_ATTRS)
     # The user's choice must also win when the variables are looked up by name.
     if renames.get("speed") and sum(role_of(name) == "speed" for name in dataset.variables) > 1:

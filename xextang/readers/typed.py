@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from xextang.errors import InputError
 from xextang.readers.header import SAMPLE_ROWS, Header, Wanted, find_header
@@ -21,6 +22,8 @@ from xextang.readers.sources import refuse_size
 from xextang.stations.names import listing
 
 MAX_WORKBOOK_BYTES = 1_000_000_000
+# A true number 1.234 is written 1.2340, so that its point cannot be taken to group thousands.
+_THREE_DECIMALS = r"\.\d{3}$"
 
 SheetNames = str | int | Sequence[str | int] | None
 
@@ -55,6 +58,7 @@ def _column(values: pd.Series | pd.Index) -> Column:
         codes, distinct = pd.factorize(values.map(str))
     if isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "iuf":
         texts = pa.array(distinct, from_pandas=True).cast(pa.string()).fill_null("")
+        texts = pc.replace_substring_regex(texts, _THREE_DECIMALS, r"\00")
     else:
         texts = pa.array([_text(value) for value in distinct], pa.string())
     return Column(texts, codes.astype(np.int32))
@@ -63,8 +67,8 @@ def _column(values: pd.Series | pd.Index) -> Column:
 def _text(value: Any) -> str:
     if value is None or pd.isna(value):
         return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else re.sub(_THREE_DECIMALS, r"\g<0>0", str(value))
     if isinstance(value, datetime.timedelta):
         return "{:02.0f}:{:02.0f}".format(*divmod(value.total_seconds() / 60, 60))
     return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value).strip()

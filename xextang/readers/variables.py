@@ -20,6 +20,7 @@ from xextang.readers.sheet import Sheet, matches, warn
 from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, is_rain, parse_units
 from xextang.stations.names import simplify
 
+MONTH_START = "month start"
 _NUMERIC_ROLES = (*POSITION_ROLES, "speed", "direction", "u", "v", "coverage")
 _GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 # These can be a longitude or an altitude, but no wind.
@@ -67,10 +68,10 @@ class ColumnReader:
         return categorical(ids, column.codes)
 
     def times(self) -> dict[str, Values]:
-        """Those of `year`, `date`, `time` and `clock` (the seconds since midnight) that the sheet gives."""
+        """Those of `year`, `date`, `time`, `clock` (seconds since midnight) and MONTH_START that it has."""
         index = self.roles.index
         found: dict[str, Values] = {"year": self._field("year")} if "year" in index else {}
-        for role in index.keys() & {"date", "time"}:
+        for role in sorted(index.keys() & {"date", "time"}):
             remark = self.roles.headings[index[role]].remark.lower()
             hint = re.match(r"\W*(?:(dd|jj|tt)\W?mm|mm\W?dd)", remark)
             dayfirst = self.spelling.dayfirst
@@ -85,6 +86,10 @@ class ColumnReader:
         if "year" in index and "month" in index and not found.keys() & {"date", "time"}:
             day = self._field("day") if "day" in index else 1.0
             found["date"] = dates.compose_dates(self.sheet, found["year"], self._field("month"), day)
+            if not np.isnat(found["date"]).any():
+                del found["year"]
+        elif "year" in index and "month" in index and "day" not in index and "time" not in found:
+            found[MONTH_START] = dates.compose_dates(self.sheet, found["year"], self._field("month"), 1.0)
         if "hour" in index and "date" in found:
             found["clock"] = self._clock()
         return found
@@ -135,6 +140,8 @@ class ColumnReader:
                 heading = Heading(heading.text, heading.name, units=Units("degrees"), remark=heading.remark)
         elif name in ("lon", "lat"):
             numbers = self._with_words(index, numbers, position_degrees)
+        elif name == "speed":
+            numbers = self._with_words(index, numbers, lambda texts: map(_calm, texts))
         elif is_rain(name):
             numbers = self._with_words(index, numbers, lambda texts: map(_trace, texts))
         if not numeric and name not in _NUMERIC_ROLES and numbers.unread.any():
@@ -159,6 +166,8 @@ class ColumnReader:
         attrs = {"units": units.name} if units else {}
         if name == "direction" and _goes_to(heading):
             attrs["standard_name"] = "wind_to_direction"
+        if name == "speed" and heading.remark and not units:
+            attrs["long_name"] = f"{heading.name} ({heading.remark})"
         return scaled(values, units.power if units else 0)[column.codes], attrs
 
     def _text(self, index: int) -> pd.Categorical:
@@ -179,7 +188,10 @@ class ColumnReader:
         return numbers
 
     def _units(self, name: str, heading: Heading, in_cells: Units | None) -> Units | None:
-        given = self.spelling.units.get(name) or self.spelling.units.get(heading.text)
+        names_of_column = {simplify(name), simplify(heading.text)}
+        given = next(
+            (text for key, text in self.spelling.units.items() if simplify(key) in names_of_column), ""
+        )
         stated = [heading.units, in_cells, (parse_units(given) or Units(given)) if given else None]
         known = [units for units in stated if units]
         if len(names := dict.fromkeys(units.name for units in known)) > 1:
@@ -212,6 +224,10 @@ def _first_year(text: str) -> int | None:
     match = re.fullmatch(r"(\d{4})(?:[-/–](\d\d|\d{4})|-01-01(?:[T ]00:00:00)?)", text)
     follows = match and (not match[2] or int(match[2]) % 100 == (int(match[1]) + 1) % 100)
     return int(match[1]) if match and follows else None
+
+
+def _calm(text: str) -> float | None:
+    return 0.0 if simplify(text) in ("calm", "calme", "calma") else None
 
 
 def _trace(text: str) -> float | None:

@@ -28,9 +28,10 @@ _SPELLINGS = {
         yyyymm aaaamm representativtdygn""",
     "time": "time datetime timestamp valid validtime obstime obtime dateheure fechahora zeit zeitstempel",
     "coverage": "coverage",
+    "rain": "rain",
     "lon": "longitud longitudine lange laenge geolaenge",
     "lat": "latitud latitudine breite geobreite",
-    "alt": "alti altitud altitudine height stationheight stationelevation hohe hoehe stationshoehe hoogte",
+    "alt": "alti altitud altitudine stationheight stationelevation stationshoehe stationshohe",
 }
 _RANKS = {word: (role, rank) for role, words in _SPELLINGS.items() for rank, word in enumerate(words.split())}
 
@@ -42,19 +43,20 @@ PARTNERS = {
     "fx_10": "dx_10",
 }
 _GUST_CODES = "wsf5 wsfg fxi fxiab fxx fx fx_911 fx_10 hg"
-_SPEED_WORDS = """speed spd gust gusts rafale rafales vitesse racha rachas velocidad velocita velocidade rajada
-    raffica windspitze windboe boe boee windgeschwindigkeit windstoot windsnelheid byvind vindhastighet"""
+_SPEED_WORDS = """speed spd gust gusts rafale rafales vitesse racha rachas velocidad velocita velocidade
+    rajada raffica windspitze windboe boe boee windgeschwindigkeit windstoot windsnelheid byvind
+    vindhastighet"""
 _DIRECTION_WORDS = "direction dir direccion direzione direcao richtung windrichtung windrichting vindriktning"
 _FILLERS = """wind vent viento vento max maximum maximale maxima massima highest peak annual daily monthly
     hourly of the de du del la di"""
 _RAIN_WORDS = """rain rainfall precip precipitation precipitations prcp prec pr rr rsk pluie lluvia
     precipitacion niederschlag neerslag nederbordsmangd"""
 _OTHER_MEASURES = """temp temperature tmax tmin tmean tavg tas tasmax pressure humidity snow discharge flow
-    level surge wave value wdsp"""
+    level surge wave value wdsp height"""
 
 _BRACKETS = re.compile(r"(.+?)[\s_]*[(\[{](.*)[)\]}]")
 _TENTHS = re.compile(r"(?:0[.,]1|1/10|tenths? of)\s*(.+)")
-_TENS = re.compile(r"(?:10'?s?|tens|decenas|dizaines)\s*(?:of|de)?\s*(.+)")
+_TENS = re.compile(r"(?:10'?s?|tens|decenas|dizaines)\s*(?:of |de )?(.+)")
 _MORE_UNITS = {"ms": "m/s", "°c": "°C", "degc": "°C", "%": "%", "hpa": "hPa", "cm": "cm", "m3/s": "m3/s"}
 _MORE_UNITS |= {"in": "in", "inches": "in", "mm/h": "mm/h", "mm/day": "mm/day", "grad": "degrees"}
 
@@ -140,7 +142,7 @@ def _role(name: str) -> str | None:
     words = set(simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split("_")) - set(_FILLERS.split())
     others = words - set(_SPEED_WORDS.split())
     if not others:
-        return "speed" if words else None
+        return "speed" if words or re.search("wind|vent|viento", simplify(name)) else None
     if others <= set(_DIRECTION_WORDS.split()):
         return "direction"
     return "date" if others <= {"date", "fecha", "datum"} else None

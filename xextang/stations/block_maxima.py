@@ -63,7 +63,7 @@ def block_maxima(
     -------
     xarray.Dataset
         With dims (year, station): ``speed``, ``direction``, ``date`` and ``coverage``. A magnitude that is
-        not a wind keeps its name. Other variables along time are taken at the same observation.
+        not a wind keeps its name. Variables along ``station`` are kept, and other series are not.
 
     Examples
     --------
@@ -81,7 +81,7 @@ def block_maxima(
             f"min_coverage={min_coverage!r} is no share. Give a number from 0 to 1, such as 0.9."
         )
     months = _months(season, start_month)
-    series, name = _named(_in_time_order(ds), magnitude, angle)
+    series, name, direction = _series(_in_time_order(ds), magnitude, angle)
     seconds = _step_seconds(series.indexes["time"], step)
     if season is not None:
         series = series.isel(time=np.isin(series.indexes["time"].month, months))
@@ -108,7 +108,7 @@ def block_maxima(
     result["year"].attrs = {"start_month": int(start_month)}
     if not result[name].chunks:
         _report_short_blocks(result, name, min_coverage, seconds)
-    return result
+    return _in_conventions(result, name, direction)
 
 
 def _months(season: str | Collection[int] | None, start_month: int) -> list[int]:
@@ -153,8 +153,10 @@ def _in_time_order(ds: xr.Dataset) -> xr.Dataset:
     return ds.drop_vars("year", errors="ignore")
 
 
-def _named(ds: xr.Dataset, magnitude: str | None, angle: str | bool | None) -> tuple[xr.Dataset, str]:
-    """The data with its wind as `speed` and `direction`, and the name of its magnitude."""
+def _series(
+    ds: xr.Dataset, magnitude: str | None, angle: str | bool | None
+) -> tuple[xr.Dataset, str, str | None]:
+    """The data with only the series to reduce, and the names of the magnitude and the direction."""
     ds = conventions.with_speed_and_direction(ds)
     ds = ds.reset_coords(
         [key for key in ("date", "coverage", magnitude, angle) if key in ds.coords and key != "time"]
@@ -173,29 +175,28 @@ def _named(ds: xr.Dataset, magnitude: str | None, angle: str | bool | None) -> t
         name = others[0]
     if "time" not in ds[name].dims or ds[name].dtype.kind not in "iuf":
         raise InputError(f"{name!r} is not a series of numbers along time. Name another with magnitude=.")
-    ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds[name].dims])
-
-    renames = {}
-    is_wind = find_variable({name: ds[name].variable}, "speed") or (
-        direction and conventions.metres_per_second(conventions.units_of(ds[name]))
+    # Any other series, taken at the time of this maximum, could pass for maxima of its own.
+    kept = (name, direction, "date", "coverage")
+    ds = ds.drop_vars(
+        [key for key, found in ds.data_vars.items() if "time" in found.dims and key not in kept]
     )
-    if is_wind:
-        renames[name] = "speed"
-    if direction and not conventions.is_date(ds[direction]):
-        converted = conventions.to_degrees_from(ds[direction])
-        if not conventions.units_of(ds[direction]):
+    ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds[name].dims])
+    return ds, name, None if direction is None or conventions.is_date(ds[direction]) else direction
+
+
+def _in_conventions(maxima: xr.Dataset, name: str, direction: str | None) -> xr.Dataset:
+    """The maxima with their wind as `speed` and `direction`, in degrees from north."""
+    in_speed_units = conventions.metres_per_second(conventions.units_of(maxima[name]))
+    is_wind = find_variable({name: maxima[name].variable}, "speed") or (direction and in_speed_units)
+    renames = {name: "speed"} if is_wind else {}
+    if direction:
+        converted = conventions.to_degrees_from(maxima[direction])
+        if not conventions.units_of(maxima[direction]):
             # They may be radians, which fitting then points out.
             del converted.attrs["units"]
-        ds = ds.assign({direction: converted})
+        maxima = maxima.assign({direction: converted})
         renames[direction] = "direction"
-    # A rival that was passed over would make the result ambiguous again.
-    rivals = [
-        key
-        for old, role in renames.items()
-        for key in ds.data_vars
-        if key != old and key not in renames and find_variable({key: ds[key].variable}, role)
-    ]
-    return ds.drop_vars(rivals).rename(renames), renames.get(name, name)
+    return maxima.rename(renames)
 
 
 def _elapsed(times: Any, origin: Any) -> NDArray[np.float64]:
@@ -318,8 +319,9 @@ def _report_short_blocks(result: xr.Dataset, name: str, min_coverage: float, sec
     if short.any():
         step = "a month" if seconds is None else f"{seconds / _HOUR:g} h"
         warnings.warn(
-            f"Less than min_coverage={min_coverage:g} of the block is observed at {conventions.place(short)}, so "
-            f"the maximum is left missing; see 'coverage'. One observation counts as {step} (step=).",
+            f"Less than min_coverage={min_coverage:g} of the block is observed at "
+            f"{conventions.place(short)}, so the maximum is left missing; see 'coverage'. One observation "
+            f"counts as {step} (step=).",
             DataWarning,
             stacklevel=4,
         )
