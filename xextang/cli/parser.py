@@ -57,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     _running(demo)
 
     fit = command("fit", "fit the model to station data", _FIT_EXAMPLES)
+    fit.usage = "%(prog)s DATA [DATA ...] --out FIT.nc [options]"
     fit.add_argument(
         "data",
         nargs="+",
@@ -71,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     _sampling(fit.add_argument_group("sampling"))
 
     predict = command("predict", "map a fit, or give its values at points", _PREDICT_EXAMPLES)
+    predict.usage = "%(prog)s FIT.nc [--grid RASTER | --region SHAPES | --points TABLE] --out PATH [options]"
     predict.add_argument("fit", type=_path, metavar="FIT.nc", help="what `xextang fit` wrote")
     kinds = "a folder of GeoTIFFs, or .nc, for a grid; .csv, .xlsx, .gpkg, .geojson or .nc for points"
     _output(predict, "PATH", kinds, required=True)

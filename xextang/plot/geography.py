@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
 
 from xextang.errors import InputError
 from xextang.gis.shapes import is_shapes, open_shapes
@@ -131,6 +132,7 @@ def _new_axes(lon: Floats, lat: Floats, centre: tuple[float, float]) -> Any:
         rotate_labels=False,
         xlabel_style=labels,
         ylabel_style=labels,
+        ylocs=MaxNLocator(6, steps=[1, 2, 5, 10]),
         color=style.FAINT,
         linewidth=0.5,
     ).set_zorder(0.5)

@@ -235,9 +235,9 @@ def _hatch(canvas: Canvas, layout: Layout, distance: xr.DataArray, limit: float)
         return canvas.ax.plot(x[far], y[far], "x", color=style.INK, zorder=6, label=label)
     if far.any():
         levels = [limit, 2 * float(distance.max())]
-        area = canvas.ax.contourf(x, y, distance.values, levels, colors="none", hatches=["/////"], zorder=2)
+        area = canvas.ax.contourf(x, y, distance.values, levels, colors="none", hatches=["////"], zorder=2)
         area.set(edgecolor="0.3", linewidth=0)
-    return [Patch(facecolor="none", edgecolor="0.3", linewidth=0, hatch="/////", label=label)]
+    return [Patch(facecolor="none", edgecolor="0.3", linewidth=0, hatch="////", label=label)]
 
 
 def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str:
@@ -266,6 +266,6 @@ def _finish(ax: Any, title: str, legend: list[Any]) -> None:
     ax.set_title(title)
     if legend:
         # Far enough below the frame to clear its labels, at any size of the axes.
-        pad = 4.2 if ax.get_xlabel() else 2.0
+        pad = 4.2 if ax.get_xlabel() else 2.4
         options = {"loc": "upper left", "bbox_to_anchor": (0, 0), "borderaxespad": pad, "borderpad": 0}
         ax.legend(handles=legend, **options, **style.LEGEND)

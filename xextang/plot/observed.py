@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from xextang.errors import InputError
@@ -54,6 +55,8 @@ def series(
     ax.plot(
         times, heights, "o-" if few else ".-", color=style.MODEL, lw=1 if few else 0.4, ms=4 if few else 1
     )
+    if times.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(xlabel=style.axis_label(dim), ylabel=fill(style.label_of(values), 32))
     ax.set_title(records.station_title(data, index))
     return ax
