@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -34,11 +35,10 @@ class _PackageCache(FunctionCache):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    try:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(function, **options)
+    with suppress(RuntimeError):  # With no writable cache folder, each process compiles for itself.
         compiled._cache = _PackageCache(function)
-    except RuntimeError:  # No writable cache folder: compile in each process.
-        pass
     return cast(Function, compiled)
 
 

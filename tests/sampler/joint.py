@@ -1,4 +1,4 @@
-"""Exact draws of parameters and data from a problem's joint distribution, written without the sampler's kernels."""
+"""Exact draws from a problem's joint distribution of parameters and data, without the sampler's kernels."""
 
 from dataclasses import replace
 

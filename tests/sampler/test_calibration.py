@@ -1,8 +1,8 @@
 """Geweke's joint test, in its paired form, on the whole sweep and move by move.
 
-Parameters and data are drawn together from the model, so the parameters are an exact posterior draw. Valid moves
-leave their joint distribution as it is, so no statistic of the two may change on average. Replicates are
-independent, which gives each change an exact standard error.
+Parameters and data are drawn together from the model, so the parameters are an exact posterior draw. Valid
+moves leave their joint distribution as it is, so no statistic of the two may change on average. Replicates
+are independent, which gives each change an exact standard error.
 """
 
 import json
@@ -66,6 +66,7 @@ MOVES = {
     "centred": NOTHING._replace(centred_steps=3),
     "radii": NOTHING._replace(radii=1),
     "stretch": NOTHING._replace(radii=1, stretch=1),
+    "shape": NOTHING._replace(shape_steps=2),
     "angle covariance": NOTHING._replace(yearly_steps=2),
     "site hyperparameters": NOTHING._replace(site_steps=2),
 }
@@ -105,8 +106,9 @@ def assert_invariant(change, moving):
 @pytest.mark.parametrize("replicates", [500, pytest.param(6000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", MODELS)
 def test_a_sweep_leaves_the_joint_distribution_unchanged(name, replicates):
-    change = changes(MODELS[name], None, replicates)
-    assert_invariant(change, {name.split("[")[0] for name in change} - {"xi"})
+    change = changes(MODELS[name], Schedule(shape_steps=1), replicates)
+    fixed = {"xi"} if isinstance(MODELS[name].xi, float) else set()
+    assert_invariant(change, {name.split("[")[0] for name in change} - fixed)
 
 
 @pytest.mark.slow
@@ -121,6 +123,8 @@ def test_a_sweep_leaves_the_joint_distribution_unchanged(name, replicates):
         ("centred", MODELS["paper"], ["mu_sill", "sigma_range"]),
         ("radii", MODELS["trends and events"], ["radii"]),
         ("stretch", MODELS["trends and events"], ["radii"]),
+        ("shape", MODELS["default"], ["angle_variance", "angle_correlation", "radii"]),
+        ("shape", MODELS["paper"], ["angle_variance", "angle_correlation", "radii"]),
         ("angle covariance", MODELS["default"], ["angle_range", "angle_nugget", "angle_variance"]),
         ("site hyperparameters", MODELS["default"], ["site_sill", "site_range", "site_nugget"]),
     ],

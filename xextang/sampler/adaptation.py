@@ -7,7 +7,7 @@ from xextang.sampler.covariance import fill_covariance
 from xextang.sampler.gev_likelihood import gev_log_likelihood
 from xextang.sampler.hyper import NUGGET, SILL, WIDTH, constrain
 from xextang.sampler.move_field_hyper import CARRIED, CENTRED
-from xextang.sampler.records import MU, SIGMA, SITE, XI, YEARLY, Angles, Margins, MarginsReference
+from xextang.sampler.records import MU, SHAPE, SIGMA, SITE, XI, YEARLY, Angles, Margins, MarginsReference
 
 # Fisher's information in one Gumbel observation, on μ / σ, log σ and ξ.
 _GUMBEL_INFORMATION = np.array([1.0, 1.82, 2.42])
@@ -34,7 +34,7 @@ def gains(first: int, stop: int, warmup: int) -> np.ndarray:
 def evaluate(margins: Margins, position: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the log likelihood of the maxima, and its gradient."""
     gradient = np.zeros(position.shape)
-    return gev_log_likelihood(MarginsReference(*margins), position, gradient), gradient  # type: ignore[call-arg]
+    return gev_log_likelihood(MarginsReference(*margins), position, gradient), gradient
 
 
 def typical_information(m: Margins, gev: np.ndarray) -> np.ndarray:
@@ -135,5 +135,6 @@ def refit_proposals(m: Margins, a: Angles, points: np.ndarray) -> None:
     if count := a.blocks[YEARLY]["count"]:
         information = _process_information(a.distances, a.blocks[YEARLY], centres[3 + YEARLY], shares=True)
         _refit_proposal(a.proposals[YEARLY], points[:, 3 + YEARLY, :count], a.latent.shape[1] * information)
-    if count := a.blocks[SITE]["count"]:
-        _refit_proposal(a.proposals[SITE], points[:, 3 + SITE, :count], 0.0)
+    for index in (SITE, SHAPE):
+        if count := a.blocks[index]["count"]:
+            _refit_proposal(a.proposals[index], points[:, 3 + index, :count], 0.0)

@@ -20,6 +20,7 @@ from xextang.sampler.linalg import (
     combine_rows,
     copy_lower,
     dot,
+    invert,
     log_determinant,
     normals,
     solve,
@@ -132,6 +133,7 @@ def move_site_hyper(a: Angles, steps: int, gain: float, rng: np.random.Generator
                 if not math.isnan(cholesky(site_root)):
                     point, density, accepted = new, new_density, 1.0
                     copy_lower(site_root, a.site_root)
+                    invert(site_root, a.site_precision)
                     copy_lower(root, a.average_root)
                     for row in range(len(whitened)):
                         assign(1.0, whitened[row], a.whitened[row])

@@ -8,10 +8,10 @@ from xextang._jit import kernel
 from xextang.distributions.fastmath import fast_exp
 from xextang.sampler.covariance import fill_covariance
 from xextang.sampler.hyper import CORRELATION, NUGGET, SILL, VARIANCE, values_of
-from xextang.sampler.linalg import add, assign
+from xextang.sampler.linalg import add, assign, dot, solve, solve_columns
 from xextang.sampler.records import EVENT, MU, QUANTILE, SHAPE, SIGMA, XI, YEARLY, Angles
 
-#: A symmetric 2 × 2 matrix as its east-east, east-north and north-north entries: index it by a sum of components.
+#: A symmetric 2 × 2 matrix: east-east, east-north, north-north. A sum of two components indexes it.
 Symmetric = tuple[float, float, float]
 
 
@@ -103,3 +103,56 @@ def residuals(a: Angles) -> np.ndarray:
             for year in range(years):
                 row[year] = values[year] - level - tilt * event[s, year]
     return out
+
+
+@kernel
+def scatter_of(root: np.ndarray, residual: np.ndarray, work: np.ndarray) -> Symmetric:
+    """Return the sums of squares and products of the whitened residuals, which are left in `work`."""
+    years = residual.shape[1] // 2
+    for s in range(len(root)):
+        assign(1.0, residual[s], work[s])
+    solve_columns(root, work)
+    east = mixed = north = 0.0
+    for s in range(len(root)):
+        x, y = work[s, :years], work[s, years:]
+        east, mixed, north = east + dot(x, x), mixed + dot(x, y), north + dot(y, y)
+    return east, mixed, north
+
+
+@kernel
+def site_scatter(a: Angles) -> Symmetric:
+    if not a.has_site_effect:
+        return 0.0, 0.0, 0.0
+    whitened = np.empty(a.site_effect.shape)
+    for component in range(2):
+        assign(1.0, a.site_effect[component], whitened[component])
+        solve(a.site_root, whitened[component])
+    return dot(whitened[0], whitened[0]), dot(whitened[0], whitened[1]), dot(whitened[1], whitened[1])
+
+
+@kernel
+def trace(shape: Symmetric, scatter: Symmetric) -> float:
+    """Return the trace of the two matrices' product."""
+    return shape[0] * scatter[0] + 2 * shape[1] * scatter[1] + shape[2] * scatter[2]
+
+
+@kernel
+def product(shape: Symmetric, x: tuple[float, float], y: tuple[float, float]) -> float:
+    """Return ``x @ shape @ y``."""
+    return x[0] * (shape[0] * y[0] + shape[1] * y[1]) + x[1] * (shape[1] * y[0] + shape[2] * y[1])
+
+
+@kernel
+def beta_sums(a: Angles) -> tuple[float, float]:
+    """Return q and l such that the log prior of c times beta is −c² q / 2 + c l, up to a constant."""
+    square = 0.0
+    for term in range(len(a.beta)):
+        square += a.beta[term] * dot(a.prior_precision[term], a.beta)
+    return square, dot(a.beta, a.prior_shift)
+
+
+@kernel
+def stretch_mean(a: Angles, stretch: float) -> None:
+    assign(stretch, a.beta, a.beta)
+    for component in range(2):
+        assign(stretch, a.site_effect[component], a.site_effect[component])

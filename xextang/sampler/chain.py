@@ -22,6 +22,8 @@ _SAVED = {
     ),
     "angles": ("latent", "beta", "site_effect", "blocks", "proposals"),
 }
+_MANY_STATIONS = 250
+_CONCENTRATED = 0.9
 _WINDOW = ("position", "gev", "points")
 
 
@@ -32,6 +34,16 @@ def _is_coupled(problem: Problem) -> bool:
 def default_warmup(problem: Problem) -> int:
     """Return the number of sweeps that tuning needs."""
     return 1000 if _is_coupled(problem) else 500
+
+
+def schedule_for(problem: Problem) -> Schedule:
+    """Return how often each move is worth its cost."""
+    schedule = Schedule()
+    if len(problem.distances) > _MANY_STATIONS:  # Moves that factor no matrix are then nearly free.
+        schedule = schedule._replace(trajectories=2, radii=3)
+    if problem.angle is not None and abs(problem.angle.resultant) > _CONCENTRATED:
+        schedule = schedule._replace(angles=2, shape_steps=2)
+    return schedule
 
 
 def sweep_seconds(problem: Problem) -> float:
@@ -45,8 +57,9 @@ def _lay_out(problem: Problem, state: State | None) -> tuple[Margins, Angles]:
     m = lay_out_margins(problem)
     a = lay_out_angles(problem.angle, m.distances)
     for prefix, record in (("margins", m), ("angles", a)):
-        for name in _SAVED[prefix] if state else ():
-            getattr(record, name)[...] = state[f"{prefix}_{name}"]
+        if state is not None:
+            for name in _SAVED[prefix]:
+                getattr(record, name)[...] = state[f"{prefix}_{name}"]
     return m, a
 
 
@@ -88,7 +101,7 @@ def advance(
     problem: Problem, state: State, sweeps: int, thin: int = 1, schedule: Schedule | None = None
 ) -> tuple[State, Draws]:
     """Return a new state `sweeps` further on, and every `thin`-th draw made after warm-up."""
-    schedule = schedule or Schedule()
+    schedule = schedule or schedule_for(problem)
     m, a = _lay_out(problem, state)
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = json.loads(str(state["rng"]))

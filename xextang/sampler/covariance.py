@@ -17,48 +17,50 @@ _TABLE_START, _TABLE_STEP, _TABLE_SIZE = -14.0, 1 / 48, 880
 
 
 @vector_kernel
-def _matern_table(smoothness: float) -> np.ndarray:
-    """Tabulate the correlation and its slope per step, against log(distance / range).
-
-    It is the mean of exp(−x² / 4g) over g ~ Gamma(smoothness), on whose logarithm the trapezoid rule
-    converges geometrically. It is far cheaper than a Bessel function for each pair of stations.
-    """
-    step, count = 0.25, 150
-    weights, rates = np.empty(count), np.empty(count)
-    for j in range(count):
-        log_g = 4.25 - step * j
-        weights[j] = step * math.exp(
-            max(smoothness * log_g - math.exp(log_g) - math.lgamma(smoothness), _FLOOR)
-        )
-        rates[j] = 0.25 * math.exp(-log_g)
-    table = np.empty((_TABLE_SIZE, 2))
-    for i in range(_TABLE_SIZE):
-        square = math.exp(2 * (_TABLE_START + _TABLE_STEP * i))
-        value = slope = 0.0
-        for j in range(count):
-            term = weights[j] * fast_exp(max(-square * rates[j], _FLOOR))
-            value += term
-            slope -= 2 * square * rates[j] * term
-        table[i, 0], table[i, 1] = value, slope * _TABLE_STEP
-    return table
+def _matern_node(node: int, weights: np.ndarray, rates: np.ndarray) -> tuple[float, float]:
+    square = math.exp(2 * (_TABLE_START + _TABLE_STEP * node))
+    value = slope = 0.0
+    for j in range(len(weights)):
+        term = weights[j] * fast_exp(max(-square * rates[j], _FLOOR))
+        value += term
+        slope -= 2 * square * rates[j] * term
+    return value, slope * _TABLE_STEP
 
 
 @kernel
 def _fill_matern(distances: np.ndarray, sill: float, rate: float, smoothness: float, out: np.ndarray) -> None:
-    table = _matern_table(smoothness)
+    """Interpolate the correlation in log(distance / range), from a table filled as its nodes are needed.
+
+    A node is the mean of exp(−x² / 4g) over g ~ Gamma(smoothness), on whose logarithm the trapezoid rule
+    converges geometrically. This is far cheaper than a Bessel function for each pair of stations.
+    """
+    step, count, log_gamma = 0.25, 152, math.lgamma(smoothness)
+    weights, rates = np.empty(count), np.empty(count)
+    for j in range(count):
+        log_g = 4.25 - step * j
+        weights[j] = step * fast_exp(max(smoothness * log_g - fast_exp(log_g) - log_gamma, _FLOOR))
+        rates[j] = 0.25 * fast_exp(-log_g)
+    values, slopes = np.zeros(_TABLE_SIZE), np.zeros(_TABLE_SIZE)
     for i in range(len(out)):
         for j in range(i):
             place = (fast_log(max(distances[i, j] * rate, 1e-300)) - _TABLE_START) / _TABLE_STEP
+            place = min(place, _TABLE_SIZE - 1.5)
+            node = int(max(place, 0.0))
+            for needed in range(node, node + 2):
+                if values[needed] == 0:
+                    values[needed], slopes[needed] = _matern_node(needed, weights, rates)
             if place < 0:  # One minus the correlation falls as a power of the distance.
                 power = 2 * min(smoothness, 1.0) * _TABLE_STEP * place
-                out[i, j] = sill * (1 - (1 - table[0, 0]) * math.exp(power))
+                out[i, j] = sill * (1 - (1 - values[0]) * math.exp(power))
                 continue
-            place = min(place, _TABLE_SIZE - 1.5)
-            node = int(place)
-            t = place - node
-            rise, first, last = table[node + 1, 0] - table[node, 0], table[node, 1], table[node + 1, 1]
+            t, rise, first, last = (
+                place - node,
+                values[node + 1] - values[node],
+                slopes[node],
+                slopes[node + 1],
+            )
             cubic = first + t * (3 * rise - 2 * first - last + t * (first + last - 2 * rise))
-            out[i, j] = sill * (table[node, 0] + t * cubic)
+            out[i, j] = sill * (values[node] + t * cubic)
 
 
 @kernel

@@ -33,7 +33,7 @@ def parameters_in(m: Margins, position: np.ndarray, year: int, table: np.ndarray
 
 @kernel
 def pull_back(m: Margins, year: int, table: np.ndarray, slopes: np.ndarray, gradient: np.ndarray) -> None:
-    """Add to the gradient in b and g what comes from `slopes`, a gradient in one year's natural parameters."""
+    """Add `slopes`, a gradient in one year's natural parameters, to the gradient in b and g."""
     size = table.shape[1]
     for field in range(3):
         row = slopes[field]

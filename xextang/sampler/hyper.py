@@ -18,8 +18,9 @@ GAMMA, INVGAMMA, LOGNORM, EXPON, UNIFORM, BETA = (
 WIDTH = 4
 SILL, RANGE, NUGGET, SMOOTHNESS = range(WIDTH)
 VARIANCE, CORRELATION = 0, 1
-_DEGREES_OF_FREEDOM = 5.0
+_DEGREES_OF_FREEDOM = 4.0
 _WALK_ACCEPTANCE = 0.3
+_STEP_SPREAD = 0.5
 
 #: `values` holds all four hyperparameters. The other arrays describe the `count` that are sampled, and `slot`
 #: gives their places in `values`.
@@ -127,7 +128,8 @@ def propose(
     origin, new, values = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
     for i in range(WIDTH):
         origin[i] = new[i] = proposal.centre[i] if leap else point[i]
-    step = math.exp(proposal.log_step)
+    # Steps of many lengths get out of tails and necks that warm-up never saw.
+    step = math.exp(proposal.log_step + _STEP_SPREAD * rng.standard_normal())
     if leap:
         chi_squared = 0.0
         for _ in range(int(_DEGREES_OF_FREEDOM)):

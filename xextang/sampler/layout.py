@@ -24,7 +24,7 @@ _POSITIVE = (0.0, math.inf)
 
 @dataclass(frozen=True)
 class Whitening:
-    """A field's coefficients as ``mean + root @ b``, where only the first `trends` entries of b act over time."""
+    """A field's coefficients as ``mean + root @ b``, where b's first `trends` entries act over time."""
 
     mean: np.ndarray
     root: np.ndarray
@@ -82,7 +82,7 @@ def lay_out_margins(problem: Problem) -> Margins:
     drift, blocks = np.zeros((2, years, 1 + trends.max(), size)), np.zeros(3, BLOCK)
     for i, (field, whitening) in enumerate(zip(fields, whitenings, strict=True)):
         typical = field.design
-        if whitening.trends:
+        if field.drift is not None and whitening.trends:
             # Seen from the mean year, the likelihood hardly ties a field to its trend.
             typical = typical + field.drift.mean(axis=0)
             columns = np.column_stack([whitening.mean, whitening.root[:, : whitening.trends]])
@@ -126,6 +126,7 @@ def lay_out_angles(angle: AngleProblem | None, distances: np.ndarray) -> Angles:
     multiplier = np.array([term.multiplier for term in angle.terms], float).reshape(terms, size)
     event = np.zeros((size, years)) if angle.event is None else np.array(angle.event.T, float, order="C")
     event_mean = event.sum(axis=1) / max(years, 1)
+    usual = np.angle(angle.resultant)
     site = angle.site_effect or Process()
     blocks = np.zeros(3, BLOCK)
     _fill_process(blocks[0], angle.process, shares=True)
@@ -136,6 +137,7 @@ def lay_out_angles(angle: AngleProblem | None, distances: np.ndarray) -> Angles:
     return Angles(
         distances=distances,
         unit=np.array(np.hstack([np.sin(angle.radians.T), np.cos(angle.radians.T)]), float, order="C"),
+        usual=np.array([np.sin(usual), np.cos(usual)]),
         multiplier=multiplier,
         component=np.array([term.component for term in angle.terms], np.int64),
         feature=feature,
@@ -150,12 +152,13 @@ def lay_out_angles(angle: AngleProblem | None, distances: np.ndarray) -> Angles:
         beta=np.zeros(terms),
         site_effect=np.zeros((2, size)),
         blocks=blocks,
-        proposals=np.zeros(2, PROPOSAL),
+        proposals=np.zeros(3, PROPOSAL),
         columns=multiplier * ((feature == ONE)[:, None] + (feature == EVENT)[:, None] * event_mean),
         covariance=np.zeros((size, size)),
         root=np.zeros((size, size)),
         precision=np.zeros((size, size)),
         site_root=np.zeros((size, size)),
+        site_precision=np.zeros((size, size)),
         average=np.zeros((2, size)),
         average_root=np.zeros((size, size)),
         whitened=np.zeros((terms + 2, size)),

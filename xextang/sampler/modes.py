@@ -1,7 +1,7 @@
 """The search for the mirror modes of models whose angle depends on the GEV fields.
 
-Turning a field's pattern upside down and negating its coefficients gives nearly the same angles, and no chain
-crosses from one such mode to the other. So short pilot chains are steered into each, then set free and scored.
+Turning a field's pattern upside down and negating its coefficients gives nearly the same angles, and no
+chain crosses between such modes. So short pilot chains are steered into each, then set free and scored.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from xextang.distributions import gev, projected_normal
-from xextang.sampler.chain import Draws, State, advance, start
+from xextang.sampler.chain import Draws, State, advance, start, warmup_left
 from xextang.sampler.layout import FIELDS
 from xextang.sampler.problem import AngleProblem, Problem
 
@@ -69,8 +69,15 @@ def _log_density(problem: Problem, angle: AngleProblem, state: State, draws: Dra
     )
 
 
+def _warm_up(problem: Problem, seed: np.random.SeedSequence, sweeps: int, near: State | None) -> State:
+    state = start(problem, seed, sweeps, near)
+    while warmup_left(state):  # Short calls let Ctrl-C through.
+        state, _ = advance(problem, state, _BATCH)
+    return state
+
+
 def _explore(problem: Problem, angle: AngleProblem, seed: np.random.SeedSequence, near: State | None) -> Mode:
-    state, _ = advance(problem, start(problem, seed, _FREE, near), _FREE)
+    state = _warm_up(problem, seed, _FREE, near)
     densities, betas = [], []
     for _ in range(_SCORED // _BATCH):
         state, draws = advance(problem, state, _BATCH)
@@ -91,7 +98,7 @@ def find_modes(problem: Problem, seed: np.random.SeedSequence) -> list[Mode]:
     for signs in list(product(*([1, -1] if component in components else [1] for component in (0, 1))))[1:]:
         targets = found[0].beta[terms] * np.array(signs)[components]
         steered = replace(problem, angle=_steered(angle, terms, targets))
-        state, _ = advance(steered, start(steered, next(seeds), _STEERED), _STEERED)
+        state = _warm_up(steered, next(seeds), _STEERED, None)
         found.append(_explore(problem, angle, next(seeds), state))
 
     modes: list[Mode] = []

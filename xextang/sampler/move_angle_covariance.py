@@ -11,21 +11,23 @@ import numpy as np
 from xextang._jit import kernel
 from xextang.sampler.angle_terms import (
     Symmetric,
+    beta_sums,
     fill_yearly_covariance,
     invert_shape,
     residuals,
+    scatter_of,
     shape_precision,
+    site_scatter,
+    stretch_mean,
+    trace,
 )
 from xextang.sampler.hyper import WIDTH, accept, constrain, move_to, point_of, propose, settle, values_of
 from xextang.sampler.linalg import (
     assign,
     cholesky,
     copy_lower,
-    dot,
     invert,
     log_determinant,
-    solve,
-    solve_columns,
 )
 from xextang.sampler.records import SHAPE, YEARLY, Angles
 
@@ -33,33 +35,8 @@ _SHAPE_STEPS = 40
 
 
 @kernel
-def _scatter(root: np.ndarray, residual: np.ndarray, work: np.ndarray, site: Symmetric) -> Symmetric:
-    """Return the sums of squares and products of the whitened residuals, added to the site effect's."""
-    years = residual.shape[1] // 2
-    for s in range(len(root)):
-        assign(1.0, residual[s], work[s])
-    solve_columns(root, work)
-    east, mixed, north = site
-    for s in range(len(root)):
-        x, y = work[s, :years], work[s, years:]
-        east, mixed, north = east + dot(x, x), mixed + dot(x, y), north + dot(y, y)
-    return east, mixed, north
-
-
-@kernel
-def _site_scatter(a: Angles) -> Symmetric:
-    if not a.has_site_effect:
-        return 0.0, 0.0, 0.0
-    whitened = np.empty(a.site_effect.shape)
-    for component in range(2):
-        assign(1.0, a.site_effect[component], whitened[component])
-        solve(a.site_root, whitened[component])
-    return dot(whitened[0], whitened[0]), dot(whitened[0], whitened[1]), dot(whitened[1], whitened[1])
-
-
-@kernel
-def _trace(shape: Symmetric, scatter: Symmetric) -> float:
-    return shape[0] * scatter[0] + 2 * shape[1] * scatter[1] + shape[2] * scatter[2]
+def _with_site(scatter: Symmetric, site: Symmetric) -> Symmetric:
+    return scatter[0] + site[0], scatter[1] + site[1], scatter[2] + site[2]
 
 
 @kernel
@@ -71,20 +48,18 @@ def _log_density(
     total = 0.5 * pairs * math.log(shape[0] * shape[2] - shape[1] * shape[1]) + (
         2 * pairs + terms
     ) * math.log(stretch)
-    return total - 0.5 * stretch * stretch * (_trace(shape, scatter) + beta_square) + stretch * beta_cross
+    return total - 0.5 * stretch * stretch * (trace(shape, scatter) + beta_square) + stretch * beta_cross
 
 
 @kernel
 def move_angle_covariance(a: Angles, steps: int, gain: float, rng: np.random.Generator) -> None:
     """Draw C's hyperparameters, T and the stretch from their conditional posterior, by Metropolis steps."""
     size, years = a.event.shape
-    residual, work, site = residuals(a), np.empty((size, 2 * years)), _site_scatter(a)
-    beta_square = 0.0
-    for term in range(len(a.beta)):
-        beta_square += a.beta[term] * dot(a.prior_precision[term], a.beta)
+    residual, work, site = residuals(a), np.empty((size, 2 * years)), site_scatter(a)
+    beta_square, beta_cross = beta_sums(a)
     pairs = size * (years + int(a.has_site_effect))
-    sums = pairs, len(a.beta), beta_square, dot(a.beta, a.prior_shift)
-    shape, scatter, stretch = shape_precision(a), _scatter(a.root, residual, work, site), 1.0
+    sums = pairs, len(a.beta), beta_square, beta_cross
+    shape, scatter, stretch = shape_precision(a), _with_site(scatter_of(a.root, residual, work), site), 1.0
 
     block, proposal = a.blocks[YEARLY], a.proposals[YEARLY]
     density = _log_density(shape, scatter, stretch, sums) - 2 * years * log_determinant(a.root)
@@ -97,9 +72,9 @@ def move_angle_covariance(a: Angles, steps: int, gain: float, rng: np.random.Gen
             fill_yearly_covariance(a, values, covariance)
             copy_lower(covariance, root)
             new_density = -2 * years * cholesky(root)
-            new_scatter = _scatter(root, residual, work, site)
+            new_scatter = _with_site(scatter_of(root, residual, work), site)
             # The stretch that keeps the residuals' whitened length; the way back undoes it.
-            new_stretch = stretch * math.sqrt(_trace(shape, scatter) / _trace(shape, new_scatter))
+            new_stretch = stretch * math.sqrt(trace(shape, scatter) / trace(shape, new_scatter))
             new_density += _log_density(shape, new_scatter, new_stretch, sums)
             if accept(log_ratio + new_density - density, rng):
                 point, density, scatter, stretch, accepted = new, new_density, new_scatter, new_stretch, 1.0
@@ -119,7 +94,7 @@ def move_angle_covariance(a: Angles, steps: int, gain: float, rng: np.random.Gen
             new[i] += 2.4 / math.sqrt(pairs) * rng.standard_normal()
         new_density = constrain(block, new, values)
         new_shape = invert_shape(values)
-        new_stretch = stretch * math.sqrt(_trace(shape, scatter) / _trace(new_shape, scatter))
+        new_stretch = stretch * math.sqrt(trace(shape, scatter) / trace(new_shape, scatter))
         new_stretch *= math.exp(0.6 / math.sqrt(pairs) * rng.standard_normal())
         new_density += _log_density(new_shape, scatter, new_stretch, sums)
         if accept(new_density - density, rng):
@@ -129,6 +104,4 @@ def move_angle_covariance(a: Angles, steps: int, gain: float, rng: np.random.Gen
 
     for s in range(size):
         assign(stretch, a.latent[s], a.latent[s])
-    for component in range(2):
-        assign(stretch, a.site_effect[component], a.site_effect[component])
-    assign(stretch, a.beta, a.beta)
+    stretch_mean(a, stretch)

@@ -15,8 +15,8 @@ from xextang.sampler.linalg import add, add_product, assign, cholesky, copy_lowe
 from xextang.sampler.posterior import log_likelihood
 from xextang.sampler.records import Angles, Margins
 
-_ACCEPTANCE = 0.7
-_DURATION = 1.5
+_ACCEPTANCE = 0.8
+_DURATION = 1.6
 _MOST_STEPS = 60
 _CAREFUL_SHARE = 0.1
 
@@ -84,11 +84,7 @@ def move_fields(m: Margins, a: Angles, gain: float, rng: np.random.Generator) ->
     shape = m.position.shape
     position, velocity, centre, gradient = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
     force, data = np.empty(shape[1]), np.empty(m.maxima.shape[1])
-    regressions = (
-        regress(m, 0, m.noisy_root[0]),
-        regress(m, 1, m.noisy_root[1]),
-        regress(m, 2, m.noisy_root[2]),
-    )
+    regressions = [regress(m, field, m.noisy_root[field]) for field in range(3)]
     for field in range(3):
         assign(1.0, m.position[field], position[field])
         for s in range(len(data)):

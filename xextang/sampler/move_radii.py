@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from xextang._jit import kernel
-from xextang.sampler.angle_terms import Symmetric, colour, mean_and_slope, residuals, shape_precision
+from xextang.sampler.angle_terms import colour, mean_and_slope, product, residuals, shape_precision
 from xextang.sampler.hyper import accept
-from xextang.sampler.linalg import combine_rows, dot, invert
+from xextang.sampler.linalg import combine_rows, dot
 from xextang.sampler.records import Angles
 
 _STRETCH_STEPS = 3
@@ -34,11 +34,6 @@ def draw_radius(centre: float, rng: np.random.Generator) -> float:
 
 
 @kernel
-def _product(shape: Symmetric, x: tuple[float, float], y: tuple[float, float]) -> float:
-    return x[0] * (shape[0] * y[0] + shape[1] * y[1]) + x[1] * (shape[1] * y[0] + shape[2] * y[1])
-
-
-@kernel
 def _draw_stretch(dimensions: int, square: float, cross: float, rng: np.random.Generator) -> float:
     """Draw c, from 1, by Metropolis steps on c^(dimensions − 1) exp(−square (c − 1)² / 2 − cross (c − 1))."""
     log_stretch, stretch, density = 0.0, 1.0, 0.0
@@ -59,11 +54,9 @@ def move_radii(a: Angles, stretch: bool, rng: np.random.Generator) -> None:
     directions are concentrated the radii pin the mean's length, which would otherwise hardly move.
     """
     size, years = a.event.shape
-    latent, unit, site_effect, site_precision = a.latent, a.unit, a.site_effect, a.scratch[1]
+    latent, unit, site_effect, site_precision = a.latent, a.unit, a.site_effect, a.site_precision
     residual, shape, mean = residuals(a), shape_precision(a), mean_and_slope(a)[0]
     precision, surprise = a.precision, np.empty(2 * years)
-    if stretch:
-        invert(a.site_root, site_precision)
     for s in range(size):
         weight = precision[s, s]
         variance = 1 / weight
@@ -80,20 +73,20 @@ def move_radii(a: Angles, stretch: bool, rng: np.random.Generator) -> None:
                 noise, sd = colour(a, rng.standard_normal(), rng.standard_normal()), math.sqrt(variance)
                 new = expected[0] + sd * noise[0], expected[1] + sd * noise[1]
             else:
-                sd = math.sqrt(variance / _product(shape, direction, direction))
-                radius = sd * draw_radius(sd * weight * _product(shape, direction, expected), rng)
+                sd = math.sqrt(variance / product(shape, direction, direction))
+                radius = sd * draw_radius(sd * weight * product(shape, direction, expected), rng)
                 new = radius * direction[0], radius * direction[1]
             residual[s, east] += new[0] - latent[s, east]
             residual[s, north] += new[1] - latent[s, north]
             latent[s, east], latent[s, north] = new
             scaled = new[0] - mean[0, s], new[1] - mean[1, s]
-            square += weight * _product(shape, scaled, scaled)
-            cross += weight * _product(shape, scaled, (new[0] - expected[0], new[1] - expected[1]))
+            square += weight * product(shape, scaled, scaled)
+            cross += weight * product(shape, scaled, (new[0] - expected[0], new[1] - expected[1]))
         if stretch:
             own = mean[0, s], mean[1, s]
             pull = dot(site_precision[s], site_effect[0]), dot(site_precision[s], site_effect[1])
-            square += site_precision[s, s] * _product(shape, own, own)
-            change = _draw_stretch(2 * years + 2, square, cross + _product(shape, own, pull), rng) - 1
+            square += site_precision[s, s] * product(shape, own, own)
+            change = _draw_stretch(2 * years + 2, square, cross + product(shape, own, pull), rng) - 1
             for component in range(2):
                 site_effect[component, s] += change * own[component]
                 for i in range(component * years, (component + 1) * years):

@@ -14,7 +14,7 @@ from xextang.sampler.records import MU, SIGMA, XI, Angles, Margins
 def log_likelihood(m: Margins, a: Angles, position: np.ndarray, gradient: np.ndarray) -> float:
     """Return the log likelihood of the maxima and of the angles' latent values, and fill its gradient.
 
-    The angle's coefficients and site effect are integrated out, so they must be redrawn after the fields move.
+    The angle's coefficients and site effect are integrated out, so redraw them after the fields move.
     """
     gradient.fill(0.0)
     total = gev_log_likelihood(m, position, gradient)

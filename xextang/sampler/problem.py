@@ -71,6 +71,12 @@ class AngleProblem:
     event: np.ndarray | None = None  # (year, station), without NaN; needed by "event" terms
 
     @property
+    def resultant(self) -> complex:
+        """The mean of exp(iθ) over all angles: near 1 in modulus where they are much alike."""
+        seen = self.radians[~np.isnan(self.radians)]
+        return complex(np.exp(1j * seen).sum() / max(seen.size, 1))
+
+    @property
     def gev_terms(self) -> np.ndarray:
         """The indices of the terms that hold a GEV parameter or quantile."""
         return np.flatnonzero([term.feature not in ("one", "event") for term in self.terms])

@@ -4,7 +4,7 @@ Shapes use n years, k stations and p terms. Compiled code holds each record by r
 several times faster than passing its arrays one by one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -51,6 +51,7 @@ class Angles(NamedTuple):
 
     distances: np.ndarray  # (k, k)
     unit: np.ndarray  # (k, 2n): sine and cosine, NaN where missing
+    usual: np.ndarray  # (2,): the sine and cosine of the mean of all angles
     multiplier: np.ndarray  # (p, k)
     component: np.ndarray  # (p,)
     feature: np.ndarray  # (p,): index into FEATURES
@@ -65,13 +66,14 @@ class Angles(NamedTuple):
     beta: np.ndarray  # (p,)
     site_effect: np.ndarray  # (2, k)
     blocks: np.ndarray  # (3,) of hyper.BLOCK: YEARLY, SITE, and SHAPE for T
-    proposals: np.ndarray  # (2,) of hyper.PROPOSAL: YEARLY and SITE
+    proposals: np.ndarray  # (3,) of hyper.PROPOSAL, one for each block
     # Kept in step with the above.
     columns: np.ndarray  # (p, k): the design of the mean over years
     covariance: np.ndarray  # (k, k): C, within a year
     root: np.ndarray  # (k, k): of C
     precision: np.ndarray  # (k, k): the inverse of C
     site_root: np.ndarray  # (k, k): of the site effect's K
+    site_precision: np.ndarray  # (k, k): the inverse of K
     # What the latent values say of the mean, set by `angle_mean.summarise`.
     average: np.ndarray  # (2, k)
     average_root: np.ndarray  # (k, k): of C / n + K
@@ -86,13 +88,11 @@ class _ReferenceType(types.StructRef):
     pass
 
 
-class MarginsReference:
-    """In compiled code, ``MarginsReference(*margins)`` holds the record's arrays behind one pointer."""
+def _reference(record: Any) -> Any:
+    """Return what, called on ``*record`` in compiled code, puts the record's arrays behind one pointer."""
+    constructor = type(f"{record.__name__}Reference", (), {"__module__": __name__})
+    structref.define_constructor(constructor, _ReferenceType, record._fields)
+    return constructor
 
 
-class AnglesReference:
-    """In compiled code, ``AnglesReference(*angles)`` holds the record's arrays behind one pointer."""
-
-
-structref.define_constructor(MarginsReference, _ReferenceType, Margins._fields)
-structref.define_constructor(AnglesReference, _ReferenceType, Angles._fields)
+MarginsReference, AnglesReference = _reference(Margins), _reference(Angles)

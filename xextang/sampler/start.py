@@ -90,8 +90,8 @@ def start_margins(m: Margins, rng: np.random.Generator) -> None:
         gev[SIGMA] = 1.2 * (0.5 * gev[SIGMA] + 0.5 * gev[SIGMA].max())
         weights *= 2
     raise InputError(
-        "No GEV parameters that the model allows can hold the data: a maximum lies outside the distribution's "
-        "support, or sigma is not positive. Loosen the priors, or free the parameters that are fixed."
+        "No GEV parameters that the model allows can hold the data: a maximum lies outside the "
+        "distribution's support, or sigma is not positive. Loosen the priors, or free what is fixed."
     )
 
 

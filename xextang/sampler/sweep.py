@@ -17,18 +17,20 @@ from xextang.sampler.move_angle_covariance import move_angle_covariance
 from xextang.sampler.move_field_hyper import move_carried, move_centred
 from xextang.sampler.move_fields import move_fields
 from xextang.sampler.move_radii import move_radii
-from xextang.sampler.records import SITE, YEARLY, Angles, AnglesReference, Margins, MarginsReference
+from xextang.sampler.move_shape import move_shape
+from xextang.sampler.records import SHAPE, SITE, YEARLY, Angles, AnglesReference, Margins, MarginsReference
 
 
 class Schedule(NamedTuple):
     """How often a sweep makes each move; 0 leaves it out."""
 
-    angles: int = 1  # rounds of the next four
+    angles: int = 1  # rounds of the next five
     radii: int = 1
     stretch: int = 1
+    shape_steps: int = 0
     yearly_steps: int = 2
-    site_steps: int = 2
-    carried_steps: int = 2
+    site_steps: int = 1
+    carried_steps: int = 1
     centred_steps: int = 4
     trajectories: int = 1
 
@@ -61,6 +63,7 @@ def _factor(m: Margins, a: Angles) -> float:
     if a.has_site_effect:
         fill_covariance(a.distances, a.blocks[SITE].kernel, values_of(a.blocks[SITE]), a.site_root)
         total += cholesky(a.site_root)
+        invert(a.site_root, a.site_precision)
     return total
 
 
@@ -78,7 +81,7 @@ def run(
 
     Returns False, having done nothing, if a covariance matrix is singular at the start.
     """
-    m, a = MarginsReference(*margins), AnglesReference(*angles)  # type: ignore[call-arg]
+    m, a = MarginsReference(*margins), AnglesReference(*angles)
     if math.isnan(_factor(m, a)):
         return False
     years, size = m.maxima.shape
@@ -93,6 +96,8 @@ def run(
                 draw_mean(a, gev, rng)
             for _ in range(schedule.radii):
                 move_radii(a, a.has_site_effect and schedule.stretch > 0, rng)
+            for _ in range(schedule.shape_steps if a.blocks[SHAPE].count else 0):
+                move_shape(a, gain, rng)
             if schedule.yearly_steps:
                 move_angle_covariance(a, schedule.yearly_steps, gain, rng)
             summarise(a)
