@@ -17,7 +17,8 @@ def simulated_stations(stations=12, years=20, seed=0, *, missing=0.0, trend=0.0,
     year = np.arange(2021 - years, 2021)
     mu = 25 + 0.004 * alt + 1.5 * np.sin(lon / 2) + rng.normal(0, 0.5, stations)
     sigma = 3 * np.exp(0.05 * (lat - 47))
-    speed = stats.genextreme.rvs(-xi, mu + trend * (year[:, None] - 2020), sigma, random_state=rng)
+    location = mu + trend * (year[:, None] - 2020)
+    speed = stats.genextreme.rvs(-xi, location, sigma, size=location.shape, random_state=rng)
     east, north = rng.normal(size=(2, years, stations))
     direction = np.degrees(np.arctan2(east - 1.5, north + 0.2 * (lat - 47))) % 360
     for values in (speed, direction):

@@ -12,6 +12,7 @@ import xarray as xr
 from tests.simulated import simulated_stations
 from xextang import InputError, Model
 from xextang.fitting import chains, checkpoint
+from xextang.model import defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
 QUICK = {"chains": 2, "draws": 100, "warmup": 60, "seed": 1}
@@ -26,7 +27,6 @@ def interrupt_after(monkeypatch, segments):
         return advance(*arguments)
 
     monkeypatch.setattr(chains, "_next_segment", interrupted)
-    return calls
 
 
 @pytest.mark.parametrize("draws", [100, None])
@@ -46,6 +46,19 @@ def test_resuming_after_any_segment_gives_the_same_fit(data, tmp_path, monkeypat
     assert breaks >= 3
     xr.testing.assert_identical(resumed, unbroken)
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_a_release_with_other_defaults_resumes_as_begun(data, tmp_path, monkeypatch, short_segments):
+    arguments = QUICK | {"warmup": None, "checkpoint": tmp_path / "run"}
+    unbroken = data.extang.fit(**arguments | {"checkpoint": None})
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(patch, 2)
+        data.extang.fit(**arguments)
+    monkeypatch.setattr("xextang.__version__", "9.0")
+    monkeypatch.setattr("xextang.model.defaults._ANGLE_SCALE", defaults._Scale(0.0, 1.0, 1.0))
+    monkeypatch.setattr("xextang.sampler.chain.default_warmup", lambda problem: 77)
+    monkeypatch.setattr(chains, "SEGMENT_SECONDS", 1.0)
+    xr.testing.assert_identical(data.extang.fit(**arguments), unbroken)
 
 
 def test_a_checkpoint_of_another_fit_is_refused_and_kept(data, tmp_path, monkeypatch):
@@ -76,8 +89,8 @@ def test_another_file_is_never_overwritten(data, tmp_path):
 
 
 def test_a_full_disk_keeps_the_earlier_checkpoint(tmp_path, monkeypatch):
-    store = checkpoint.Checkpoint(tmp_path / "run", {})
-    store.save(checkpoint.Run(seed=1))
+    store, plan = checkpoint.Checkpoint(tmp_path / "run", {}), checkpoint.Plan(2, None, 10, 5, 100)
+    store.save(checkpoint.Run(1, "", plan))
 
     def fill_up(file, **arrays):
         file.write(b"PK")
@@ -85,7 +98,7 @@ def test_a_full_disk_keeps_the_earlier_checkpoint(tmp_path, monkeypatch):
 
     monkeypatch.setattr(np, "savez", fill_up)
     with pytest.raises(InputError, match="No space left"):
-        store.save(checkpoint.Run(seed=2))
+        store.save(checkpoint.Run(2, "", plan))
     assert store.load(None).seed == 1
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 

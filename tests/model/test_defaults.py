@@ -81,7 +81,7 @@ def test_nearly_collinear_terms_are_not_pinched():
         (Model(mu="lon * lat * alt"), "collinear.*6 stations"),
         (Model(xi=0, angle="mu + sigma + q(0.9)"), r"'q\(0.9\)' is collinear"),
         (Model(xi=0.1, angle="xi"), "'xi' is collinear"),
-        (Model(mu=Field("alt", sill=0, nugget=0), angle="alt + mu"), "'mu' is collinear"),
+        (Model(sigma=Field("0", link="identity", sill=0, nugget=0)), "would be 0"),
         (Model(mu=Field("alt", beta=stats.norm([0, 0, 0], 1))), "3 values.*'Intercept', 'alt'"),
         (Model(angle=Angle("alt", "1", beta=stats.norm([0, 0], 1))), "2 values"),
     ],
@@ -89,6 +89,13 @@ def test_nearly_collinear_terms_are_not_pinched():
 def test_terms_are_checked_against_the_data(model, message):
     with pytest.raises(InputError, match=message):
         resolved(model, simulated_stations(6))
+
+
+def test_gev_terms_are_not_refused_where_crude_estimates_agree():
+    data = simulated_stations(6, 10)
+    data.speed.values[:] = data.speed.values[:, :1]
+    filled, _, _ = resolved(Model(angle="mu + sigma + xi"), data)
+    assert np.linalg.eigvalsh(filled.angle.beta[0].covariance).min() > 0
 
 
 def test_crude_estimates_approach_the_truth():

@@ -5,14 +5,14 @@ Every length here follows from the problem and the draws, never from a clock, so
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from xextang._progress import progress_bar
-from xextang.fitting.checkpoint import Checkpoint, Run
+from xextang.fitting.checkpoint import Checkpoint, Plan, Run
 from xextang.fitting.diagnostics import Diagnosis
 from xextang.fitting.workers import RunAll, workers
 from xextang.sampler import chain, modes
@@ -25,31 +25,21 @@ CHECKS = (250, 320, 400, 500, 640, 800, 1000, 1250, 1600, 2000)
 _CAP_SECONDS, _LOWEST_CAP, _HIGHEST_CAP = 300.0, 500, 128_000
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How many chains to run, and for how long. `draws=None` means until they converge."""
+def make_plan(problem: Problem, chains: int, draws: int | None, warmup: int | None) -> Plan:
+    """Plan a run by the sampler's cost model."""
+    seconds = chain.sweep_seconds(problem)
+    warmup = chain.default_warmup(problem) if warmup is None else warmup
+    cap = int(np.clip(_CAP_SECONDS / seconds, _LOWEST_CAP, _HIGHEST_CAP))
+    return Plan(chains, draws, warmup, math.ceil(SEGMENT_SECONDS / seconds), cap)
 
-    chains: int
-    draws: int | None
-    warmup: int
-    segment: int
-    cap: int
 
-    @classmethod
-    def of(cls, problem: Problem, chains: int, draws: int | None, warmup: int | None) -> "Plan":
-        """Plan a run by the sampler's cost model."""
-        seconds = chain.sweep_seconds(problem)
-        warmup = chain.default_warmup(problem) if warmup is None else warmup
-        cap = int(np.clip(_CAP_SECONDS / seconds, _LOWEST_CAP, _HIGHEST_CAP))
-        return cls(chains, draws, warmup, math.ceil(SEGMENT_SECONDS / seconds), cap)
+def _target(run: Run) -> int:
+    """Return the number of stored draws at which the run next stops or is checked."""
+    return run.plan.draws or next((count for count in CHECKS if count > run.stored), CHECKS[-1])
 
-    def target(self, run: Run) -> int:
-        """Return the number of stored draws at which the run next stops or is checked."""
-        return self.draws or next((count for count in CHECKS if count > run.stored), CHECKS[-1])
 
-    def sweeps_done(self, run: Run) -> int:
-        """Return the sweeps that each chain has made, warm-up included."""
-        return self.warmup - chain.warmup_left(run.states[0]) + run.stored * run.thin
+def _sweeps_done(run: Run) -> int:
+    return run.plan.warmup - chain.warmup_left(run.states[0]) + run.stored * run.thin if run.states else 0
 
 
 def _prepare(problem: Problem, seed: np.random.SeedSequence) -> list[modes.Mode]:
@@ -58,12 +48,12 @@ def _prepare(problem: Problem, seed: np.random.SeedSequence) -> list[modes.Mode]
     return modes.find_modes(problem, seed)
 
 
-def _start(run: Run, plan: Plan, run_all: RunAll) -> Run:
+def _start(run: Run, run_all: RunAll) -> Run:
     """Search for modes once, and start every chain near the best."""
-    search, *seeds = np.random.SeedSequence(run.seed).spawn(1 + plan.chains)
+    search, *seeds = np.random.SeedSequence(run.seed).spawn(1 + run.plan.chains)
     (found,) = run_all([partial(_prepare, seed=search)])
     near = found[0].position if found else None
-    states = run_all([partial(chain.start, seed=seed, warmup=plan.warmup, near=near) for seed in seeds])
+    states = run_all([partial(chain.start, seed=seed, warmup=run.plan.warmup, near=near) for seed in seeds])
     records = [
         {"score": mode.score, "beta": mode.beta.tolist(), "beta_sd": mode.beta_sd.tolist()} for mode in found
     ]
@@ -72,7 +62,6 @@ def _start(run: Run, plan: Plan, run_all: RunAll) -> Run:
 
 def sample(
     problem: Problem,
-    plan: Plan,
     run: Run,
     diagnose: Callable[..., Diagnosis],
     scheduler: Any,
@@ -80,43 +69,46 @@ def sample(
     store: Checkpoint | None,
 ) -> tuple[Run, Diagnosis]:
     """Take a new or resumed run to its end. `diagnose` is `diagnostics.diagnose`, given its labels."""
-    with workers(problem, scheduler, plan.chains) as run_all:
-        done = plan.sweeps_done(run) if run.states else 0
-        with progress_bar(progress, desc="Starting", unit=" sweeps", initial=done, smoothing=0.1) as bar:
-            try:
-                run = run if run.states else _start(run, plan, run_all)
-                while True:
-                    _show(bar, run, plan)
-                    if run.stored in (CHECKS if plan.draws is None else (plan.draws,)):
-                        run = replace(run, blocks=(run.draws(),))
-                        is_last = plan.draws is not None or run.stored * run.thin >= plan.cap
-                        diagnosis = diagnose(run.draws(), stop_early=not is_last)
-                        bar.set_postfix_str(f"R-hat {diagnosis.rhat:.3f}, ESS {diagnosis.ess:.0f}")
-                        if is_last or diagnosis.converged:
-                            return run, diagnosis
-                    run = _next_segment(run, plan, run_all)
-                    if store:
-                        store.save_if_due(run)
-            finally:
+    with (
+        workers(problem, scheduler, run.plan.chains) as run_all,
+        progress_bar(
+            progress, desc="Starting", unit=" sweeps", initial=_sweeps_done(run), smoothing=0.1
+        ) as bar,
+    ):
+        try:
+            run = run if run.states else _start(run, run_all)
+            while True:
+                _show(bar, run)
+                if run.stored in (CHECKS if run.plan.draws is None else (run.plan.draws,)):
+                    run = replace(run, blocks=(run.draws(),))
+                    is_last = run.plan.draws is not None or run.stored * run.thin >= run.plan.cap
+                    diagnosis = diagnose(run.draws(), stop_early=not is_last)
+                    bar.set_postfix_str(f"R-hat {diagnosis.rhat:.3f}, ESS {diagnosis.ess:.0f}")
+                    if is_last or diagnosis.converged:
+                        return run, diagnosis
+                run = _next_segment(run, run_all)
                 if store:
-                    store.save(run)
+                    store.save_if_due(run)
+        finally:
+            if store:
+                store.save(run)
 
 
-def _show(bar: Any, run: Run, plan: Plan) -> None:
-    done, warming = plan.sweeps_done(run), chain.warmup_left(run.states[0]) > 0
+def _show(bar: Any, run: Run) -> None:
+    done, warming = _sweeps_done(run), chain.warmup_left(run.states[0]) > 0
     # While a check is made, the bar stays full: it may be the last.
-    goal = run.stored if run.stored in CHECKS and plan.draws is None else plan.target(run)
-    bar.total = plan.warmup + goal * run.thin
+    goal = run.stored if run.stored in CHECKS and run.plan.draws is None else _target(run)
+    bar.total = run.plan.warmup + goal * run.thin
     bar.set_description("Warming up" if warming else "Sampling", refresh=False)
     bar.update(done - bar.n)
 
 
-def _next_segment(run: Run, plan: Plan, run_all: RunAll) -> Run:
-    if plan.draws is None and run.stored == CHECKS[-1]:
+def _next_segment(run: Run, run_all: RunAll) -> Run:
+    if run.plan.draws is None and run.stored == CHECKS[-1]:
         halved = {name: values[:, 1::2].copy() for name, values in run.draws().items()}
         run = replace(run, blocks=(halved,), thin=2 * run.thin)
     warmup = chain.warmup_left(run.states[0])
-    count = min(warmup or plan.target(run) - run.stored, max(plan.segment // run.thin, 1))
+    count = min(warmup or _target(run) - run.stored, max(run.plan.segment // run.thin, 1))
     tasks = [
         partial(chain.advance, state=state, sweeps=count * run.thin, thin=run.thin) for state in run.states
     ]

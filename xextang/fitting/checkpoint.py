@@ -5,13 +5,14 @@ import json
 import os
 import time
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from xextang.errors import InputError
+from xextang.model.serial import from_json, to_json
 
 FORMAT = 1
 # Saving waits until this many times its own cost has passed.
@@ -21,10 +22,26 @@ Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
+class Plan:
+    """How many chains to run, and for how many sweeps. `draws=None` means until converged, or to `cap`."""
+
+    chains: int
+    draws: int | None
+    warmup: int
+    segment: int
+    cap: int
+
+
+@dataclass(frozen=True)
 class Run:
-    """All that is needed to go on: the chains' states, and their draws so far."""
+    """All that is needed to go on: the chains' states, and their draws so far.
+
+    With the resolved model's JSON and the plan, a release with other defaults resumes it as it began.
+    """
 
     seed: int
+    model: str
+    plan: Plan
     states: tuple[Arrays, ...] = ()
     blocks: tuple[Arrays, ...] = ()  # of draws (chain, draw, ...), in order
     thin: int = 1
@@ -77,7 +94,15 @@ class Checkpoint:
                     groups.setdefault(group, {})[name] = saved[key]
             states = tuple(groups[f"chain{chain}"] for chain in range(header["chains"]))
             blocks = (groups["draws"],) if "draws" in groups else ()
-            return Run(header["seed"], states, blocks, header["thin"], header["modes"])
+            return Run(
+                header["seed"],
+                header["model"],
+                Plan(**header["plan"]),
+                states,
+                blocks,
+                header["thin"],
+                header["modes"],
+            )
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
@@ -94,6 +119,9 @@ class Checkpoint:
             )
         wanted = self.identity | ({} if seed is None else {"seed": seed})
         saved = header["identity"] | {"seed": header["seed"]}
+        if "model" in wanted:
+            # Written anew, since a later release's JSON may list more settings.
+            saved["model"] = to_json(from_json(saved["model"]))
         if differing := [name for name, value in wanted.items() if saved[name] != value]:
             raise InputError(
                 f"The checkpoint {self.path} belongs to another fit: it differs in {', '.join(differing)}. "
@@ -109,6 +137,7 @@ class Checkpoint:
         """Replace the file with this run, or else leave it as it was."""
         began = time.monotonic()
         header = {"format": FORMAT, "identity": self.identity, "chains": len(run.states)}
+        header |= {"model": run.model, "plan": asdict(run.plan)}
         header |= {"seed": run.seed, "thin": run.thin, "modes": run.modes}
         groups = {f"chain{chain}": state for chain, state in enumerate(run.states)} | {"draws": run.draws()}
         arrays: dict[str, Any] = {

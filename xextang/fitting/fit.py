@@ -14,7 +14,7 @@ import xarray as xr
 from xextang._blas import one_blas_thread
 from xextang.errors import ConvergenceWarning, InputError
 from xextang.fitting import diagnostics, latest, layout
-from xextang.fitting.chains import CHECKS, Plan, sample
+from xextang.fitting.chains import CHECKS, make_plan, sample
 from xextang.fitting.checkpoint import Checkpoint, Run, digest
 from xextang.fitting.limits import refuse_too_large
 from xextang.fitting.problem import build_problem
@@ -22,9 +22,10 @@ from xextang.fitting.result import RUN_ATTR, whole_number
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
 from xextang.model.parameters import COMPONENTS
-from xextang.model.serial import to_json
+from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
 from xextang.stations.check import refuse_or_warn
+from xextang.stations.geometry import positions_of
 from xextang.stations.observations import Observations, find_observations
 
 
@@ -137,29 +138,27 @@ def fit_observations(
 
     It does not warn of convergence: the text of that warning is the "warning" of the fit's run record.
     """
-    from xextang import __version__
-
     observations = layout.storable(observations)
     stated = model if observations.radians is not None else replace(model, angle=False)
     designs = Designs(stated, observations.dataset)
+    store = saved = None
+    if checkpoint is not None:
+        identity = {"data": _data_digest(observations, designs), "model": to_json(stated)}
+        store = Checkpoint(checkpoint, {**identity, "chains": chains, "draws": draws, "warmup": warmup})
+        saved = store.load(seed)
     with one_blas_thread():
-        model = resolve(stated, designs, observations)
+        model = from_json(saved.model) if saved else resolve(stated, designs, observations)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
-    plan = Plan.of(problem, chains, draws, warmup)
-    labels = layout.entry_labels(model, designs, observations)
-
-    store, run = None, Run(secrets.randbits(63) if seed is None else seed)
-    if checkpoint is not None:
-        identity: dict[str, Any] = {"data": _data_digest(observations, designs), "model": to_json(stated)}
-        identity |= {"chains": chains, "draws": draws, "warmup": warmup, "xextang version": __version__}
-        store = Checkpoint(checkpoint, identity)
-        run = store.load(seed) or run
+    seed = secrets.randbits(63) if seed is None else seed
+    run = saved or Run(seed, to_json(model), make_plan(problem, chains, draws, warmup))
+    if store:
+        # At once, so that a path that cannot be written costs no work.
         store.save(run)
 
-    diagnose = partial(diagnostics.diagnose, labels=labels)
-    run, diagnosis = sample(problem, plan, run, diagnose, scheduler, progress, store)
-    return layout.assemble(model, designs, observations, run.draws(), _record(run, plan, diagnosis, designs))
+    diagnose = partial(diagnostics.diagnose, labels=layout.entry_labels(model, designs, observations))
+    run, diagnosis = sample(problem, run, diagnose, scheduler, progress, store)
+    return layout.assemble(model, designs, observations, run.draws(), _record(run, diagnosis, designs))
 
 
 def _data_digest(observations: Observations, designs: Designs) -> str:
@@ -167,10 +166,11 @@ def _data_digest(observations: Observations, designs: Designs) -> str:
         values for design in designs.values() for values in (design.by_station | design.by_year).values()
     ]
     labels = [observations.dataset[dim].values for dim in ("year", "station")]
-    return digest(observations.maxima, observations.radians, observations.coordinates, *labels, *covariates)
+    positions = positions_of(observations.dataset, observations.geometry), observations.geometry.crs
+    return digest(observations.maxima, observations.radians, *positions, *labels, *covariates)
 
 
-def _record(run: Run, plan: Plan, diagnosis: diagnostics.Diagnosis, designs: Designs) -> dict[str, Any]:
+def _record(run: Run, diagnosis: diagnostics.Diagnosis, designs: Designs) -> dict[str, Any]:
     """Return what the fit's attributes say of the run."""
     draws = run.draws()
     terms = {
@@ -184,12 +184,12 @@ def _record(run: Run, plan: Plan, diagnosis: diagnostics.Diagnosis, designs: Des
     )
     return {
         "seed": run.seed,
-        "warmup": plan.warmup,
+        "warmup": run.plan.warmup,
         "thin": run.thin,
         "converged": diagnosis.converged,
         "rhat": diagnosis.rhat if np.isfinite(diagnosis.rhat) else None,
         "ess": diagnosis.ess,
-        "warning": diagnostics.complaint(diagnosis, plan.draws, run.stored * run.thin, split),
+        "warning": diagnostics.complaint(diagnosis, run.plan.draws, run.stored * run.thin, split),
         "modes": [
             mode | {key: dict(zip(terms, mode[key], strict=True)) for key in ("beta", "beta_sd")}
             for mode in run.modes

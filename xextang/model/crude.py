@@ -62,6 +62,19 @@ def event_scores(maxima: np.ndarray) -> np.ndarray:
     return np.nan_to_num(special.ndtri((ranks - 0.5) / count))
 
 
+def blurred(crude: dict[str, np.ndarray], vary_xi: bool) -> dict[str, np.ndarray]:
+    """Return copies of the crude values, (copy, 1, station), with each parameter moved a little either way.
+
+    As terms of the angle they then never look collinear just because crude estimates happen to agree.
+    """
+    mu, sigma, xi = 0.1 * np.hstack([np.eye(3), -np.eye(3)])[..., None, None]
+    return {
+        "mu": crude["mu"] + mu * crude["sigma"],
+        "sigma": crude["sigma"] * (1 + sigma),
+        "xi": crude["xi"] + 0.3 * xi * vary_xi,
+    }
+
+
 def crude_columns(design: Design, crude: dict[str, np.ndarray], maxima: np.ndarray) -> np.ndarray:
     """Return a design's columns over the data, (row, term), with crude values for their features."""
     columns = []

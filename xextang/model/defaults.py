@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 from xextang.distributions.prior import Prior
 from xextang.errors import InputError
-from xextang.model.crude import crude_columns, crude_gev
+from xextang.model.crude import blurred, crude_columns, crude_gev
 from xextang.model.design import Design, Designs
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.priors import Gaussian
@@ -51,7 +51,7 @@ def _filled(part: Any, **defaults: Any) -> Any:
 def resolve(model: Model, designs: Designs, observations: Observations) -> Model:
     """Return the model with every link and prior stated, after checking its terms against the data."""
     crude = crude_gev(observations.maxima, None if isinstance(model.xi, Field) else model.xi)
-    parts, expected = {}, dict(crude)
+    parts = {}
     for name in FIELDS:
         field = getattr(model, name)
         if not isinstance(field, Field):
@@ -65,10 +65,16 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
             nugget=_lognormal((0.35 * scale.variation) ** 2, 1.0),
         )
         parts[name] = _with_dependence(field, observations)
-        if field.sill == field.nugget == 0:
-            expected[name] = _regressed(name, field, designs[name], crude[name])
+        if (
+            name == "sigma"
+            and field.link != "log"
+            and field.sill == field.nugget == len(field.beta.mean) == 0
+        ):
+            raise InputError("sigma has no terms, sill or nugget, so it would be 0. Give it an intercept.")
     if model.angle:
-        parts["angle"] = _angle(model.angle, designs, expected, observations)
+        parts["angle"] = _angle(
+            model.angle, designs, blurred(crude, isinstance(model.xi, Field)), observations
+        )
     return replace(model, **parts)
 
 
@@ -84,16 +90,6 @@ def _field_scale(name: str, log_link: bool, crude: dict[str, np.ndarray]) -> _Sc
         values, floor = np.log(values), min(floor / np.median(values), 1.0)
     variation = float(np.hypot(values.std(), floor))
     return _Scale(values.mean(), 3 * variation, 2 * variation, variation)
-
-
-def _regressed(name: str, field: Field, design: Design, values: np.ndarray) -> np.ndarray:
-    """Return crude values of a plain regression, which as an angle term may be collinear with covariates."""
-    if not design.columns and name == "sigma" and field.link != "log":
-        raise InputError("sigma has no terms, sill or nugget, so it would be 0. Give it an intercept.")
-    columns = design.at_stations / np.linalg.norm(design.history, axis=(0, 1))
-    linked = np.log(np.abs(values) + 1e-300) if field.link == "log" else values
-    fitted = columns @ np.linalg.lstsq(columns, linked)[0]
-    return np.exp(fitted) if field.link == "log" else fitted
 
 
 def _with_dependence(part: Any, observations: Observations) -> Any:
