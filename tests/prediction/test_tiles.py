@@ -88,6 +88,16 @@ def test_maps_stream_to_zarr_and_netcdf(fit, grid, tmp_path):
             assert saved.rio.crs.to_epsg() == 4326
 
 
+def test_lazy_maps_of_other_years_and_seeds_stay_apart_in_one_graph(grid):
+    fit = invented_fit(Model(mu="year"), draws=10)
+    options = ({"year": 2010}, {"year": 2020}, {"year": 2020, "seed": 1})
+    lazy = [fit.extang.predict(grid, **option)["mu"] for option in options]
+    for together, alone in zip(dask.compute(*lazy), lazy, strict=True):
+        xr.testing.assert_identical(together, alone.compute())
+    assert len({maps.data.name for maps in lazy}) == 3
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("method", ["to_zarr", "to_netcdf"])
 def test_streaming_holds_few_tiles_of_draws_at_a_time(method, monkeypatch, tmp_path):
     fit, alive, counts = invented_fit(draws=4), weakref.WeakValueDictionary(), []
