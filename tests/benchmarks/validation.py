@@ -30,10 +30,10 @@ MODELS = {
 
 
 def coastline(folder):
-    """The parts of France's outline within 0.15 degrees of a relief cell below sea level."""
+    """The parts of France's outline within 0.15 degrees of a relief cell at sea level."""
     relief = rioxarray.open_rasterio(folder / "france_relief.tif").squeeze()
-    rows, columns = np.nonzero(relief.values < 0)
-    sea = shapely.union_all(shapely.buffer(shapely.points(relief["x"][columns], relief["y"][rows]), 0.15, 2))
+    rows, columns = np.nonzero(relief.values <= 0)
+    sea = shapely.union_all(shapely.buffer(shapely.points(relief["x"][columns], relief["y"][rows]), 0.15))
     outline = geopandas.read_file(folder / "france_outline.geojson")
     return outline.boundary.intersection(sea)
 
