@@ -33,7 +33,7 @@ def _is_coupled(problem: Problem) -> bool:
 
 def default_warmup(problem: Problem) -> int:
     """Return the number of sweeps that tuning needs."""
-    return 1000 if _is_coupled(problem) else 500
+    return 1000 if _is_coupled(problem) or len(problem.distances) > _MANY_STATIONS else 500
 
 
 def schedule_for(problem: Problem) -> Schedule:
