@@ -326,6 +326,14 @@ def test_refusals_name_the_place_and_the_remedy(text, options, message, write):
         read_table(write(text), **options)
 
 
+def test_long_columns_at_full_precision(write):
+    speed = np.random.default_rng(0).gamma(5, 2, 3000)
+    speed[7] = nan
+    table = pd.DataFrame({"date": pd.date_range("2001", periods=3000), "speed": speed})
+    for options in ({"na_rep": "NA"}, {"sep": ";", "decimal": ","}):
+        assert_array_equal(column(read_table(write(table.to_csv(**options))), "speed"), speed)
+
+
 def test_a_short_row_is_reported(write):
     with pytest.warns(DataWarning, match="line 3 has fewer cells"):
         read_table(write("station,year,speed,direction\nA,2001,5,10\nA,2002,6"))

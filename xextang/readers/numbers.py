@@ -87,7 +87,7 @@ class NumberReader:
         """The short way, for a column of nothing but numbers as programs write them."""
         texts = self.sheet.columns[index].texts
         try:
-            values = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64())
+            values = pc.if_else(pc.is_in(texts, pa.array(["", "NA"])), None, texts).cast(pa.float64())
         except pa.ArrowInvalid:
             return None
         start = texts[:1000]

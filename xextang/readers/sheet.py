@@ -1,6 +1,6 @@
 """A table's cells as text, whatever its format.
 
-A column keeps each distinct text once. Long records repeat their ids, dates and values many times, so the
+A column keeps its distinct texts. Long records repeat their ids, dates and values many times, so the
 careful parsing is done on few texts and spread to the rows by indexing.
 """
 
@@ -39,17 +39,18 @@ class Column:
 
     @classmethod
     def of(cls, cells: pa.Array | Sequence[str]) -> "Column":
-        encoded = (cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())).dictionary_encode()
-        texts = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()))
-        return cls(texts, encoded.indices.to_numpy())
+        cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
+        # Numbers at full precision never repeat: looking for repeats would only cost time.
+        if len(cells) > 1000 and matches(cells[:1000].unique(), r"^-?\d*[.,]\d{7}").sum() > 500:
+            return cls(pc.utf8_trim_whitespace(cells), np.arange(len(cells), dtype=np.int32))
+        encoded = cells.dictionary_encode()
+        return cls(pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy())
 
     @classmethod
     def join(cls, parts: Sequence["Column"]) -> "Column":
         starts = np.cumsum([0] + [len(part.texts) for part in parts], dtype=np.int32)
         texts = pa.concat_arrays([part.texts for part in parts])
-        # Values at full precision never repeat: looking for repeats would only cost memory.
-        repeats = len(texts) < max(sum(len(part.codes) for part in parts) / 2, 1e6)
-        joined = cls.of(texts) if repeats else cls(texts, np.arange(len(texts), dtype=np.int32))
+        joined = cls.of(texts)
         codes = [joined.codes[start:][part.codes] for part, start in zip(parts, starts, strict=False)]
         return cls(joined.texts, np.concatenate(codes))
 

@@ -166,9 +166,9 @@ class ColumnReader:
         attrs = {"units": units.name} if units else {}
         if name == "direction" and _goes_to(heading):
             attrs["standard_name"] = "wind_to_direction"
-        if name == "speed" and heading.remark and not units:
+        if name == "speed" and simplify(heading.remark) and not units:
             attrs["long_name"] = f"{heading.name} ({heading.remark})"
-        return scaled(values, units.power if units else 0)[column.codes], attrs
+        return (scaled(values, units.power) if units and units.power else values)[column.codes], attrs
 
     def _text(self, index: int) -> pd.Categorical:
         column = self.sheet.columns[index]
@@ -204,11 +204,10 @@ class ColumnReader:
     def _in_tens(self, index: int, values: Values, units: Units | None) -> tuple[Values, Units | None]:
         """Directions in tens of degrees, where 88 and 99 stand for no data and a variable wind."""
         bearings = np.where(np.isin(values, (88, 99)), np.nan, values)
-        distinct = np.unique(bearings[~np.isnan(bearings)])
-        if units is None and len(distinct) and np.isin(distinct, np.arange(37)).all():
+        if units is None and not (bearings > 36).any() and not (bearings % 1 > 0).any():
             if {"indicativo", "dir"} <= set(map(simplify, self.sheet.names)):  # AEMET's files
                 units = Units("degrees", 1)
-            elif len(distinct) >= 8:
+            elif len(np.unique(bearings[bearings >= 0])) >= 8:
                 raise InputError(
                     f"{self.sheet.source}: {self.sheet.names[index]!r} stays within 0–36, so it looks like "
                     "tens of degrees. Pass units={'direction': 'tens of degrees'}, or 'degrees'."
