@@ -24,6 +24,7 @@ from xextang.fitting.storms.sandwich import find_patterns
 
 WIND = Model(mu="alt", sigma="lon + lat + alt", angle="lon + lat + alt")
 WIND_TREND = Model(mu="alt + year", sigma="lon + lat + alt")
+RAIN = Model(mu="alt", sigma="alt")
 #: The last axis of most results.
 BOTH = ("uncorrected", "corrected")
 Z_90 = special.ndtri(0.95)
@@ -54,7 +55,7 @@ def angle_moments(draws):
     """Return the mean sine and the mean cosine of the angle at each station and, last, over the network."""
     shape = (draws[f"angle_{name}"][:, None] for name in ("variance", "correlation"))
     moment = projected_normal.first_moment(draws["angle_east"], draws["angle_north"], *shape)
-    moments = np.array(moment).transpose(1, 0, 2)
+    moments = np.stack([moment.imag, moment.real], axis=1)
     return np.append(moments, moments.mean(axis=-1, keepdims=True), axis=-1)
 
 
@@ -182,8 +183,8 @@ def main(folder, *names):
     unhurried = {"angle": None, "chains": 4, "draws": None, "warmup": None}
     checks = {
         "wind": lambda: split_half(wind, WIND),
-        "rain": lambda: split_half(rain, Model(mu="alt", sigma="alt"), magnitude="rain"),
-        "direction": lambda: split_half(wind, WIND, quantity=angle_moments, angle=None),
+        "rain": lambda: split_half(rain, RAIN, magnitude="rain"),
+        "direction": lambda: split_half(wind, WIND, 8, angle_moments, angle=None),
         "truth": lambda: pd.concat({(k, n): known_truth(k, n) for k in KINDS for n in (10, 30)}),
         "gaps": lambda: known_truth("storms", 30, missing=0.3),
         "shuffled": lambda: shuffled_trends(wind, WIND_TREND),

@@ -82,7 +82,7 @@ def areal_risk(
         for samples in np.array_split(rng.permutation(at.predictor.count), records):
             gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
             some = GevDraws(*(values[:, samples] for values in margins))
-            highest.append([_highest_level(gumbel, period, some) for period in periods.values])
+            highest.append([_highest_level(gumbel, period, some, rng) for period in periods.values])
             probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
 
     level = labelled("return level of the region's highest value", fitted.observations.units)
@@ -107,17 +107,19 @@ def areal_risk(
     return xr.Dataset(variables, coords, attrs)
 
 
-def _highest_level(gumbel: np.ndarray, period: float, margins: GevDraws) -> np.ndarray:
+def _highest_level(
+    gumbel: np.ndarray, period: float, margins: GevDraws, rng: np.random.Generator
+) -> np.ndarray:
     """Return, for each draw, the return level of the highest value over the sites.
 
     The record, (site, year), says only in which years each site has its highest values. Those values are
-    put at their exact quantiles, which takes out most of the noise, and all of it for a single site.
+    drawn anew, one from each equal slice of probability, which takes out most of the noise for few sites.
     """
     count = min(int(gumbel.shape[1] / period), _MOST_EXCEEDANCES)
     record = gumbel[:, : round(count * period)]
     years = np.argpartition(record, -count, axis=1)[:, -count:]
     years = np.take_along_axis(years, np.argsort(-np.take_along_axis(record, years, 1), axis=1), 1)
-    ranked = gev.return_level(period * count / np.arange(1, count + 1), 0, 1, 0)
+    ranked = gev.return_level(record.shape[1] / (np.arange(1, count + 1) - rng.random(years.shape)), 0, 1, 0)
     levels = []
     for parameters in zip(*(values.T[..., None] for values in margins), strict=True):
         highest = np.full(years.max() + 1, -np.inf)

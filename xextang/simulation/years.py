@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import special
 
 from xextang._blas import one_blas_thread
 from xextang.distributions import gev, projected_normal

@@ -1,0 +1,217 @@
+"""The correction for shared storms."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+import xextang
+from tests.benchmarks import storms
+from tests.benchmarks.storms import both_draws, levels, quick_fit
+from tests.simulated_storms import KINDS, stormy_stations
+from xextang import Angle, Field, InputError, Model
+from xextang.distributions import gev
+from xextang.fitting.result import open_fit
+from xextang.fitting.storms import scores
+
+REGRESSION = {"sill": 0, "nugget": 0}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    data = stormy_stations("storms", 20, 25, missing=0.15, trend=0.1)
+    return quick_fit(data, Model(mu="year", sigma="year"), chains=2, draws=400)
+
+
+@given(st.floats(-0.3, 0.7), st.floats(-1.5, 5))
+def test_scores_are_the_gradient_of_the_log_density(xi, gumbel):
+    x = gev.from_gumbel(gumbel, 0, 1, xi)
+
+    def log_density(mu, log_sigma, shift):
+        return stats.genextreme.logpdf(x, -(xi + shift), mu, np.exp(log_sigma))
+
+    gradient = [(log_density(*step) - log_density(*-step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    assert scores.standard_scores(np.array(gumbel), np.array(xi)) == pytest.approx(gradient, 1e-4, 1e-4)
+
+
+def test_information_is_gumbels_at_zero_shape():
+    gamma = np.euler_gamma
+    expected = [[1, gamma - 1], [gamma - 1, np.pi**2 / 6 + (1 - gamma) ** 2]]
+    assert scores.information(np.zeros(1))[0, :2, :2] == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def test_pooled_covariance_of_scores_matches_each_pairs_own_in_a_long_record():
+    data = stormy_stations("gaussian", 20, 20_000, missing=0.2)
+    truth = [data[f"true_{name}"].values for name in ("mu", "sigma", "xi")]
+    gumbel, points = gev.to_gumbel(data["speed"].values, *truth), np.column_stack([data["x"], data["y"]])
+    pooled = scores.cross_covariance(gumbel, truth[2], cdist(points, points))
+    own = np.nan_to_num(scores.standard_scores(gumbel, truth[2]))
+    direct = np.einsum("yap,ybq->pqab", own, own, optimize=True) / (20_000 * 0.8**2) * (1 - np.eye(20))
+    assert np.sqrt(np.mean((pooled - direct) ** 2)) < 0.04 < np.sqrt(np.mean(direct**2)) / 2
+
+
+@pytest.mark.parametrize("link", ["identity", "log"])
+def test_copies_of_one_record_are_worth_one_record(link):
+    copies, data = 9, stormy_stations("independent", 9, 80, trend=0.05)
+    data["speed"] = data["speed"].copy(data=np.tile(data["speed"].values[:, :1], copies))
+    sigma = Field(link="log" if link == "identity" else "identity", **REGRESSION)
+    own, widened = both_draws(
+        quick_fit(data, Model(Field("year", link=link, **REGRESSION), sigma, 0), draws=2000)
+    )
+    for name in "mu", "sigma", "mu_beta":
+        assert widened[name].std(axis=0) / own[name].std(axis=0) == pytest.approx(np.sqrt(copies), rel=0.15)
+
+
+@pytest.mark.parametrize("years", [10, 30])
+def test_independent_stations_are_hardly_widened(years):
+    ratios = []
+    for seed in range(5):
+        own, widened = both_draws(quick_fit(stormy_stations("independent", 15, years, seed, missing=0.1)))
+        ratios.append(np.mean(levels(widened).std(axis=0) / levels(own).std(axis=0)))
+    assert 0.99 < np.mean(ratios) < 1.03
+
+
+def test_centre_and_skew_stay_while_the_spread_grows(fit):
+    own, widened = both_draws(fit)
+    assert widened["mu"].mean(axis=0) == pytest.approx(own["mu"].mean(axis=0))
+    assert np.log(widened["sigma"]).mean(axis=0) == pytest.approx(np.log(own["sigma"]).mean(axis=0))
+    before, after = levels(own), levels(widened)
+    assert np.abs(np.median(after, axis=0) - np.median(before, axis=0)).max() < 0.2 * after.std(axis=0).max()
+    assert (after.std(axis=0) > 0.97 * before.std(axis=0)).all()
+    assert after[:, -1].std() > 1.3 * before[:, -1].std()
+    assert stats.skew(after).mean() > 0.5 * stats.skew(before).mean() > 0
+    assert (widened["mu_range"] == own["mu_range"]).all()
+
+
+def test_samplers_draws_are_those_of_a_fit_without_the_correction():
+    data = stormy_stations("gaussian", 10, 15)
+    on, off = (quick_fit(data, Model(shared_storms=flag), draws=20) for flag in (True, False))
+    xr.testing.assert_equal(on.drop_dims("storm_pattern"), off)
+    assert (open_fit(off).draws()["mu"] == off["mu"].values[0]).all()
+    assert (open_fit(on).draws()["mu"] != off["mu"].values[0]).all()
+
+
+def test_a_draw_is_the_same_in_any_company_and_after_saving(fit, tmp_path):
+    everything = open_fit(fit).draws()
+    fit.to_netcdf(tmp_path / "fit.nc")
+    some = open_fit(xr.load_dataset(tmp_path / "fit.nc")).draws(37, seed=5)
+    chosen = np.sort(np.random.default_rng(5).choice(800, 37, replace=False))
+    for name, values in some.items():
+        np.testing.assert_array_equal(values, everything[name][chosen])
+    backwards = open_fit(fit.isel(station=slice(None, None, -1))).draws()
+    assert backwards["mu"][:, ::-1] == pytest.approx(everything["mu"])
+
+
+def test_new_sites_and_changes_carry_the_correction(fit):
+    def widths(version):
+        points = fit[["x", "y"]].to_dataframe()[["x", "y"]] + 5
+        level = version.extang.predict(points)["return_level"].sel(quantile=[0.05, 0.95])
+        change = version.extang.change(points, start=2000, end=2020)["mu"].sel(quantile=[0.05, 0.95])
+        return np.array([value.diff("quantile").mean() for value in (level, change)])
+
+    assert (widths(fit) / widths(storms.without_correction(fit)) > [1.03, 1.5]).all()
+
+
+def test_sigma_stays_positive_and_regressions_stay_exact():
+    data = stormy_stations("storms", 12, 10)
+    fit = quick_fit(
+        data, Model(Field("x", **REGRESSION), Field("x + year", link="identity", **REGRESSION), 0.1)
+    )
+    # Patterns this large would take σ far below 0.
+    fitted = open_fit(fit.assign({name: 30 * fit[name] for name in fit if name.endswith("_storms")}))
+    draws = fitted.draws()
+    assert draws["sigma"].std() > 1.2 * fit["sigma"].std()
+    assert (fitted.designs["sigma"].history @ draws["sigma_beta"].T > 0).all()
+    for name in "mu", "sigma":
+        assert draws[name] == pytest.approx(draws[f"{name}_beta"] @ fitted.designs[name].at_stations.T)
+    assert (draws["xi"] == 0.1).all()
+
+
+def test_angles_mean_follows_the_widened_fields():
+    data = xextang.demo.stations().isel(station=slice(0, None, 4))
+    model = Model(angle=Angle("q(0.9)", "lat", site_effect=False))
+    own, widened = both_draws(quick_fit(data, model, angle=None, draws=50, warmup=50))
+    quantile = gev.quantile(0.9, widened["mu"], widened["sigma"], widened["xi"])
+    intercept, slope = widened["east_beta"].T[..., None]
+    assert np.abs(widened["mu"] - own["mu"]).max() > 0.1
+    assert widened["angle_east"] == pytest.approx(intercept + slope * quantile, abs=1e-6)
+    assert widened["angle_east"].mean(axis=1) == pytest.approx(own["angle_east"].mean(axis=1))
+    assert (widened["angle_north"] == own["angle_north"]).all()
+
+
+def test_stations_without_a_year_in_common_are_left_alone():
+    data = stormy_stations("storms", 3, 30)
+    data["speed"] = data["speed"].where(np.arange(30)[:, None] // 10 == np.arange(3))
+    own, widened = both_draws(quick_fit(data, draws=20))
+    assert (own["mu"] == widened["mu"]).all()
+
+
+def test_a_fit_without_its_patterns_is_refused(fit):
+    with pytest.raises(InputError, match="xi_storms"):
+        open_fit(fit.drop_vars("xi_storms"))
+
+
+def test_small_split_half_test():
+    table = storms.split_half(stormy_stations("storms", 30, 40), Model(), splits=6)
+    assert table["coverage"]["corrected"] >= 0.85
+    assert table["network_rms_z"]["corrected"] < 0.7 * table["network_rms_z"]["uncorrected"]
+
+
+def test_small_shuffled_trend_test():
+    table = storms.shuffled_trends(stormy_stations("gaussian", 25, 25), Model(mu="year"), 15, planted=0.3)
+    # Five misses or more in 15 have a probability of 1%.
+    assert table["misses_truth"]["corrected"] < 5 / 15 < table["misses_truth"]["uncorrected"]
+    assert table["excludes_zero"]["corrected"] > 0.9
+
+
+@pytest.fixture(scope="module")
+def wind(shared):
+    return xextang.read_table(shared / "data/france_wind.csv")
+
+
+@pytest.mark.slow
+def test_split_half_on_french_wind(wind):
+    coverage = storms.split_half(wind, storms.WIND)["coverage"]
+    assert coverage["uncorrected"] < 0.8 < 0.9 <= coverage["corrected"]
+
+
+@pytest.mark.slow
+def test_split_half_on_french_rain(shared):
+    rain = xextang.read_table(shared / "data/france_rain.csv.gz")
+    assert storms.split_half(rain, storms.RAIN, magnitude="rain")["coverage"]["corrected"] >= 0.9
+
+
+@pytest.mark.slow
+def test_directions_need_no_correction(wind):
+    table = storms.split_half(wind, storms.WIND, 8, storms.angle_moments, angle=None)
+    assert table["coverage"]["uncorrected"] >= 0.85
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("years", "missing"), [(10, 0), (30, 0), (30, 0.3)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_coverage_of_a_known_truth(kind, years, missing):
+    assert 0.86 <= storms.known_truth(kind, years, missing=missing)["coverage"]["corrected"] <= 0.96
+
+
+@pytest.mark.slow
+def test_shuffled_french_years_show_no_trend(wind):
+    rate = storms.shuffled_trends(wind, storms.WIND_TREND)["excludes_zero"]
+    assert rate["corrected"] <= 0.2 < rate["uncorrected"]
+
+
+@pytest.mark.slow
+def test_a_trend_planted_in_french_years_is_recovered(wind):
+    found = storms.shuffled_trends(wind, storms.WIND_TREND, 20, planted=0.15).loc["corrected"]
+    assert found["excludes_zero"] >= 0.9
+    assert found["mean_estimate"] == pytest.approx(0.15, abs=3 * found["half_width"] / storms.Z_90 / 20**0.5)
+
+
+@pytest.mark.slow
+def test_validation_scores_get_no_worse(wind, shared):
+    others = xextang.read_table(shared / "data/france_wind_other_stations.csv")
+    table = storms.validation(quick_fit(wind, storms.WIND, draws=1000), others)
+    assert table["log_score"]["corrected"] > table["log_score"]["uncorrected"] - table["error"].max()

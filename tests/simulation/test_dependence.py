@@ -1,0 +1,79 @@
+"""Random fields, and the dependence between sites."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from xextang import InputError
+from xextang.simulation.dependence import Dependence, PairCounts, _gaussian_copula
+from xextang.simulation.fields import FieldSampler
+
+TRUTH = Dependence(weight=0.3, broad_range=1500, local_range=120, local_nugget=0.3)
+
+
+def scattered(count, seed=0):
+    return np.random.default_rng(seed).uniform(0, 800, (count, 3)) * [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("count", "reach", "nugget"), [(1, 50, 0), (5, 300, 0.2), (1200, 2000, 0), (1200, 80, 0.4)]
+)
+def test_fields_have_the_stated_covariance(count, reach, nugget):
+    sites = scattered(count)
+    values = FieldSampler(sites).draw(lambda d: np.exp(-d / reach), nugget, 4000, np.random.default_rng(1))
+    expected = (1 - nugget) * np.exp(-cdist(sites, sites) / reach) + nugget * np.eye(count)
+    error = (values @ values.T / 4000 - expected) / np.sqrt((1 + expected**2) / 4000)
+    assert np.abs(error).max() < 6.5
+    assert np.abs(error.mean()) < 3
+
+
+def test_pinned_fields_have_the_kriging_covariance():
+    stations, sites = scattered(15), scattered(8, seed=1)
+    sampler = FieldSampler(sites, pinned=stations)
+    values = sampler.draw(lambda d: np.exp(-d / 300), 0.1, 40_000, np.random.default_rng(2))
+    joint = 0.9 * np.exp(-cdist(*[np.vstack([sites, stations])] * 2) / 300) + 0.1 * np.eye(23)
+    assert np.cov(values) == pytest.approx(np.linalg.inv(np.linalg.inv(joint)[:8, :8]), abs=0.02)
+
+
+def test_sites_at_one_position_share_a_field_without_nugget():
+    values = FieldSampler(np.ones((40, 3))).draw(lambda d: np.exp(-d), 0.0, 100, np.random.default_rng(0))
+    assert np.ptp(values, axis=0).max() < 0.02 < values.std()
+
+
+@given(st.floats(0, 0.999), st.floats(0.05, 0.99), st.floats(0.05, 0.99))
+def test_gaussian_copula_matches_scipy(rho, u, v):
+    expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]], seed=0).cdf(stats.norm.ppf([u, v]))
+    assert _gaussian_copula(np.array([u, v]), np.array([rho]))[0, 0, 1] == pytest.approx(expected, abs=3e-5)
+
+
+def test_simulated_pairs_follow_the_copula_with_gumbel_margins():
+    sites = np.array([[0, 0, 0], [100.0, 0, 0]])
+    first, second = stats.gumbel_r.cdf(TRUTH.gumbel(FieldSampler(sites), 200_000, np.random.default_rng(0)))
+    cuts = np.array([0.2, 0.6, 0.95])
+    assert stats.kstest(first, "uniform").pvalue > 1e-3
+    observed = (first < cuts[:, None]).astype(float) @ (second < cuts[:, None]).T / 200_000
+    assert observed == pytest.approx(TRUTH.pair_cdf(cuts, np.array([100.0]))[0], abs=4 * 0.5 / 200_000**0.5)
+
+
+def test_dependence_is_recovered_from_a_record_with_gaps():
+    rng, sites = np.random.default_rng(0), scattered(40)
+    gumbel = TRUTH.gumbel(FieldSampler(sites), 3000, rng).T
+    gumbel[rng.random(gumbel.shape) < 0.2] = np.nan
+    pairs = PairCounts(gumbel, sites)
+    resampled = np.log([list(vars(pairs.resample(rng)).values()) for _ in range(15)])
+    error = np.log(list(vars(pairs.estimate()).values())) - np.log(list(vars(TRUTH).values()))
+    assert (np.abs(error) < 4 * resampled.std(axis=0)).all()
+    assert (resampled.std(axis=0) < 0.5).all()
+
+
+def test_independent_stations_stay_independent():
+    found = PairCounts(np.random.default_rng(0).gumbel(size=(30, 60)), scattered(60)).estimate()
+    assert found.pair_cdf(np.array([0.5]), np.array([100.0, 400.0])).ravel() == pytest.approx(0.25, abs=0.01)
+
+
+def test_records_that_never_overlap_are_refused():
+    with pytest.raises(InputError, match="year in common"):
+        PairCounts(np.where(np.eye(4), 1.0, np.nan), scattered(4))
