@@ -33,7 +33,11 @@ def cluster():
     # Compile once, so that the workers only load the cache.
     fit_observations(find_observations(simulated_stations()), **QUICK)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as started:
+    # On a busy machine, the cluster would give up on a killed worker before it has restarted.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as started,
+    ):
         yield started
 
 
