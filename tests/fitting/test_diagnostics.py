@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from xextang.fitting.diagnostics import Diagnosis, complaint, diagnose, rhat_and_ess, split_modes
+from xextang.fitting.diagnostics import Diagnosis, complaint, diagnose, rhat_and_ess, rival_mode, split_modes
 
 LABELS = {"mu": [f"S{index}" for index in range(40)]}
 
@@ -54,3 +54,13 @@ def test_chains_in_different_modes_are_reported():
     assert all(
         part in message for part in ("different modes", "q(0.95)", "1.500 for xi[S1]", "7 for xi_sill")
     )
+
+
+def test_a_mode_without_a_clear_lead_is_reported():
+    def mode(score, slope):
+        beta = {"east_beta[Intercept]": 0.3, "east_beta[xi]": slope}
+        return {"score": score, "beta": beta, "beta_sd": dict.fromkeys(beta, 0.2)}
+
+    assert "east_beta[xi] is near 1.8" in rival_mode([mode(-100, 1.8), mode(-103, -1.7)])
+    assert rival_mode([mode(-100, 1.8), mode(-130, -1.7)]) is None
+    assert rival_mode([mode(-100, 1.8)]) is None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ MAX_RHAT, MIN_ESS = 1.01, 400
 _FEWEST_DRAWS = 8
 # Chains are in different modes when their means lie this many of their own standard deviations apart.
 _MODE_GAP = 4.0
+# Modes' scores are approximate, so a smaller lead settles nothing.
+_CLEAR_LEAD = 10.0
 # The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
 _BATCHES, _MARGIN, _ALWAYS_CHECKED = 20, 3.0, 8
 
@@ -109,6 +112,20 @@ def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
         if values.shape[1] >= _FEWEST_DRAWS
         and np.ptp(values.mean(axis=1)) > _MODE_GAP * np.median(values.std(axis=1))
     ]
+
+
+def rival_mode(modes: Sequence[Mapping[str, Any]]) -> str | None:
+    """Return the text of a warning, if the best of the recorded modes has no clear lead."""
+    if len(modes) < 2 or modes[0]["score"] - modes[1]["score"] >= _CLEAR_LEAD:
+        return None
+    best, rival = modes[0]["beta"], modes[1]["beta"]
+    name = max(best, key=lambda name: abs(best[name] - rival[name]) / modes[0]["beta_sd"][name])
+    return (
+        f"The data hardly choose between two modes of the posterior: {name} is near {best[name]:.3g} in the "
+        f"one that this fit describes, and near {rival[name]:.3g} in another. Return levels may differ "
+        "between them by more than this fit's intervals show. Choose a mode with a prior on the angle's "
+        "coefficients (Angle's beta), or take mu, sigma, xi and q(p) out of the angle's formulas."
+    )
 
 
 def complaint(diagnosis: Diagnosis, draws: int | None, sweeps: int, split: Sequence[str]) -> str | None:

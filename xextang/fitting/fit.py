@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xextang._blas import one_blas_thread
-from xextang.errors import ConvergenceWarning, InputError
+from xextang.errors import ConvergenceWarning, DataWarning, InputError
 from xextang.fitting import diagnostics, latest, layout
 from xextang.fitting.chains import CHECKS, make_plan, sample
 from xextang.fitting.checkpoint import Checkpoint, Run, digest
@@ -83,6 +83,8 @@ def fit(
     -----
     ConvergenceWarning
         If the chains have not converged. It names the parameter and the remedy.
+    DataWarning
+        If something in the data looks wrong, or the data hardly choose between two modes of the posterior.
     """
     observations, model, settings = checked_inputs(
         ds, model, magnitude=magnitude, angle=angle, crs=crs, chains=chains, draws=draws, warmup=warmup
@@ -99,8 +101,11 @@ def fit(
         scheduler=scheduler,
     )
     latest.remember(ds, before, result)
-    if message := json.loads(result.attrs[RUN_ATTR])["warning"]:
+    record = json.loads(result.attrs[RUN_ATTR])
+    if message := record["warning"]:
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if message := diagnostics.rival_mode(record["modes"]):
+        warnings.warn(message, DataWarning, stacklevel=3)
     return result
 
 

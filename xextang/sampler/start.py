@@ -13,8 +13,9 @@ from xextang.sampler.records import MU, SIGMA, XI, Angles, Margins
 _SHAPE_COUNTS = {"gamma": 1, "invgamma": 1, "lognorm": 1, "beta": 2, "truncnorm": 2}
 
 
-def _start_block(block: np.void, rng: np.random.Generator) -> None:
-    """Draw each hyperparameter from the middle of its prior."""
+def _start_block(block: np.void, variance: float, reach: float, rng: np.random.Generator) -> None:
+    """Draw each hyperparameter from the middle of its prior, given the data's rough variance and extent."""
+    scales = variance, reach or 1.0, variance, 1.0
     point = np.zeros(WIDTH)
     for i in range(block["count"]):
         family, lower, upper = FAMILIES[block["family"][i]], block["lower"][i], block["upper"][i]
@@ -22,11 +23,12 @@ def _start_block(block: np.void, rng: np.random.Generator) -> None:
         prior = Prior(family, shapes, block["loc"][i], block["scale"][i]).frozen()
         below, above = prior.cdf([lower, upper])
         value = prior.ppf(below + (above - below) * rng.uniform(0.25, 0.75))
-        if lower < value < upper:
-            # Vague priors, such as invgamma(0.001), have their middle absurdly far out.
-            point[i] = np.clip(
-                np.log((value - lower) / (upper - value if np.isfinite(upper) else 1.0)), -25, 25
-            )
+        if np.isinf(upper):
+            # Vague priors, such as invgamma(0.001), have their middle absurdly far from the data.
+            scale = scales[block["slot"][i]]
+            point[i] = np.log(np.clip(np.nan_to_num(value - lower), 1e-5 * scale, 1e3 * scale))
+        elif lower < value < upper:
+            point[i] = np.log((value - lower) / (upper - value))
     move_to(block, point)
 
 
@@ -64,8 +66,6 @@ def _fit_field(m: Margins, field: int, target: np.ndarray, weights: np.ndarray) 
 
 
 def start_margins(m: Margins, rng: np.random.Generator) -> None:
-    for block in m.blocks:
-        _start_block(block, rng)
     _start_proposals(m.proposals, 0.3)
     m.log_step[:] = np.log(0.2)
     gev = _gumbel_moments(m)
@@ -73,8 +73,10 @@ def start_margins(m: Margins, rng: np.random.Generator) -> None:
     gev[MU] = np.maximum(gev[MU], 0.1 * gev[SIGMA]) if m.log_link[MU] else gev[MU]
     gev[XI] += 0.02 * m.log_link[XI]
     counts = m.observed.sum(axis=0) + 1e-3
-    weights = typical_information(m, gev) * counts
+    information = typical_information(m, gev)
+    weights = information * counts
     for field in range(3):
+        _start_block(m.blocks[field], 1 / information[field].mean(), m.distances.mean(), rng)
         m.information[field, field] = weights[field]
     weights[XI] *= 100
     noise = rng.standard_normal(gev.shape) * np.sqrt(counts / (counts + 1) / weights) * 0.5
@@ -97,6 +99,6 @@ def start_margins(m: Margins, rng: np.random.Generator) -> None:
 
 def start_angles(a: Angles, rng: np.random.Generator) -> None:
     for block in a.blocks:
-        _start_block(block, rng)
+        _start_block(block, 1.0, a.distances.mean(), rng)
     _start_proposals(a.proposals, 0.2)
     a.latent[:] = np.nan_to_num(a.unit)
