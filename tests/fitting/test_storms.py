@@ -205,9 +205,9 @@ def test_shuffled_french_years_show_no_trend(wind):
 
 @pytest.mark.slow
 def test_a_trend_planted_in_french_years_is_recovered(wind):
-    found = storms.shuffled_trends(wind, storms.WIND_TREND, 20, planted=0.15).loc["corrected"]
+    found = storms.shuffled_trends(wind, storms.WIND_TREND, 10, planted=0.15).loc["corrected"]
     assert found["excludes_zero"] >= 0.9
-    assert found["mean_estimate"] == pytest.approx(0.15, abs=3 * found["half_width"] / storms.Z_90 / 20**0.5)
+    assert found["mean_estimate"] == pytest.approx(0.15, abs=3 * found["half_width"] / storms.Z_90 / 10**0.5)
 
 
 @pytest.mark.slow

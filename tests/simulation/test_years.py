@@ -53,9 +53,10 @@ def test_directions_depend_on_the_event_and_on_each_other_as_in_the_data(fit):
         between = turn.to_pandas().corr().values[np.triu_indices(20, 1)]
         return [xr.corr(turn, data["speed"], "year").mean().item(), between.mean()]
 
-    observed = statistics(fit)
-    # Thirty years measure these roughly, but ignoring either dependence would give 0.
-    assert statistics(fit.extang.simulate(years=2000, seed=0)) == pytest.approx(observed, rel=0.5)
+    years = fit.extang.simulate(years=30 * 60, seed=0)
+    records = np.array([statistics(years.isel(year=slice(first, None, 60))) for first in range(60)])
+    assert (np.abs(statistics(fit) - records.mean(axis=0)) < 3 * records.std(axis=0)).all()
+    assert (records.mean(axis=0) > 10 * stats.sem(records)).all()
 
 
 @pytest.mark.filterwarnings("ignore:'alt' is missing")

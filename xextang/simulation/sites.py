@@ -32,7 +32,7 @@ def joint_draws(fitted: Fitted, where: Any, draws: int, seed: int, years: int) -
     if len(at.coordinates) * years > MOST_VALUES:
         raise InputError(
             f"{years:,} synthetic years at {len(at.coordinates):,} sites are over the limit of "
-            f"{MOST_VALUES:,} values. Use fewer sites or a coarser grid, or ask for fewer years."
+            f"{MOST_VALUES:,} values. Use fewer sites, a coarser grid, fewer years or shorter return periods."
         )
     if len(at.coordinates) == 0:
         raise InputError("None of the sites has a position and every covariate. Check `where`.")

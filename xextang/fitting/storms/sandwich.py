@@ -38,7 +38,7 @@ def find_patterns(
     # What turns the scores in (μ / σ, log σ, ξ) into those on the links' scales. Gaps have no score.
     slopes = [
         ~np.isnan(maxima) * (value if log_link(model, name) else 1.0) / unit
-        for name, value, unit in zip(FIELDS, centre, (sigma, sigma, 1.0), strict=True)
+        for name, value, unit in zip(FIELDS, centre, (sigma, sigma, np.ones(1)), strict=True)
     ]
     with one_blas_thread():
         roots = [_prior_root(model, designs, name, draws, distances) for name in FIELDS]
@@ -53,6 +53,7 @@ def find_patterns(
         for _ in range(2):
             excess = linalg.solve_triangular(factor, excess.T, lower=True, overwrite_b=True)
         values, vectors = linalg.eigh(excess, subset_by_value=(_LEAST_EXCESS, np.inf), overwrite_a=True)
+        values *= _allowance(maxima, designs)
         vectors = (vectors * np.sqrt(values))[:, ::-1] if len(values) else np.zeros((len(factor), 1))
         whitened = linalg.solve_triangular(factor, vectors, lower=True, trans="T")
         parts = np.split(whitened, np.cumsum([root.shape[1] for root in roots[:-1]]))
@@ -73,6 +74,13 @@ def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any,
     if designs[name].by_year:
         centre = centre + drift(designs, name) @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))
     return unlinked(model, name, centre)
+
+
+def _allowance(maxima: np.ndarray, designs: Designs) -> float:
+    """Return the variance of Student's t, since the excess is estimated from few years."""
+    shared_years = np.count_nonzero(np.isfinite(maxima).sum(axis=1) > 1)
+    freedom = max(shared_years - 1 - len(designs.year_covariates), 4)
+    return float(freedom / (freedom - 2))
 
 
 def _prior_root(

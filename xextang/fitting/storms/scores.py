@@ -37,8 +37,9 @@ def cross_covariance(gumbel: np.ndarray, xi: np.ndarray, distances: np.ndarray) 
     present &= present.sum(axis=0) > 1
     overlap = present.T.astype(float) @ present
     np.fill_diagonal(overlap, 0)
+    covariance = np.zeros((3, 3, *distances.shape))
     if not overlap.any():
-        return np.zeros((3, 3, *distances.shape))
+        return covariance
     gumbel = np.clip(np.nan_to_num(gumbel), *-np.log(-np.log([_RAREST, 1 - _RAREST])))
     curves = _curves(distances, overlap)
     roots = np.linalg.cholesky(information(xi))
@@ -46,10 +47,9 @@ def cross_covariance(gumbel: np.ndarray, xi: np.ndarray, distances: np.ndarray) 
     scores = _whiten(np.einsum("spq,ysq->ysp", np.linalg.inv(roots), scores), present)
     normal = _whiten(special.ndtri_exp(-np.exp(-gumbel))[..., None], present)
     weights = _project(scores, curves) * _signal_share(_project(normal, curves))
-    return sum(
-        np.einsum("apc,bqc->pqab", roots @ weight, roots, optimize=True) * curve
-        for weight, curve in zip(weights, curves, strict=True)
-    )
+    for weight, curve in zip(weights, curves, strict=True):
+        covariance += np.einsum("apc,bqc->pqab", roots @ weight, roots, optimize=True) * curve
+    return covariance
 
 
 def _curves(distances: np.ndarray, overlap: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ DIM = "storm_pattern"
 def pattern_dims(designs: Designs) -> dict[str, tuple[str, ...]]:
     """Return the dims of each variable of patterns. Its name is that of the draws it shifts, and _storms."""
     betas = {f"{name}_beta_storms": (DIM, f"{name}_term") for name in FIELDS if designs[name].columns}
-    return {f"{name}_storms": (DIM, "station") for name in FIELDS} | betas
+    return {**{f"{name}_storms": (DIM, "station") for name in FIELDS}, **betas}
 
 
 def as_variables(patterns: Mapping[str, np.ndarray], designs: Designs) -> dict[str, Any]:
