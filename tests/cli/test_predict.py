@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import rasterio
+import rioxarray  # noqa: F401 (it adds .rio)
 import xarray as xr
 
 import xextang
@@ -127,3 +128,23 @@ def test_a_scheduler_address_sends_the_maps_to_its_workers(run, fit_file, relief
         assert status == 0, err
         assert cluster.workers[0].state.executed_count > 0
     assert Path("maps/mu.tif").exists()
+
+
+def test_a_points_covariate_is_converted_to_the_stations_units(run, fit_file, expected):
+    fit = xr.load_dataset(fit_file)
+    fit["alt"].attrs["units"] = "m"
+    fit.to_netcdf("fit.nc")
+    Path("sites.csv").write_text("id,lon,lat,alt (km)\nA,-8.5,53,0.1\nB,-7.25,54.5,0.15\n")
+    assert run("predict", "fit.nc", "--points", "sites.csv", "--out", "sites.nc")[0] == 0
+    maps = xr.load_dataset("sites.nc")
+    assert maps["return_level"].sel(return_period=50, quantile=0.5).values == pytest.approx(expected)
+    assert maps["id"].values.tolist() == ["A", "B"]
+
+
+@pytest.mark.parametrize("heading", ["point", "station", "name", "note"])
+def test_the_points_labels_come_back_under_any_heading(run, fit_file, heading):
+    SITES.assign(**{heading: ["A", "B"]}).to_csv("sites.csv", index=False)
+    assert run("predict", fit_file, "--points", "sites.csv", "--out", "a.csv")[0] == 0
+    assert pd.read_csv("a.csv")[heading].tolist() == ["A", "B"]
+    status, _, err = run("predict", fit_file, "--points", "a.csv", "--out", "b.csv")
+    assert status == 2 and "already have the column" in err

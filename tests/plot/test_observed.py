@@ -38,7 +38,7 @@ def test_a_station_is_found_by_name_and_its_name_is_not_read_as_mathematics():
     ax = record().extang.plot.series(r"CAP $\BAD$")
     ax.figure.canvas.draw()
     assert "(007)" in ax.get_title()
-    with pytest.raises(InputError, match="no station '7'.*'007'"):
+    with pytest.raises(InputError, match=r"no station '7'.*'007'"):
         record().extang.plot.series(7)
 
 

@@ -3,24 +3,17 @@
 import re
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 import xextang
 from xextang.cli.options import by_name, given, refuse_unused
 from xextang.errors import InputError
 from xextang.fitting.result import is_fit
-from xextang.gis.raster import existing_path, is_vector_file
-from xextang.gis.shapes import open_shapes
-from xextang.readers.layouts import read_variables
+from xextang.gis.raster import existing_path
 from xextang.readers.positions import read_stations, station_sheets, with_stations
-from xextang.readers.roles import Roles, find_roles
 from xextang.readers.sources import find_files, open_bytes
-from xextang.readers.variables import ColumnReader, Spelling
-from xextang.readers.vocabulary import POSITION_ROLES, is_rain
+from xextang.readers.vocabulary import is_rain
 
 NETCDF = (".nc", ".nc4", ".cdf", ".h5")
 _SPELLING = (
@@ -105,28 +98,3 @@ def _kind(path: Path) -> str:
     with open_bytes(path) as stream:
         start = stream.read(1 << 16)
     return next((kind for kind, pattern in _SIGNATURES.items() if re.search(pattern, start)), "table")
-
-
-def read_points(path: Path, crs: Any) -> pd.DataFrame:
-    """Read sites from a vector file, or from a table in any form that `read_table` takes."""
-    if is_vector_file(path):
-        shapes = open_shapes(path)
-        if crs is not None and shapes.crs is not None:
-            raise InputError(f"{path} has its own CRS. Leave --crs out.")
-        return shapes if crs is None else shapes.set_crs(crs)
-    sheet, *others = station_sheets(existing_path(path))
-    if others or not len(sheet.lines):
-        raise InputError(f"{path} must hold one table, with a row for each point.")
-    found = find_roles(sheet, {})
-    index = {name: at for name, at in found.index.items() if name in ("station", "name", *POSITION_ROLES)}
-    reader = ColumnReader(sheet, Roles(found.headings, index), Spelling())
-    ids = reader.stations() if "station" in index else pd.Categorical(np.zeros(len(sheet.lines)))
-    records = read_variables(reader, ids)
-    columns = (
-        {sheet.names[index["station"]]: ids}
-        if index.get("station") != index.get("name") and "station" in index
-        else {}
-    )
-    points = pd.DataFrame({name: np.asarray(values) for name, values in (columns | records.values).items()})
-    points.attrs["crs"] = crs
-    return points

@@ -45,6 +45,8 @@ def write(path: Path, save: Callable[[Path], Any], overwrite: bool) -> None:
     with tempfile.TemporaryDirectory(prefix=".xextang-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
         save(draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
         # The file may have appeared during the work.
         check_targets([path], overwrite)
         draft.replace(path)
