@@ -41,6 +41,10 @@ class AngleDraws:
     east_event: np.ndarray | None = None  # (site, sample)
     north_event: np.ndarray | None = None
 
+    def __sizeof__(self) -> int:
+        """Tell dask that these are better used where they are than sent to another worker."""
+        return sum(values.nbytes for values in vars(self).values() if values is not None)
+
     def parameters(self, event: ArrayLike | None = None) -> Parameters:
         """Return the arguments of `projected_normal`, for events of a given size or, by default, of any."""
         if self.east_event is None or self.north_event is None:

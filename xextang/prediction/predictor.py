@@ -38,6 +38,10 @@ class Margins:
     # For each field that changes over time, the mean and the standard deviation of its process.
     processes: dict[str, tuple[np.ndarray, np.ndarray]]
 
+    def __sizeof__(self) -> int:
+        """Tell dask that these are better used where they are than sent to another worker."""
+        return self.last_year.mu.nbytes * (len(self.last_year) + 2 * len(self.processes))
+
 
 class Predictor:
     """A fit's draws, each with the normal deviates that it uses at every site.

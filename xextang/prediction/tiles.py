@@ -159,8 +159,10 @@ def _arrays(summary: Summary, stages: dict[Stage, Any]) -> list[da.Array]:
     shape = (len(summary.variables), *(axis.size for axis in summary.axes))
     inputs = (stages[name] for name in summary.needs)
     fill = _Filler(summary.function, shape)
-    stacked = _map_tiles(next(iter(summary.variables)), fill, stages["places"], *inputs, shape=shape)
-    return [stacked.map_blocks(itemgetter(row), drop_axis=0, dtype=float) for row in range(shape[0])]
+    # Otherwise a cluster may finish one variable first, and hold every tile's draws for the next.
+    with dask.annotate(priority=1):
+        stacked = _map_tiles(next(iter(summary.variables)), fill, stages["places"], *inputs, shape=shape)
+        return [stacked.map_blocks(itemgetter(row), drop_axis=0, dtype=float) for row in range(shape[0])]
 
 
 @dataclass(frozen=True)
