@@ -13,7 +13,8 @@ from xextang.errors import InputError
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.numbers import NumberReader
-from xextang.readers.records import Records, join, pivot
+from xextang.readers.pivot import pivot
+from xextang.readers.records import Records, join
 from xextang.readers.roles import Roles, find_headings
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.stations.conventions import DIRECTION_ATTRS, wrap_degrees

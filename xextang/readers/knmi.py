@@ -11,6 +11,7 @@ from xextang.readers.agency import AgencyTable, Element, bearings, find_element,
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
 from xextang.readers.records import Records, categorical
 from xextang.readers.sources import Paths, find_files
+from xextang.readers.times import read_times
 
 _OF_DAY = ("DDVEC", "vector mean direction of the day, not that of the maximum")
 _OF_HOUR = ("DD", "mean direction of the hour's last 10 minutes, not that of the maximum")
@@ -69,7 +70,7 @@ def _records(table: AgencyTable, path: Path, hour: str | None, element: Element)
         if code not in table.index:
             raise InputError(f"{path} has no column {code}. Download it too, or choose another element=.")
     reader = table.reader(station="STN", time="YYYYMMDD")
-    station, values = reader.stations(), reader.times()
+    station, values = reader.stations(), read_times(reader)
     if hour:
         # Hours run from 1 to 24, and the last belongs to the day that it ends.
         values["time"] += (table.numbers(hour) - 1).astype("timedelta64[h]")

@@ -8,7 +8,7 @@ import pandas as pd
 from xextang.errors import InputError
 from xextang.readers.dates import year_of
 from xextang.readers.records import Records
-from xextang.readers.variables import MONTH_START
+from xextang.readers.times import MONTH_START
 
 # A series shows what it is in its first rows.
 _SAMPLE = slice(300_000)

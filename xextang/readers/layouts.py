@@ -11,7 +11,8 @@ from xextang.readers.angles import position_degrees
 from xextang.readers.records import Records, categorical, join
 from xextang.readers.roles import Roles
 from xextang.readers.sheet import Sheet, matches, warn
-from xextang.readers.variables import MONTH_START, ColumnReader, station_id
+from xextang.readers.times import MONTH_START, read_times
+from xextang.readers.variables import ColumnReader, station_id
 from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure, parse_heading, parse_units
 from xextang.stations.conventions import METRES
 from xextang.stations.names import listing
@@ -48,7 +49,7 @@ def to_records(
             f"{sheet.source} has no column of values among {listing(sheet.names, 30)}. Give the table of "
             "observations; one of positions goes in stations=."
         )
-    records.values |= reader.times()
+    records.values |= read_times(reader)
     return records
 
 
@@ -153,7 +154,7 @@ def _column_per_station(reader: ColumnReader, variable: str) -> Records:
     sheet, headings = reader.sheet, reader.roles.headings
     columns = _value_columns(sheet, reader.roles)
     pairs = [_station_and_role(headings[index].name) for index in columns]
-    times = reader.times()
+    times = read_times(reader)
     stations: dict[str, Records] = {}
     for index, pair in zip(columns, pairs, strict=True):
         text, name = pair if pair and all(pairs) else (headings[index].name, variable)

@@ -14,6 +14,7 @@ from xextang.readers.dates import Times
 from xextang.readers.records import Records, categorical
 from xextang.readers.sheet import warn
 from xextang.readers.sources import Paths, find_files
+from xextang.readers.times import read_times
 
 _STEPS = {"AAAAMM": "monthly", "AAAAMMJJ": "daily", "AAAAMMJJHH": "hourly"}
 _POSITIONS = {"name": "NOM_USUEL", "lon": "LON", "lat": "LAT", "alt": "ALTI"}
@@ -137,7 +138,7 @@ def _records(table: AgencyTable, step_code: str, element: Element, doubts: list[
     # A spreadsheet drops the leading zero of departments 01 to 09.
     station = categorical([text.zfill(8) for text in ids.categories], ids.codes)
     magnitude = trusted(element.code)
-    values = {element.name: magnitude, **reader.times()}
+    values = {element.name: magnitude, **read_times(reader)}
     if element.direction:
         values["direction"] = bearings(trusted(element.direction), magnitude)
     if element.code in _DAYS:

@@ -12,8 +12,9 @@ from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.labels import label_rows
 from xextang.readers.layouts import to_records
+from xextang.readers.pivot import pivot
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
-from xextang.readers.records import join, pivot
+from xextang.readers.records import join
 from xextang.readers.roles import find_roles, has_column
 from xextang.readers.sheet import Sheet
 from xextang.readers.sources import Paths, find_files, stem_of

@@ -1,4 +1,4 @@
-"""A sheet's columns as ids, times and values."""
+"""A sheet's columns as ids and values."""
 
 import re
 import unicodedata
@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from xextang.errors import InputError
-from xextang.readers import dates
 from xextang.readers.angles import compass_degrees, position_degrees
 from xextang.readers.numbers import NumberReader, Numbers, scaled
 from xextang.readers.records import Values, categorical
@@ -20,12 +18,10 @@ from xextang.readers.sheet import Sheet, matches, warn
 from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, is_rain, parse_units
 from xextang.stations.names import simplify
 
-MONTH_START = "month start"
 _NUMERIC_ROLES = (*POSITION_ROLES, "speed", "direction", "u", "v", "coverage")
 _GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 # These can be a longitude or an altitude, but no wind.
 _GAP_CODES_OF_WIND = (*_GAP_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
-_FIELD_RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 2400), "minute": (0, 59)}
 
 
 @dataclass(frozen=True)
@@ -67,64 +63,6 @@ class ColumnReader:
             )
         return categorical(ids, column.codes)
 
-    def times(self) -> dict[str, Values]:
-        """Those of `year`, `date`, `time`, `clock` (seconds since midnight) and MONTH_START that it has."""
-        index = self.roles.index
-        found: dict[str, Values] = {"year": self._field("year")} if "year" in index else {}
-        for role in sorted(index.keys() & {"date", "time"}):
-            remark = self.roles.headings[index[role]].remark.lower()
-            hint = re.match(r"\W*(?:(dd|jj|tt)\W?mm|mm\W?dd)", remark)
-            dayfirst = self.spelling.dayfirst
-            found[role] = dates.parse_dates(
-                self.sheet,
-                index[role],
-                self.numbers.gaps(index[role]),
-                dayfirst=bool(hint[1]) if hint and dayfirst is None else dayfirst,
-                date_format=self.spelling.date_format,
-                years=found.get("year"),
-            )
-        if "year" in index and "month" in index and not found.keys() & {"date", "time"}:
-            day = self._field("day") if "day" in index else 1.0
-            found["date"] = dates.compose_dates(self.sheet, found["year"], self._field("month"), day)
-            if not np.isnat(found["date"]).any():
-                del found["year"]
-        elif "year" in index and "month" in index and "day" not in index and "time" not in found:
-            found[MONTH_START] = dates.compose_dates(self.sheet, found["year"], self._field("month"), 1.0)
-        if "hour" in index and "date" in found:
-            found["clock"] = self._clock()
-        return found
-
-    def _field(self, role: str) -> NDArray[np.float64]:
-        index = self.roles.index[role]
-        numbers = self.numbers.read(index)
-        if role == "month":
-            numbers = self._with_words(index, numbers, lambda texts: map(dates.month_number, texts))
-        if role == "year":
-            numbers = self._with_words(index, numbers, lambda texts: map(_first_year, texts))
-        low, high = _FIELD_RANGES[role]
-        values = numbers.values
-        wrong = numbers.unread | (values < low) | (values > high) | (np.nan_to_num(values, posinf=0) % 1 > 0)
-        if wrong.any():
-            raise InputError(
-                f"{self.sheet.quote(index, wrong)}, which is no {role}. Correct it, or name the right column "
-                f"with columns={{{role!r}: ...}}."
-            )
-        return values[self.sheet.columns[index].codes]
-
-    def _clock(self) -> NDArray[np.float64]:
-        """NaN where it is unread, since it may be no more than a remark on a day's maximum."""
-        index = self.roles.index["hour"]
-        column = self.sheet.columns[index]
-        numbers = self.numbers.read(index)
-        hours = np.where((numbers.values >= 0) & (numbers.values <= 2400), numbers.values, np.nan)
-        if (hours > 24).any() or matches(column.texts, r"^\d{4}$").any():
-            hours = hours // 100 + hours % 100 / 60
-        seconds = np.round(hours * 3600)
-        for position in np.flatnonzero(numbers.unread):
-            clock = dates.parse_clock(column.texts[position].as_py())
-            seconds[position] = np.nan if clock is None else clock.total_seconds()
-        return seconds[column.codes] + (60 * self._field("minute") if "minute" in self.roles.index else 0)
-
     def variable(self, index: int, name: str, numeric: bool = False) -> tuple[Values, dict[str, str]]:
         """The values and attributes of a column that will be called `name`."""
         column, heading = self.sheet.columns[index], self.roles.headings[index]
@@ -135,15 +73,15 @@ class ColumnReader:
         numbers = self.numbers.read(index, small=is_wind or is_rain(name), degrees=name in ("lon", "lat"))
         if name == "direction":
             in_words = numbers.unread.any() and np.isnan(numbers.values).all()
-            numbers = self._with_words(index, numbers, compass_degrees)
+            numbers = self.with_words(index, numbers, compass_degrees)
             if in_words:
                 heading = Heading(heading.text, heading.name, units=Units("degrees"), remark=heading.remark)
         elif name in ("lon", "lat"):
-            numbers = self._with_words(index, numbers, position_degrees)
+            numbers = self.with_words(index, numbers, position_degrees)
         elif name == "speed":
-            numbers = self._with_words(index, numbers, lambda texts: map(_calm, texts))
+            numbers = self.with_words(index, numbers, lambda texts: map(_calm, texts))
         elif is_rain(name):
-            numbers = self._with_words(index, numbers, lambda texts: map(_trace, texts))
+            numbers = self.with_words(index, numbers, lambda texts: map(_trace, texts))
         if not numeric and name not in _NUMERIC_ROLES and numbers.unread.any():
             if np.isfinite(numbers.values)[column.codes].sum() > numbers.unread[column.codes].sum():
                 warn(
@@ -179,7 +117,7 @@ class ColumnReader:
         ]
         return categorical(texts, column.codes)
 
-    def _with_words(self, index: int, numbers: Numbers, translate: Any) -> Numbers:
+    def with_words(self, index: int, numbers: Numbers, translate: Any) -> Numbers:
         """The numbers, with those of the unread texts to which `translate` gives a value."""
         words = self.sheet.columns[index].texts.filter(numbers.unread).to_pylist()
         for position, value in zip(np.flatnonzero(numbers.unread), translate(words), strict=True):
@@ -216,13 +154,6 @@ class ColumnReader:
             # In this code north is 36, and 0 is a calm.
             return np.where(bearings == 0, np.nan, bearings), units
         return values, units
-
-
-def _first_year(text: str) -> int | None:
-    """A block such as 1999/2000 is labelled by the year in which it starts."""
-    match = re.fullmatch(r"(\d{4})(?:[-/–](\d\d|\d{4})|-01-01(?:[T ]00:00:00)?)", text)
-    follows = match and (not match[2] or int(match[2]) % 100 == (int(match[1]) + 1) % 100)
-    return int(match[1]) if match and follows else None
 
 
 def _calm(text: str) -> float | None:

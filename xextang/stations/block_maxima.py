@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,21 +11,11 @@ from numpy.typing import NDArray
 
 from xextang.errors import DataWarning, InputError
 from xextang.stations import conventions
+from xextang.stations.blocks import HOUR, Slots, as_datetime64, block_slots, season_months, step_seconds
 from xextang.stations.names import find_variable, listing
 from xextang.stations.observations import choose_variable
 
-_DAY = 86_400.0
-_HOUR = 3_600.0
 _LARGEST_CHUNK_BYTES = 128e6
-_INITIALS = "JFMAMJJASOND"
-
-
-@dataclass(frozen=True)
-class _Slots:
-    """Each time's slot (its hour, day or month), and that slot's share of its block."""
-
-    number: NDArray[np.int64]
-    share: NDArray[np.float64]
 
 
 def block_maxima(
@@ -80,9 +69,9 @@ def block_maxima(
         raise InputError(
             f"min_coverage={min_coverage!r} is no share. Give a number from 0 to 1, such as 0.9."
         )
-    months = _months(season, start_month)
+    months = season_months(season, start_month)
     series, name, direction = _series(_in_time_order(ds), magnitude, angle)
-    seconds = _step_seconds(series.indexes["time"], step)
+    seconds = step_seconds(series.indexes["time"], step)
     if season is not None:
         series = series.isel(time=np.isin(series.indexes["time"].month, months))
         if not series.sizes["time"]:
@@ -92,11 +81,11 @@ def block_maxima(
     years = np.asarray(times.year) - (np.asarray(times.month) < start_month)
     labels, starts = np.unique(years.astype(np.int64), return_index=True)
     if "date" not in series or "time" not in series["date"].dims:
-        series["date"] = ("time", _as_datetime64(times))
+        series["date"] = ("time", as_datetime64(times))
     along_time = [key for key, found in series.data_vars.items() if "time" in found.dims]
     blocks = []
     for label, start, stop in zip(labels, starts, [*starts[1:], len(times)], strict=True):
-        slots = _slots(times[start:stop], int(label), int(start_month), months, seconds)
+        slots = block_slots(times[start:stop], int(label), int(start_month), months, seconds)
         block = {key: _in_one_chunk(series[key].variable[{"time": slice(start, stop)}]) for key in along_time}
         blocks.append(_reduce(block, name, slots, min_coverage))
 
@@ -109,29 +98,6 @@ def block_maxima(
     if not result[name].chunks:
         _report_short_blocks(result, name, min_coverage, seconds)
     return _in_conventions(result, name, direction)
-
-
-def _months(season: str | Collection[int] | None, start_month: int) -> list[int]:
-    """The season's months. It must not be cut in two by the start of a block."""
-    if season is None:
-        return list(range(1, 13))
-    if isinstance(season, str):
-        starts = [first for first in range(12) if (_INITIALS * 2).startswith(season.upper(), first)]
-        months = [(starts[0] + i) % 12 + 1 for i in range(len(season))] if len(starts) == 1 else []
-    else:
-        months = list(season) if isinstance(season, Collection) else [season]
-    if not months or not all(month in range(1, 13) for month in months):
-        raise InputError(f"season={season!r} is not understood. Give months, as 'DJF' or [12, 1, 2].")
-    months = list(dict.fromkeys(map(int, months)))
-    if len(months) < 12 and start_month in months and (start_month - 2) % 12 + 1 in months:
-        first = next(month for month in months if (month - 2) % 12 + 1 not in months)
-        warnings.warn(
-            f"With start_month={start_month}, each block joins the end of one season to the start of the "
-            f"next. Pass start_month={first} to keep seasons whole.",
-            DataWarning,
-            stacklevel=4,
-        )
-    return months
 
 
 def _in_time_order(ds: xr.Dataset) -> xr.Dataset:
@@ -199,54 +165,6 @@ def _in_conventions(maxima: xr.Dataset, name: str, direction: str | None) -> xr.
     return maxima.rename(renames)
 
 
-def _elapsed(times: Any, origin: Any) -> NDArray[np.float64]:
-    return np.asarray((times - origin).total_seconds())
-
-
-def _step_seconds(times: Any, step: str | None) -> float | None:
-    """The length of a slot, or None for a month."""
-    if step in ("month", "monthly", "MS", "ME"):
-        return None
-    if step is not None:
-        try:
-            seconds = pd.Timedelta(step if str(step)[:1].isdigit() else f"1{step}").total_seconds()
-        except ValueError:
-            seconds = 0
-        if not seconds >= 1:
-            raise InputError(f"step={step!r} is not understood. Give 'month', or a duration such as '1D'.")
-        return seconds
-    gaps = np.diff(_elapsed(times, times[0]))
-    usual = float(np.median(gaps)) if len(gaps) else _DAY
-    one_a_month = (np.diff(np.asarray(times.year) * 12 + np.asarray(times.month)) > 0).all()
-    if one_a_month and 20 * _DAY <= usual <= 40 * _DAY:
-        return None
-    return _DAY if usual > 18 * _HOUR else max(usual, _HOUR)
-
-
-def _slots(times: Any, year: int, start_month: int, months: list[int], seconds: float | None) -> _Slots:
-    date_type = getattr(times, "date_type", pd.Timestamp)
-    edges = [
-        date_type(year + month // 12, month % 12 + 1, 1) for month in range(start_month - 1, start_month + 12)
-    ]
-    lengths = np.diff([(edge - edges[0]).total_seconds() for edge in edges])
-    total = lengths[(np.array(months) - start_month) % 12].sum()
-    if seconds is None:
-        number = (np.asarray(times.month, np.int64) - start_month) % 12
-        return _Slots(number, lengths[number] / total)
-    number = (_elapsed(times, edges[0]) // seconds).astype(np.int64)
-    return _Slots(number, np.full(len(number), seconds / total))
-
-
-def _as_datetime64(times: Any) -> NDArray[np.datetime64]:
-    """Dates of any calendar as NumPy's, on the same month and day. A day past the month's end is its last."""
-    if isinstance(times, pd.DatetimeIndex):
-        return times.to_numpy()
-    month = ((times.year - 1970) * 12 + times.month - 1).astype("datetime64[M]")
-    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
-    day = np.minimum(month.astype("datetime64[D]") + (times.day - 1).astype("timedelta64[D]"), last)
-    return day + (times.hour * 3600 + times.minute * 60 + times.second).astype("timedelta64[s]")
-
-
 def _in_one_chunk(block: xr.Variable) -> xr.Variable:
     """A block with its time in one chunk, split along the other dims only if that gets too large."""
     if block.chunks is None:
@@ -258,7 +176,7 @@ def _in_one_chunk(block: xr.Variable) -> xr.Variable:
 
 
 def _reduce(
-    block: dict[Hashable, xr.Variable], name: str, slots: _Slots, min_coverage: float
+    block: dict[Hashable, xr.Variable], name: str, slots: Slots, min_coverage: float
 ) -> dict[Hashable, xr.Variable]:
     observed = block.pop("coverage", xr.Variable("time", np.ones(len(slots.number))))
     row, coverage = xr.apply_ufunc(
@@ -286,7 +204,7 @@ def _reduce(
 
 
 def _locate(
-    values: NDArray[Any], observed: NDArray[Any], slots: _Slots, min_coverage: float
+    values: NDArray[Any], observed: NDArray[Any], slots: Slots, min_coverage: float
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The row of the first maximum along the last axis (-1 if there is none), and the coverage."""
     present = ~np.isnan(values)
@@ -317,7 +235,7 @@ def _pick(values: NDArray[Any], row: NDArray[np.int64]) -> NDArray[Any]:
 def _report_short_blocks(result: xr.Dataset, name: str, min_coverage: float, seconds: float | None) -> None:
     short = (result["coverage"] > 0) & result[name].isnull()
     if short.any():
-        step = "a month" if seconds is None else f"{seconds / _HOUR:g} h"
+        step = "a month" if seconds is None else f"{seconds / HOUR:g} h"
         warnings.warn(
             f"Less than min_coverage={min_coverage:g} of the block is observed at "
             f"{conventions.place(short)}, so the maximum is left missing; see 'coverage'. One observation "
