@@ -150,3 +150,17 @@ def test_other_series_cannot_pass_for_maxima():
 def test_refusals(change, options, message):
     with pytest.raises(InputError, match=message):
         (change(simulated()) if change else simulated()).extang.block_maxima(**options)
+
+
+@pytest.mark.parametrize("code", [-9999, np.float32(-999.9)])
+def test_a_code_for_a_gap_does_not_count_as_observed(code):
+    series = simulated()
+    series["speed"].loc["2004-01":"2004-06"] = code
+    for data in (series, series.chunk(time=200)):
+        with pytest.raises(InputError, match=r"'speed' in 2004 holds -999.*NaN"):
+            data.extang.block_maxima().compute()
+
+
+def test_a_negated_pressure_is_no_code():
+    series = simulated()
+    assert (series.assign(speed=series["speed"] - 999).extang.block_maxima()["speed"] == -970).all()

@@ -33,6 +33,11 @@ def test_clean_data_gives_an_empty_table(ds):
     assert list(table) == ["severity", "problem", "variable", "station", "year", "value", "advice"]
 
 
+def test_a_magnitude_without_values_is_an_error(ds):
+    worst = ds.assign(speed=ds.speed * np.nan).extang.check().iloc[0]
+    assert (worst["severity"], worst["problem"], worst["variable"]) == ("error", "no values", "speed")
+
+
 FAULTS = [
     ("error", "sentinel code", lambda ds: edited(ds, "speed", 999)),
     ("error", "sentinel code", lambda ds: edited(ds, "speed", 99.9)),

@@ -87,7 +87,7 @@ def block_maxima(
     for label, start, stop in zip(labels, starts, [*starts[1:], len(times)], strict=True):
         slots = block_slots(times[start:stop], int(label), int(start_month), months, seconds)
         block = {key: _in_one_chunk(series[key].variable[{"time": slice(start, stop)}]) for key in along_time}
-        blocks.append(_reduce(block, name, slots, min_coverage))
+        blocks.append(_reduce(block, name, int(label), slots, min_coverage))
 
     result = series.drop_dims("time").assign_coords(year=labels)
     for key in dict.fromkeys([name, *blocks[0]]):
@@ -176,14 +176,14 @@ def _in_one_chunk(block: xr.Variable) -> xr.Variable:
 
 
 def _reduce(
-    block: dict[Hashable, xr.Variable], name: str, slots: Slots, min_coverage: float
+    block: dict[Hashable, xr.Variable], name: str, year: int, slots: Slots, min_coverage: float
 ) -> dict[Hashable, xr.Variable]:
     observed = block.pop("coverage", xr.Variable("time", np.ones(len(slots.number))))
     row, coverage = xr.apply_ufunc(
         _locate,
         block[name],
         observed,
-        kwargs={"slots": slots, "min_coverage": min_coverage},
+        kwargs={"slots": slots, "min_coverage": min_coverage, "place": f"{name!r} in {year}"},
         input_core_dims=[["time"]] * 2,
         output_core_dims=[[], []],
         dask="parallelized",
@@ -204,9 +204,10 @@ def _reduce(
 
 
 def _locate(
-    values: NDArray[Any], observed: NDArray[Any], slots: Slots, min_coverage: float
+    values: NDArray[Any], observed: NDArray[Any], slots: Slots, min_coverage: float, place: str
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The row of the first maximum along the last axis (-1 if there is none), and the coverage."""
+    _refuse_gap_codes(values, place)
     present = ~np.isnan(values)
     if ((observed < 0) | (observed > 1)).any():
         raise InputError("'coverage' must be each step's observed share, from 0 to 1. Rescale or rename it.")
@@ -218,6 +219,22 @@ def _locate(
     coverage = np.minimum((weights * slots.share[firsts]).sum(axis=-1).round(10), 1)
     row = np.where(present, values, -np.inf).argmax(axis=-1)
     return np.where((coverage >= min_coverage) & present.any(axis=-1), row, -1), coverage
+
+
+def _refuse_gap_codes(values: NDArray[Any], place: str) -> None:
+    """A code would count as observed, and no maximum would show it to `check`."""
+    lowest = np.fmin.reduce(values, axis=-1, keepdims=True)
+    coded = np.isin(lowest.astype(float).round(3), conventions.GAP_CODES)
+    if not coded.any():
+        return
+    # Among negated pressures, -999 is a value like its neighbours.
+    next_lowest = np.where(values > lowest, values, np.inf).min(axis=-1, keepdims=True)
+    if (coded := coded & (next_lowest > lowest / 2)).any():
+        code = f"{lowest[coded][0]:g}"
+        raise InputError(
+            f"{place} holds {code}, which looks like a code for a missing value. Set it to NaN: "
+            f"ds[name].where(ds[name] > {code}). ds.extang.check() lists the stations and times."
+        )
 
 
 def _with_gaps(dtype: np.dtype[Any]) -> np.dtype[Any]:

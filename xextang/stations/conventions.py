@@ -35,6 +35,7 @@ METRES_PER_SECOND = {
 }
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
+GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 DIRECTION_ATTRS = {"standard_name": "wind_from_direction", "units": "degrees"}
 # Radians are often saved rounded, as 6.2832 or 6.3.
 _FULL_TURN = 6.3

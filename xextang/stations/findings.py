@@ -118,6 +118,9 @@ def odd_records(maxima: xr.DataArray) -> Iterator[Finding]:
     """Constant, short and too few records of (year, station) maxima."""
     advice = "Set a code for missing values to NaN, or leave the station out."
     yield Finding("error", "constant series", _per_station(maxima), constant_stations(maxima), advice)
+    count = maxima.count()
+    advice = "Give the maxima, or name another variable with magnitude=."
+    yield Finding("error", "no values", count, count == 0, advice)
     years = maxima.count("year").rename("years")
     advice = f"Under {SHORT_RECORD} years. The station is used, but its results rest mostly on the others."
     yield Finding("note", "short record", years, years < SHORT_RECORD, advice)
