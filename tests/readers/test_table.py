@@ -66,6 +66,7 @@ def test_daily_times(text, write):
         "date,speed\n2001020323,5\n2001020324,6",
         "date,time,speed\n2001-02-03,11:00 PM,5\n2001-02-03,24:00,6",
         "date,hhmm,speed\n2001-02-03,2300,5\n2001-02-03,2400,6",
+        "YYYY,MM,DD,hh,mm,speed\n2001,2,3,23,0,5\n2001,2,4,0,0,6\n2001,2,4,0,30,7",
         "date,hour,speed\n2001-02-03,23,5\n2001-02-04,0,calm\n2001-02-04,1,7",
         "year,month,day,hour,speed\n2001,2,3,23,5\n2001,2,3,24,6",
     ],
@@ -180,6 +181,11 @@ def test_duplicates_keep_one_whole_row(rule, kept, write):
         ("speed_kmh,dir (rad)", f"50,{np.pi / 2}", {}, 50, 90, "km/h"),
         ("gust [kt],wind_to_direction", "50,90", {}, 50, 270, "knots"),
         ("gust,direction (towards)", "50,180", {"units": "mph"}, 50, 0, "mph"),
+        ('"gust (3 s, km/h)",direction (10 m)', "50,90", {}, 50, 90, "km/h"),
+        ("gust (m/s at 10 m),direction", "50,90", {}, 50, 90, "m/s"),
+        ("wind speed (10 m),direction", "50,90", {"units": "m/s"}, 50, 90, "m/s"),
+        ("gust,unit,direction", "50,kt,90", {}, 50, 90, "knots"),
+        ("gust (m/s x 10),direction", "143,90", {"units": "0.1 m/s"}, 14.3, 90, "m/s"),
         ("u (m/s),v (m/s)", "-3,0", {}, 3, 90, "m/s"),
         ("speed (0.1 m/s),Dir of Max Gust (10s deg)", "143,27", {}, 14.3, 270, "m/s"),
         (
@@ -199,9 +205,57 @@ def test_conventions(headings, cells, options, speed, direction, units, write):
     assert result["direction"].item() == pytest.approx(direction)
 
 
-def test_a_direction_of_another_speed_is_not_borrowed(write):
-    result = read_table(write("station,year,WSF5,WDF2\nA,2001,5,10"))
+@pytest.mark.parametrize(
+    ("headings", "columns"), [("WSF5,WDF2", {}), ("mean_speed,gust_dir", {"speed": "mean_speed"})]
+)
+def test_a_direction_of_another_speed_is_not_borrowed(headings, columns, write):
+    result = read_table(write(f"station,year,{headings}\nA,2001,5,10"), columns=columns)
     assert "direction" not in result
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "mean_wind_speed,mean_wind_dir,max_gust_speed,max_gust_dir",
+        "gust,gust_dir,speed,direction",
+        "Racha,Dirección de racha,Velocidad del viento,Dirección del viento",
+        "DailyPeakWindSpeed,DailyPeakWindDirection,HourlyWindSpeed,HourlyWindDirection",
+    ],
+)
+def test_the_chosen_speed_brings_its_own_direction(headings, write):
+    path = write(f"station,year,{headings}\nA,2001,5,100,6,200")
+    for speed, direction in zip(headings.split(",")[::2], (100, 200), strict=True):
+        assert read_table(path, columns={"speed": speed})["direction"].item() == direction
+
+
+def test_a_calm_is_not_north(write):
+    result = read_table(write("year,speed,direction\n2001,0,0\n2002,5,0\n2003,5,360"))
+    assert_array_equal(column(result, "direction"), [nan, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,speed,Longitude (°W),Latitude (°S)\n2001,5,90,45",
+        "year,speed,lon (degrees west),lat (S)\n2001,5,-90,-45",
+        f"year,speed,lon (rad),lat (rad)\n2001,5,{-np.pi / 2},{-np.pi / 4}",
+        "Longitude (W),90\nLatitude (S),45\n\nyear,speed,direction\n2001,5,10",
+    ],
+)
+def test_positions_count_east_and_north_whatever_the_heading(text, write):
+    result = read_table(write(text))
+    assert_allclose([result["lon"].item(), result["lat"].item()], [-90, -45])
+
+
+def test_the_last_position_above_the_header_is_kept(write):
+    text = "From;Latitud;Longitud\n1995;59.25;18.5\n2000;59.26;18.5\n\nDatum;Byvind;Kvalitet\n2001-02-03;5;G"
+    with pytest.warns(DataWarning, match="several values of lat above"):
+        assert read_table(write(text))["lat"].item() == 59.26
+
+
+def test_a_direction_among_the_stations_is_only_a_covariate(write):
+    sites = pd.DataFrame({"id": ["A"], "lon": 1, "direction": 90})
+    assert read_table(write("station,year,speed\nA,2001,5"), stations=sites)["direction"].item() == 90
 
 
 def test_codes_for_gaps_are_reported_until_confirmed(write):
@@ -247,7 +301,28 @@ AGENCY_STYLES = {
         "Tidsperiod (fr.o.m);Tidsperiod (t.o.m);Höjd (meter över havet);Latitud (decimalgrader);Longitud (decimalgrader)\n"
         "1995-08-01 00:00:00;2024-01-01 00:00:00;5.0;59.25;18.5\n\n"
         "Datum;Tid (UTC);Byvind;Kvalitet;;Tidsutsnitt:\n2001-02-03;06:00:00;14.2;G;;Kvalitetskontrollerade data\n2001-02-04;06:00:00;20.0;Y",
-        {"station": ["12340"], "lat": [59.25], "lon": [18.5]},
+        {"station": ["12340"], "lat": [59.25], "lon": [18.5], "alt": [5], "units": "m/s"},
+    ),
+    "MIDAS": (
+        "Conventions,G,BADC-CSV,1\nobservation_station,G,nowhere\nlocation,G,50.737,-3.405\nheight,G,27,m\n"
+        "long_name,max_gust_speed,Speed of maximum gust,knots\ntype,max_gust_speed,float\ndata\n"
+        "ob_end_time,id_type,id,src_id,mean_wind_dir,mean_wind_speed,max_gust_dir,max_gust_speed\n"
+        "2001-02-03 00:00:00,WIND,990101,99,250,8,260,14.2\n2001-02-04 00:00:00,WIND,990101,99,NA,NA,90,20\nend data\n",
+        {"station": ["99"], "direction": [260, 90], "lon": [-3.405], "lat": [50.737], "alt": [27], "name": ["nowhere"], "units": "knots"},
+    ),
+    "Environment Canada": (
+        '"Longitude (x)","Latitude (y)","Station Name","Climate ID","Date/Time","Year","Month","Day","Dir of Max Gust (10s deg)","Dir of Max Gust Flag","Spd of Max Gust (km/h)"\n'
+        '"-63.5","44.5","NOWHERE A","999A","2001-02-03","2001","02","03","27","","14.2"\n'
+        '"-63.5","44.5","NOWHERE A","999A","2001-02-04","2001","02","04","36","E","20"',
+        {"station": ["999A"], "direction": [270, 0], "lon": [-63.5], "units": "km/h"},
+    ),
+    "NDBC": (
+        "#YY  MM DD hh mm WDIR WSPD\n#yr  mo dy hr mn degT m/s\n2001 02 03 00 10 270 14.2\n2001 02 04 00 10  90 20.0",
+        {"direction": [270, 90], "units": "m/s"},
+    ),
+    "Open-Meteo": (
+        "latitude,longitude,elevation,timezone\n52.5,13.4,38.0,GMT\n\ntime,wind_gusts_10m_max (km/h)\n2001-02-03,14.2\n2001-02-04,20",
+        {"lon": [13.4], "alt": [38], "units": "km/h"},
     ),
     "ECA&D": (
         "EUROPEAN CLIMATE ASSESSMENT\n01-06 STAID: Station identifier\n24-28 FX   : Maximum wind gust in 0.1 m/s\n\n"
@@ -310,6 +385,16 @@ REFUSALS = [
     ("station,year,speed,alt (m)\nA,2001,5,3", {"units": {"sped": "m/s"}}, "units= names 'sped'"),
     ("station,year,speed\nA,2001,5", {"duplicates": "mean"}, "duplicates='mean'"),
     ("station,year,speed\nA,2001,5", {"encoding": "klingon"}, "encoding="),
+    ("station,year,speed,units\nA,2001,5,m/s\nB,2001,18,km/h", {}, "'m/s', 'km/h'"),
+    ("station,year,speed (m/s x 10)\nA,2001,250", {}, "x 10.*not understood.*units="),
+    ("station,year,speed,dir (deg/10)\nA,2001,25,27", {}, "deg/10.*not understood.*units="),
+    ("station,year,speed,dir (gon)\nA,2001,25,300", {}, "gon.*not understood"),
+    ("station,year,speed,lon (W)\nA,2001,5,3\nB,2001,5,-2", {}, "line 3.*which way"),
+    ("station,year,speed\nA,2001,<31", {}, "bound.*missing=.*min_coverage="),
+    ("gauge,year,speed\nA,2001,5\nB,2001,6", {}, r"repeated.*columns=\{'station'"),
+    ("gauge,year,reading\nNorth,2001,5\nSouth,2001,6", {}, "station or the magnitude.*columns="),
+    ("year,a (km/h),b (°)\n2001,5,10", {}, "layout='long'"),
+    ("id,Year of run,Wind speed in last 10 min\nA,2001,5", {}, "among 'id', 'Year of run'"),
     (TENS, {}, "tens of degrees"),
     ("station,year,speed\n", {}, "no rows"),
     ("", {}, "no table"),

@@ -68,7 +68,7 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
             continue
         header = find_header([cells for cells, _ in sample], wanted)
         # Any title has spaces between known words, so spaces must also give rows as wide as the header.
-        if header and (separator != _SPACES or header.score[2]):
+        if header and (separator != _SPACES or (header.score[2] and _has_full_row(header, sample))):
             found.append((separator, header, sample))
     if not found:
         raise InputError(
@@ -76,6 +76,10 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
             "more. Give a CSV, Excel or Parquet file with a row of column names."
         )
     return max(found, key=lambda layout: layout[1].score)
+
+
+def _has_full_row(header: Header, sample: list[tuple[list[str], int]]) -> bool:
+    return any(len(cells) == len(header.names) for cells, _ in sample[header.data_row :])
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[list[str], int]]:

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from xextang.errors import InputError
-from xextang.readers.angles import position_degrees
+from xextang.readers.preamble import station_facts
 from xextang.readers.records import Records, categorical, join
 from xextang.readers.roles import Roles
 from xextang.readers.sheet import Sheet, matches, warn
 from xextang.readers.times import MONTH_START, read_times
 from xextang.readers.variables import ColumnReader, station_id
-from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure, parse_heading, parse_units
-from xextang.stations.conventions import METRES
+from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure
 from xextang.stations.names import listing
 
 _RESERVED = (*TIME_ROLES, "station", "clock")
@@ -36,20 +35,32 @@ def to_records(
     if layout == "wide" or (layout is None and _is_wide(sheet, roles, known_ids, variable)):
         return _column_per_station(reader, variable or "speed")
 
-    if "station" in roles.index:
-        records = read_variables(reader, reader.stations())
-    else:
-        facts = _facts(sheet)
-        records = read_variables(reader, _repeated(str(facts.pop("station", label)), sheet))
-        for name, fact in facts.items():
-            column = _repeated(fact, sheet) if isinstance(fact, str) else np.full(len(sheet.lines), fact)
-            records.values.setdefault(name, column)
+    records = _row_per_observation(reader, label)
     if records.values.keys() <= {*POSITION_ROLES, "name"}:
         raise InputError(
             f"{sheet.source} has no column of values among {listing(sheet.names, 30)}. Give the table of "
             "observations; one of positions goes in stations=."
         )
     records.values |= read_times(reader)
+    return records
+
+
+def _row_per_observation(reader: ColumnReader, label: str) -> Records:
+    sheet = reader.sheet
+    if "station" in reader.roles.index:
+        station = reader.stations()
+        facts = station_facts(sheet) if len(station.categories) == 1 else {}
+        facts.pop("station", None)
+        # Without a position beside it, a name above the header may be the author's.
+        facts = facts if {"lon", "lat"} <= facts.keys() else {}
+    else:
+        facts = station_facts(sheet)
+        station = _repeated(str(facts.pop("station", label)), sheet)
+    records = read_variables(reader, station)
+    for name, fact in facts.items():
+        if name not in records.values:
+            rows = _repeated(fact, sheet) if isinstance(fact, str) else np.full(len(sheet.lines), fact)
+            records.values[name] = rows
     return records
 
 
@@ -85,31 +96,6 @@ def _repeated(text: str, sheet: Sheet) -> pd.Categorical:
     return categorical([text], np.zeros(len(sheet.lines), np.int32))
 
 
-def _facts(sheet: Sheet) -> dict[str, str | float]:
-    """The id, name and position that lines such as "Latitude: 53.4" give above one station's table."""
-    pairs: list[tuple[str, str]] = []
-    for row, below in zip(sheet.preamble, [*sheet.preamble[1:], []], strict=False):
-        cells = [cell.strip("# ") for cell in row if cell.strip("# ")]
-        if sum(bool(parse_heading(cell).role) for cell in cells) > 1 and len(below) == len(row):
-            pairs += zip(row, below, strict=True)
-        elif len(cells) == 2 and ":" not in cells[0].rstrip(":"):
-            pairs.append((cells[0], cells[1]))
-        else:
-            pairs += re.findall(r"([^\W\d][\w ]*):\s*((?:[^,;]|,(?=\d))+)", ",".join(cells))
-    facts: dict[str, str | float] = {}
-    for key, text in pairs:
-        heading, text = parse_heading(key), text.strip()
-        if heading.role in ("station", "name") and text:
-            facts[heading.role] = text
-        elif heading.role in ("lon", "lat") and (degrees := position_degrees([text])[0]) is not None:
-            facts[heading.role] = degrees
-        elif heading.role == "alt" and (height := re.fullmatch(r"(-?\d+(?:\.\d+)?)(.*)", text)):
-            units = heading.units or parse_units(height[2].strip() or "m")
-            if units and units.name in METRES:
-                facts["alt"] = float(height[1]) * METRES[units.name]
-    return facts
-
-
 def _value_columns(sheet: Sheet, roles: Roles) -> list[int]:
     times = {index for role, index in roles.index.items() if role in TIME_ROLES}
     return [
@@ -143,11 +129,25 @@ def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: s
     if roles.index.keys() - {*TIME_ROLES, *"xyuv"} or any(is_measure(heading.name) for heading in headings):
         return False
     if variable is None and len(headings) > 1 and not known_ids:
+        _refuse_unlike_columns(sheet, roles)
         warn(
             f"{sheet.source} has no station column, so {listing(h.name for h in headings)} are taken as "
             "stations. Pass layout='wide' to confirm, or layout='long' if they are one station's variables."
         )
     return len(headings) > 1 or variable is not None
+
+
+def _refuse_unlike_columns(sheet: Sheet, roles: Roles) -> None:
+    """Stations hold numbers in one unit, so a table with any other column is not taken to be wide."""
+    columns = _value_columns(sheet, roles)
+    units = {roles.headings[index].units for index in columns} - {None}
+    texts = [sheet.columns[index].texts for index in columns]
+    if len(units) > 1 or any(matches(t, r"\pL{4}").any() and not matches(t, r"^-?\d").any() for t in texts):
+        raise InputError(
+            f"{sheet.source} has no column with a usual name for the station or the magnitude, among "
+            f"{listing(sheet.names, 30)}. Name them, as in columns={{'station': ..., 'speed': ...}}, or pass "
+            "layout='long' for one station's variables, or layout='wide' for a column per station."
+        )
 
 
 def _column_per_station(reader: ColumnReader, variable: str) -> Records:

@@ -145,12 +145,18 @@ class NumberReader:
 
     def strict(self, index: int, numbers: Numbers, what: str = "a number") -> NDArray[np.float64]:
         """The values, provided that every text was read."""
-        if numbers.unread.any():
+        if not numbers.unread.any():
+            return numbers.values
+        bounds = numbers.unread & matches(self.sheet.columns[index].texts, r"^[<≤] ?\d")
+        if bounds.any():
             raise InputError(
-                f"{self.sheet.quote(index, numbers.unread)}, which is not {what}. Correct it, or list it in "
-                "missing= if it stands for a missing value."
+                f"{self.sheet.quote(index, bounds)}, which is a bound and not {what}. List it in missing=. "
+                "Such rows then count as not observed, so lower min_coverage= in block_maxima."
             )
-        return numbers.values
+        raise InputError(
+            f"{self.sheet.quote(index, numbers.unread)}, which is not {what}. Correct it, or list it in "
+            "missing= if it stands for a missing value."
+        )
 
 
 def _without_units(texts: pa.Array) -> tuple[pa.Array, Units | None]:

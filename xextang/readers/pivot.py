@@ -17,7 +17,11 @@ MAX_VALUES = 300_000_000
 # Past this many values, an array that is over 99% empty is a mistake in the ids or the times.
 MAX_SPARSE_VALUES = 30_000_000
 DUPLICATES = ("error", "first", "last", "max")
-_REMEDY = "Remove the duplicate rows, or choose among them with duplicates='first', 'last' or 'max'."
+_REMEDY = (
+    "If they are other stations or times, name the column that tells them apart, as in "
+    "columns={'station': ...} or columns={'hour': ...}. If not, remove the duplicate rows, or choose among "
+    "them with duplicates='first', 'last' or 'max'."
+)
 # About 10 km. Stations are moved by less; more is another place under the same id.
 _LARGEST_MOVE = {"lon": 0.1, "lat": 0.1, "x": 10_000.0, "y": 10_000.0}
 _OBSERVED = ("speed", "direction", "date", "coverage", "u", "v")

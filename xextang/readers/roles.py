@@ -1,13 +1,21 @@
 """Which column plays which role, and what each is called in the dataset."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from xextang.errors import InputError
 from xextang.readers.dates import CLOCK_PATTERN
+from xextang.readers.preamble import legend
 from xextang.readers.sheet import Sheet, matches
-from xextang.readers.vocabulary import PARTNERS, TIME_ROLES, Heading, parse_heading, parse_units
+from xextang.readers.vocabulary import (
+    PARTNERS,
+    TIME_ROLES,
+    Heading,
+    is_direction_of,
+    is_direction_of_another,
+    parse_heading,
+    parse_units,
+)
 from xextang.stations.names import listing, simplify
 
 Renames = Mapping[str, str | None]
@@ -45,11 +53,11 @@ def find_roles(sheet: Sheet, renames: Renames) -> Roles:
     for pair in ("xy", "uv"):
         if not all(role in candidates or role in index for role in pair):
             candidates = {role: found for role, found in candidates.items() if role not in tuple(pair)}
-    for role in sorted(candidates, key=lambda role: role == "direction"):
-        if role != "direction" or not _partner(headings, index):
-            index[role] = _choose(sheet, headings, role, candidates[role])
-    if "direction" not in renames and (partner := _partner(headings, index)):
-        index["direction"] = partner[0]
+    directions = candidates.pop("direction", [])
+    for role, found in candidates.items():
+        index[role] = _choose(sheet, headings, role, found)
+    if "direction" not in renames and (found := _directions(sheet, headings, index, directions)):
+        index["direction"] = _choose(sheet, headings, "direction", found)
 
     _settle_times(sheet, headings, index, renames)
     if "station" not in index and "name" in index:
@@ -89,11 +97,14 @@ def _settle_times(sheet: Sheet, headings: list[Heading], index: dict[str, int], 
             and _holds(sheet, index[role], r"\d{4}")
         ):
             index["date"] = index.pop(role)
-    short = {simplify(heading.name): position for position, heading in enumerate(headings)}
-    if "year" in index and "day" in index and "mm" in short:
-        index.setdefault("month", short["mm"])
-    if "hour" in index and "mi" in short:
-        index.setdefault("minute", short["mi"])
+    for position, heading in enumerate(headings):
+        short = simplify(heading.name)
+        # MM is the minute only right after HH; after any other hour, it may be rain.
+        follows_hh = position - 1 == index.get("hour") and simplify(headings[position - 1].name) == "hh"
+        if (short == "mi" and "hour" in index) or (short == "mm" and follows_hh):
+            index.setdefault("minute", position)
+        elif short == "mm" and "year" in index and "day" in index:
+            index.setdefault("month", position)
     # A part of a time that completes nothing is a column like any other: DD is also a direction.
     for part, needs in (
         ("month", {"year"}),
@@ -109,10 +120,7 @@ def find_headings(sheet: Sheet) -> list[Heading]:
     """The headings, with the units of a row below them or of a legend above."""
     simple = [simplify(name) for name in sheet.names]
     dialect = next((names for key, names in _DIALECTS.items() if key in simple), {})
-    legend = {}
-    for row in sheet.preamble:
-        if entry := re.match(r"[#\s\d-]*(\w+)\s*[:=].*?(?:\(|\bin )([^()]+)\)?\W*$", " ".join(row)):
-            legend[simplify(entry[1])] = entry[2]
+    listed = legend(sheet)
     headings = []
     for position, name in enumerate(sheet.names):
         heading = parse_heading(name)
@@ -121,7 +129,7 @@ def find_headings(sheet: Sheet) -> list[Heading]:
             replace(
                 heading,
                 role=dialect.get(simple[position], heading.role),
-                units=heading.units or parse_units(below) or parse_units(legend.get(simple[position], "")),
+                units=heading.units or parse_units(below) or listed.get(simple[position]),
                 remark=heading.remark or below,
             )
         )
@@ -142,9 +150,17 @@ def _named(sheet: Sheet, headings: list[Heading], name: str, text: str) -> int:
     )
 
 
-def _partner(headings: list[Heading], index: dict[str, int]) -> list[int]:
-    code = PARTNERS.get(simplify(headings[index["speed"]].name)) if "speed" in index else None
-    return [position for position, heading in enumerate(headings) if simplify(heading.name) == code]
+def _directions(sheet: Sheet, headings: list[Heading], index: dict[str, int], usual: list[int]) -> list[int]:
+    """The columns that may be the speed's direction: those named after it, else the `usual` ones."""
+    if "speed" not in index:
+        return usual
+    speed = headings[index["speed"]].name
+    code = PARTNERS.get(simplify(speed))
+    free = {p: heading.name for p, heading in enumerate(headings) if p not in index.values()}
+    own = [p for p, name in free.items() if simplify(name) == code] or [
+        p for p, name in free.items() if is_direction_of(name, speed) and sheet.columns[p].filled().any()
+    ]
+    return own or [p for p in usual if not is_direction_of_another(headings[p].name, speed)]
 
 
 def _choose(sheet: Sheet, headings: list[Heading], role: str, found: list[int]) -> int:

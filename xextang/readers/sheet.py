@@ -104,7 +104,7 @@ class Sheet:
             counts += column.filled()
         first = self.columns[0]
         keep = (counts > 0) & ~first.where(matches(first.texts, r"^#\s"))
-        keep &= ~(first.where(matches(first.texts, r"^(#|```|[-=_+| ]{3,}$)")) & (counts == 1))
+        keep &= ~(first.where(matches(first.texts, r"^(#|```|[-=_+| ]{3,}$|end data$)")) & (counts == 1))
         repeats = np.ones_like(keep)
         for name, column in list(zip(self.names, self.columns, strict=True))[:2]:
             repeats &= column.where(pc.equal(column.texts, name).to_numpy(zero_copy_only=False))

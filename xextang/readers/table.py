@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -169,8 +170,11 @@ def _magnitudes(reader: ColumnReader, variable: str | None) -> list[str]:
 
 
 def _in_conventions(dataset: xr.Dataset, renames: Mapping[str, str | None]) -> xr.Dataset:
-    if "direction" in dataset:
+    if "direction" in dataset.data_vars:
         direction = dataset["direction"]
+        if "speed" in dataset:
+            # Tables write a calm's direction as 0, which is not north.
+            direction.values[(direction.values == 0) & (dataset["speed"].values == 0)] = np.nan
         # Numbers that may be radians keep no units, so that fitting asks for them.
         if conventions.units_of(direction) or not conventions.looks_like_radians(direction):
             if direction.attrs in ({}, {"units": "degrees"}):  # Most tables; much faster on long ones.

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,20 @@ from xextang.readers.numbers import NumberReader, Numbers, scaled
 from xextang.readers.records import Values, categorical
 from xextang.readers.roles import Roles
 from xextang.readers.sheet import Sheet, matches, warn
-from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, is_rain, parse_units
-from xextang.stations.names import simplify
+from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, hemisphere_sign, is_rain, parse_units
+from xextang.stations.conventions import GAP_CODES, METRES_PER_SECOND
+from xextang.stations.names import listing, simplify
 
-_NUMERIC_ROLES = (*POSITION_ROLES, "speed", "direction", "u", "v", "coverage")
-_GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+_WIND_ROLES = ("speed", "direction", "u", "v")
+_NUMERIC_ROLES = (*POSITION_ROLES, *_WIND_ROLES, "coverage")
+# A factor or an angle that `parse_units` does not know, as in "m/s x 10"; but 10 m and 10 min are no factors.
+_OTHER_SCALE = re.compile(
+    r"(?i)([x×*/] ?10+|\b0[.,]0*1)\b(?![ -]?m(in|n)?\b(?!/))|\b10+ ?[x×*]"
+    r"|tenth|dixi|zehntel|\b(gons?|mils|octants?)\b"
+)
+_UNITS_HEADINGS = re.compile(r"(\w+_)?(units?|unites?|unidad(es)?|einheit|enhet|uom)")
 # These can be a longitude or an altitude, but no wind.
-_GAP_CODES_OF_WIND = (*_GAP_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
+_GAP_CODES_OF_WIND = (*GAP_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class ColumnReader:
         is_code = re.search(r"(^|_)(id|code|dep|dept|department|departement|zip)($|_)", simplify(name))
         if name == "name" or (is_code and matches(column.texts, r"^0\d").any()):
             return self._text(index), {}
-        is_wind = name in ("speed", "direction", "u", "v")
+        is_wind = name in _WIND_ROLES
         numbers = self.numbers.read(index, small=is_wind or is_rain(name), degrees=name in ("lon", "lat"))
         if name == "direction":
             in_words = numbers.unread.any() and np.isnan(numbers.values).all()
@@ -91,7 +99,7 @@ class ColumnReader:
             return self._text(index), {}
         values = self.numbers.strict(index, numbers, "a direction" if name == "direction" else "a number")
 
-        coded = np.isin(values, _GAP_CODES_OF_WIND if is_wind else _GAP_CODES) & (name not in ("x", "y"))
+        coded = np.isin(values, _GAP_CODES_OF_WIND if is_wind else GAP_CODES) & (name not in ("x", "y"))
         if coded.any():
             warn(
                 f"{self.sheet.quote(index, coded)}, which is taken as a code for a missing value "
@@ -99,6 +107,8 @@ class ColumnReader:
             )
             values[coded] = np.nan
         units = self._units(name, heading, numbers.units)
+        if name in ("lon", "lat"):
+            values, units = self._east_and_north(index, replace(heading, role=name), values, units)
         if name == "direction":
             values, units = self._in_tens(index, values, units)
         attrs = {"units": units.name} if units else {}
@@ -131,13 +141,52 @@ class ColumnReader:
             (text for key, text in self.spelling.units.items() if simplify(key) in names_of_column), ""
         )
         stated = [heading.units, in_cells, (parse_units(given) or Units(given)) if given else None]
+        stated += self._units_in_rows if name == "speed" else []
         known = [units for units in stated if units]
+        if name in _WIND_ROLES and not given and _OTHER_SCALE.search(_scale_remark(heading)):
+            raise InputError(
+                f"{self.sheet.source}: the units of {heading.text!r} are not understood. State them, as in "
+                "units={'speed': '0.1 m/s', 'direction': 'tens of degrees'}, or convert the column."
+            )
         if len(names := dict.fromkeys(units.name for units in known)) > 1:
             raise InputError(
                 f"{self.sheet.source}: {heading.text!r} is said to be in {' and in '.join(names)}. Correct "
                 "one; units= states the file's units and converts nothing."
             )
         return max(known, key=lambda units: abs(units.power), default=None)
+
+    @cached_property
+    def _units_in_rows(self) -> list[Units]:
+        """The units of speed that a column such as "units" gives, row by row."""
+        for index, name in enumerate(self.sheet.names):
+            if _UNITS_HEADINGS.fullmatch(simplify(name)):
+                texts = self.sheet.columns[index].texts.unique()[:100].to_pylist()
+                found = {units: text for text in texts if (units := parse_units(text))}
+                speeds = [units for units in found if units.name in METRES_PER_SECOND]
+                if len(speeds) > 1:
+                    raise InputError(
+                        f"{self.sheet.source}: {name!r} gives speeds in {listing(map(found.get, speeds))}. "
+                        "Convert them to one unit, or read each unit's rows apart."
+                    )
+                # Beside several speeds, the column may speak of another.
+                if speeds and sum(heading.role == "speed" for heading in self.roles.headings) < 2:
+                    return speeds
+        return []
+
+    def _east_and_north(
+        self, index: int, heading: Heading, values: Values, units: Units | None
+    ) -> tuple[Values, Units | None]:
+        """A longitude or a latitude in degrees, positive to the east or the north."""
+        if units == Units("radians"):
+            return np.degrees(values), Units("degrees")
+        if hemisphere_sign(heading) > 0:
+            return values, units
+        if (values < 0).any() and (values > 0).any():
+            raise InputError(
+                f"{self.sheet.quote(index, values < 0)}, so it is not clear which way the column counts. "
+                f"Head it {heading.role!r}, with west and south negative."
+            )
+        return -abs(values), units
 
     def _in_tens(self, index: int, values: Values, units: Units | None) -> tuple[Values, Units | None]:
         """Directions in tens of degrees, where 88 and 99 stand for no data and a variable wind."""
@@ -154,6 +203,13 @@ class ColumnReader:
             # In this code north is 36, and 0 is a calm.
             return np.where(bearings == 0, np.nan, bearings), units
         return values, units
+
+
+def _scale_remark(heading: Heading) -> str:
+    """What a heading says in brackets, or below it, that was not read as its units."""
+    if parse_units(heading.remark) or (heading.units and heading.units.power):
+        return ""
+    return heading.remark or ("" if heading.units else "".join(heading.text.partition("(")[1:]))
 
 
 def _calm(text: str) -> float | None:

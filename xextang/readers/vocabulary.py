@@ -16,8 +16,8 @@ POSITION_ROLES = ("lon", "lat", "x", "y", "alt")
 _SPELLINGS = {
     "station": """stationid stationsid idstation stationcode codestation stationnumber stationno stationnr
         stationsnummer bureauofmeteorologystationnumber numposte numersta indicativo staid stnid siteid
-        sitecode climateid station stations stn stno site poste estacion estacao stazione id wmo wmoid icao
-        code codigo location""",
+        sitecode climateid climateidentifier srcid sdoid stationabbr station stations stn stno site poste
+        estacion estacao stazione messstelle id wmo wmoid icao code codigo location""",
     "name": "name stationname sitename nom nomusuel nomstation nombre naam nome stationsname stationsnamn",
     "year": "year years yr yyyy yy annee an aaaa ano anio anno jahr jaar ar wateryear",
     "month": "month mon mois mes mese monat maand manad",
@@ -25,13 +25,14 @@ _SPELLINGS = {
     "hour": "hour hr hh hhmm heure hora ora stunde uur tid hh24",
     "minute": "minute minutes",
     "date": """date dates fecha datum data messdatum obsdate observationdate yyyymmdd aaaammjj aaaammjjhh
-        yyyymm aaaamm representativtdygn""",
-    "time": "time datetime timestamp valid validtime obstime obtime dateheure fechahora zeit zeitstempel",
+        yyyymm aaaamm representativtdygn messdatumbeginn localdate obdate""",
+    "time": """time datetime timestamp valid validtime obstime obtime obendtime referencetimestamp dateheure
+        fechahora fechayhora fechayhoraoficial zeit zeitstempel""",
     "coverage": "coverage",
     "rain": "rain",
     "lon": "longitud longitudine lange laenge geolaenge",
     "lat": "latitud latitudine breite geobreite",
-    "alt": "alti altitud altitudine stationheight stationelevation stationshoehe stationshohe",
+    "alt": "alti altitud altitudine stationheight stationelevation stationshoehe stationshohe hojd",
 }
 _RANKS = {word: (role, rank) for role, words in _SPELLINGS.items() for rank, word in enumerate(words.split())}
 
@@ -42,13 +43,16 @@ PARTNERS = {
     "fx_911": "dx_911",
     "fx_10": "dx_10",
 }
-_GUST_CODES = "wsf5 wsfg fxi fxiab fxx fx fx_911 fx_10 hg"
-_SPEED_WORDS = """speed spd gust gusts rafale rafales vitesse racha rachas velocidad velocita velocidade
-    rajada raffica windspitze windboe boe boee windgeschwindigkeit windstoot windsnelheid byvind
+_GUST_CODES = "wsf5 wsfg fxi fxiab fxx fx fx_911 fx_10 mx_fx hg"
+_GUST_WORDS = """gust gusts rafale rafales racha rachas rajada raffica windspitze windboe boe boee windstoot
+    byvind"""
+_ANY_SPEED_WORDS = """speed spd vitesse velocidad velocita velocidade windgeschwindigkeit windsnelheid
     vindhastighet"""
-_DIRECTION_WORDS = "direction dir direccion direzione direcao richtung windrichtung windrichting vindriktning"
-_FILLERS = """wind vent viento vento max maximum maximale maxima massima highest peak annual daily monthly
-    hourly of the de du del la di"""
+_MEAN_WORDS = "mean average avg moyen moyenne media medio mittel"
+_DIRECTION_WORDS = """direction dir drct direccion direzione direcao richtung windrichtung windrichting
+    vindriktning"""
+_EMPTY_WORDS = "wind vent viento vento of the de du del la di"
+_FILLERS = f"{_EMPTY_WORDS} max maximum maximale maxima massima highest peak annual daily monthly hourly 10m"
 _RAIN_WORDS = """rain rainfall precip precipitation precipitations prcp prec pr rr rsk pluie lluvia
     precipitacion niederschlag neerslag nederbordsmangd"""
 _OTHER_MEASURES = """temp temperature tmax tmin tmean tavg tas tasmax pressure humidity snow discharge flow
@@ -59,6 +63,7 @@ _TENTHS = re.compile(r"(?:0[.,]1|1/10|tenths? of)\s*(.+)")
 _TENS = re.compile(r"(?:10'?s?|tens|decenas|dizaines)\s*(?:of |de )?(.+)")
 _MORE_UNITS = {"ms": "m/s", "°c": "°C", "degc": "°C", "%": "%", "hpa": "hPa", "cm": "cm", "m3/s": "m3/s"}
 _MORE_UNITS |= {"in": "in", "inches": "in", "mm/h": "mm/h", "mm/day": "mm/day", "grad": "degrees"}
+_MORE_UNITS |= {"grader": "degrees", "meter per sekund": "m/s"}
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,8 @@ def parse_units(text: str) -> Units | None:
     for pattern, power in ((None, 0), (_TENTHS, -1), (_TENS, 1)):
         match = re.fullmatch(pattern or "(.+)", text)
         if match and (name := known_units(match[1]) or _MORE_UNITS.get(match[1])):
-            return Units(name, power)
+            # Only directions come in tens: "10 m" is the height of the mast.
+            return None if power > 0 and name != "degrees" else Units(name, power)
     return None
 
 
@@ -106,7 +112,9 @@ def parse_heading(text: str) -> Heading:
         name, inside = brackets.groups()
         if units := parse_units(inside):
             return Heading(text, name, _role(name), units)
-        return Heading(text, name, role, None, inside) if (role := _role(name)) else Heading(text, text)
+        if role := _role(name):
+            return Heading(text, name, role, _units_among(inside, role), inside)
+        return Heading(text, text)
     if role := _role(text):
         return Heading(text, text, role)
     for gap in list(re.finditer(r"[\s_,/]+", text))[:12]:
@@ -119,6 +127,13 @@ def parse_heading(text: str) -> Heading:
         if units and is_rain(name):
             return Heading(text, text, None, units)
     return Heading(text, text)
+
+
+def _units_among(remark: str, role: str) -> Units | None:
+    """The units in a remark such as "10 min, km/h" or "m/s at 10 m"."""
+    parts = map(parse_units, re.split(r", |;| at ", remark))
+    found = {units for units in parts if units and role != "alt" and _suits(units.name, role)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _suits(units: str, role: str | None) -> bool:
@@ -134,18 +149,41 @@ def _squeeze(name: str) -> str:
     return simplify(name).replace("_", "")
 
 
+def _words(name: str) -> set[str]:
+    return set(simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split("_"))
+
+
 def _role(name: str) -> str | None:
     if role := role_of(name) or _RANKS.get(_squeeze(name), (None,))[0]:
         return role
     if simplify(name) in _GUST_CODES.split():
         return "speed"
-    words = set(simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split("_")) - set(_FILLERS.split())
-    others = words - set(_SPEED_WORDS.split())
+    words = _words(name) - set(_FILLERS.split())
+    others = words - {*_GUST_WORDS.split(), *_ANY_SPEED_WORDS.split()}
     if not others:
         return "speed" if words or re.search("wind|vent|viento", simplify(name)) else None
     if others <= set(_DIRECTION_WORDS.split()):
         return "direction"
     return "date" if others <= {"date", "fecha", "datum"} else None
+
+
+def is_direction_of(name: str, speed: str) -> bool:
+    """Whether a heading names the direction of this speed, as `mean_wind_dir` does for `mean_speed`."""
+    common = {*_ANY_SPEED_WORDS.split(), *_DIRECTION_WORDS.split(), *_EMPTY_WORDS.split()}
+    words = _words(name)
+    return not words.isdisjoint(_DIRECTION_WORDS.split()) and words - common == _words(speed) - common
+
+
+def is_direction_of_another(name: str, speed: str) -> bool:
+    """Whether a direction is the gust's, while the speed is a mean."""
+    return bool(_words(name) & set(_GUST_WORDS.split()) and _words(speed) & set(_MEAN_WORDS.split()))
+
+
+def hemisphere_sign(heading: Heading) -> int:
+    """-1 for a position that counts westward or southward, as "Longitude (°W)" does; else 1."""
+    side = "w|west|o|ouest|oeste" if heading.role == "lon" else "s|south|sud|sur"
+    pattern = rf"(?:(?:decimal_)?deg(?:rees?)?_?)?(?:{side})(?:_positive)?"
+    return -1 if re.fullmatch(pattern, simplify(heading.remark)) else 1
 
 
 def is_rain(name: str) -> bool:
