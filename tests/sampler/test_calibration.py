@@ -59,11 +59,18 @@ MODELS = {
         sigma=Field("warming", sill=0, nugget=0),
         angle=Angle("event + event:lat + sigma", "event + q(0.9):alt"),
     ),
+    "links and bounds": Model(
+        mu=Field("year", link="log"),
+        sigma=Field("alt + lat + warming", sill=stats.uniform(0.01, 0.2)),
+        xi=Field("lat", link="log"),
+        angle=Angle("q(0.9) + mu", "1", site_effect=False),
+    ),
 }
 MOVES = {
     "fields": NOTHING._replace(trajectories=1),
     "carried": NOTHING._replace(carried_steps=2),
     "centred": NOTHING._replace(centred_steps=3),
+    "amplitudes": NOTHING._replace(amplitude_rounds=2),
     "radii": NOTHING._replace(radii=1),
     "stretch": NOTHING._replace(radii=1, stretch=1),
     "shape": NOTHING._replace(shape_steps=2),
@@ -121,6 +128,8 @@ def test_a_sweep_leaves_the_joint_distribution_unchanged(name, replicates):
         ("carried", MODELS["default"], ["mu_sill", "sigma_range", "xi_nugget"]),
         ("carried", MODELS["trends and events"], ["mu_sill", "mu_beta"]),
         ("centred", MODELS["paper"], ["mu_sill", "sigma_range"]),
+        ("amplitudes", MODELS["paper"], ["sigma_sill", "xi_sill", "sigma", "xi"]),
+        ("amplitudes", MODELS["links and bounds"], ["sigma_sill", "sigma_nugget", "xi_sill", "sigma_beta"]),
         ("radii", MODELS["trends and events"], ["radii"]),
         ("stretch", MODELS["trends and events"], ["radii"]),
         ("shape", MODELS["default"], ["angle_variance", "angle_correlation", "radii"]),

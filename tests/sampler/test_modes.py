@@ -18,6 +18,6 @@ def test_the_true_sign_wins_and_its_mirror_is_recorded():
     ds["direction"].values = np.degrees(np.arctan2(east - 12 * xi, north + 1)) % 360
     model = Model(angle=Angle("xi", "1", site_effect=False))
     best, *others = find_modes(problem_of(ds, model), np.random.SeedSequence(0))
-    assert best.beta[1] < -3 * best.beta_sd[1]
+    assert best.bounds[0, 1] < -12 < best.bounds[1, 1] < 0
     assert [mode.beta[1] > 0 and mode.score < best.score for mode in others] == [True]
     assert find_modes(problem_of(ds, replace(model, angle="1")), np.random.SeedSequence(0)) == []

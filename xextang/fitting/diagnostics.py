@@ -11,8 +11,6 @@ from xextang.stations.names import listing
 MAX_RHAT, MIN_ESS = 1.01, 400
 # Split in halves, a shorter chain has no variance to compare.
 _FEWEST_DRAWS = 8
-# Chains are in different modes when their means lie this many of their own standard deviations apart.
-_MODE_GAP = 4.0
 # Modes' scores are approximate, so a smaller lead settles nothing.
 _CLEAR_LEAD = 10.0
 # The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
@@ -105,12 +103,12 @@ def _doubt(entries: np.ndarray) -> np.ndarray:
 
 
 def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
-    """Return the names of those coefficients, each (chain, draw), on which chains sit in different modes."""
+    """Return the names of those coefficients, each (chain, draw), whose 95% intervals part two chains."""
     return [
         name
         for name, values in coefficients.items()
         if values.shape[1] >= _FEWEST_DRAWS
-        and np.ptp(values.mean(axis=1)) > _MODE_GAP * np.median(values.std(axis=1))
+        and np.quantile(values, 0.025, axis=1).max() > np.quantile(values, 0.975, axis=1).min()
     ]
 
 

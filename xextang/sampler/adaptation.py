@@ -3,11 +3,23 @@
 import numpy as np
 
 from xextang._jit import kernel
+from xextang.distributions.gev import from_gumbel
 from xextang.sampler.covariance import fill_covariance
 from xextang.sampler.gev_likelihood import gev_log_likelihood
 from xextang.sampler.hyper import NUGGET, SILL, WIDTH, constrain
 from xextang.sampler.move_field_hyper import CARRIED, CENTRED
-from xextang.sampler.records import MU, SHAPE, SIGMA, SITE, XI, YEARLY, Angles, Margins, MarginsReference
+from xextang.sampler.records import (
+    MU,
+    QUANTILE,
+    SHAPE,
+    SIGMA,
+    SITE,
+    XI,
+    YEARLY,
+    Angles,
+    Margins,
+    MarginsReference,
+)
 
 # Fisher's information in one Gumbel observation, on μ / σ, log σ and ξ.
 _GUMBEL_INFORMATION = np.array([1.0, 1.82, 2.42])
@@ -76,6 +88,23 @@ def refit_approximation(m: Margins, positions: np.ndarray, gev: np.ndarray) -> N
             information = m.trend_information[field, :trends, :trends] = vectors * np.abs(values) @ vectors.T
             mean_slope, mean_b = (array[:, field, :trends].mean(axis=0) for array in (slopes, positions))
             m.trend_shift[field, :trends] = mean_slope + information @ mean_b
+
+
+def refit_exchange_rate(m: Margins, a: Angles, gev: np.ndarray, beta: np.ndarray) -> None:
+    """Set the exchange rate from the component of the angle's mean that answers most to ξ."""
+    if not (a.coupled[SIGMA] and a.coupled[XI]):
+        return
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        parameter = a.multiplier * values[np.minimum(a.feature, XI)]
+        level = a.multiplier * from_gumbel(a.gumbel[:, None], *values)
+        terms = np.select([a.feature < QUANTILE, a.feature == QUANTILE], [parameter.T, level.T]).mean(axis=0)
+        return np.bincount(a.component, beta * terms, 2)
+
+    nudges = _NUDGE * np.eye(3)[..., None] * np.where(m.log_link[:, None], gev, 1.0)
+    by_sigma, by_xi = (mean(gev + nudges[field]) - mean(gev) for field in (SIGMA, XI))
+    component = np.argmax(np.abs(by_xi))
+    m.exchange_rate[:] = by_xi[component] / by_sigma[component] if by_sigma[component] else 0.0
 
 
 def _process_information(

@@ -17,14 +17,14 @@ Draws = dict[str, np.ndarray]
 
 _SAVED = {
     "margins": (
-        *("position", "blocks", "proposals", "log_step"),
+        *("position", "blocks", "proposals", "log_step", "exchange_rate"),
         *("anchor", "score", "information", "trend_shift", "trend_information"),
     ),
     "angles": ("latent", "beta", "site_effect", "blocks", "proposals"),
 }
 _MANY_STATIONS = 250
 _CONCENTRATED = 0.9
-_WINDOW = ("position", "gev", "points")
+_WINDOW = ("position", "gev", "points", "beta")
 
 
 def _is_coupled(problem: Problem) -> bool:
@@ -117,6 +117,7 @@ def advance(
         if done in ends:
             adaptation.refit_approximation(m, window["position"], window["gev"])
             adaptation.refit_proposals(m, a, window["points"])
+            adaptation.refit_exchange_rate(m, a, window["gev"].mean(axis=0), window["beta"].mean(axis=0))
         if done in ends or done == warmup:
             window = {name: values[:0].copy() for name, values in window.items()}
 

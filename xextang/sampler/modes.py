@@ -16,7 +16,6 @@ from xextang.sampler.problem import AngleProblem, Problem
 
 _STEERED, _FREE, _SCORED = 150, 300, 300
 _BATCH = 10
-_DISTINCT_SDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Mode:
     score: float
     beta: np.ndarray
     beta_sd: np.ndarray
+    bounds: np.ndarray  # (2, term): the 95% intervals, since a coefficient can be far from normal
     position: State
 
 
@@ -84,7 +84,8 @@ def _explore(problem: Problem, angle: AngleProblem, seed: np.random.SeedSequence
         densities.append(_log_density(problem, angle, state, draws))
         betas.append(np.hstack([draws["east_beta"], draws["north_beta"]]))
     beta = np.vstack(betas)
-    return Mode(float(np.mean(densities)), beta.mean(axis=0), beta.std(axis=0), state)
+    bounds = np.quantile(beta, [0.025, 0.975], axis=0)
+    return Mode(float(np.mean(densities)), beta.mean(axis=0), beta.std(axis=0), bounds, state)
 
 
 def find_modes(problem: Problem, seed: np.random.SeedSequence) -> list[Mode]:
@@ -103,7 +104,7 @@ def find_modes(problem: Problem, seed: np.random.SeedSequence) -> list[Mode]:
 
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.score):
-        gaps = [np.abs(mode.beta - other.beta) / np.hypot(mode.beta_sd, other.beta_sd) for other in modes]
-        if all(gap[terms].max() > _DISTINCT_SDS for gap in gaps):
+        apart = [(mode.bounds[0] > other.bounds[1]) | (mode.bounds[1] < other.bounds[0]) for other in modes]
+        if all(by_term[terms].any() for by_term in apart):
             modes.append(mode)
     return modes

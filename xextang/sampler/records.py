@@ -33,7 +33,8 @@ class Margins(NamedTuple):
     position: np.ndarray  # (3, p + 2k): b, u and g
     blocks: np.ndarray  # (3,) of hyper.BLOCK
     proposals: np.ndarray  # (2, 3) of hyper.PROPOSAL: for the carried and the centred move
-    log_step: np.ndarray  # (1,): of the Hamiltonian move
+    log_step: np.ndarray  # (5,): of the Hamiltonian move, then of each move of the amplitudes
+    exchange_rate: np.ndarray  # (1,): how much of σ moves the angle's mean as one unit of ξ does, or 0
     # The Gaussian approximation to the likelihood, fixed in warm-up.
     anchor: np.ndarray  # (3, k): the g around which it is taken
     score: np.ndarray  # (3, k)

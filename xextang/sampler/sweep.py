@@ -13,6 +13,7 @@ from xextang.sampler.covariance import fill_covariance
 from xextang.sampler.gev_likelihood import parameters_in
 from xextang.sampler.hyper import WIDTH, values_of
 from xextang.sampler.linalg import assign, cholesky, copy_lower, invert
+from xextang.sampler.move_amplitudes import move_amplitudes
 from xextang.sampler.move_angle_covariance import move_angle_covariance
 from xextang.sampler.move_field_hyper import move_carried, move_centred
 from xextang.sampler.move_fields import move_fields
@@ -32,6 +33,7 @@ class Schedule(NamedTuple):
     site_steps: int = 1
     carried_steps: int = 1
     centred_steps: int = 4
+    amplitude_rounds: int = 2
     trajectories: int = 1
 
 
@@ -109,6 +111,8 @@ def run(
                 move_carried(m, a, field, schedule.carried_steps, gain, rng)
             if m.blocks[field].count and schedule.centred_steps and a.coupled[field]:
                 move_centred(m, field, schedule.centred_steps, gain, rng)
+        if schedule.amplitude_rounds:
+            move_amplitudes(m, a, schedule.amplitude_rounds, gain, rng)
         for _ in range(schedule.trajectories):
             move_fields(m, a, gain, rng)
         parameters_in(m, m.position, years - 1, gev)
