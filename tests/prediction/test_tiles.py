@@ -10,7 +10,7 @@ from distributed import Client
 
 from tests.prediction.invented import invented_fit
 from xextang import DataWarning, Model
-from xextang.prediction import predictor
+from xextang.prediction import predictor, tiles
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +101,7 @@ def test_lazy_maps_of_other_years_and_seeds_stay_apart_in_one_graph(grid):
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize(("method", "cluster"), [("to_netcdf", False), ("to_zarr", True)])
 def test_streaming_holds_few_tiles_of_draws_at_a_time(method, cluster, monkeypatch, tmp_path):
-    fit, alive, counts = invented_fit(draws=4), weakref.WeakValueDictionary(), []
+    fit, alive, counts = invented_fit(Model(mu="alt"), draws=4), weakref.WeakValueDictionary(), []
     draw = predictor.Predictor.margins
 
     def tracked(self, places):
@@ -111,7 +111,8 @@ def test_streaming_holds_few_tiles_of_draws_at_a_time(method, cluster, monkeypat
 
     monkeypatch.setattr(predictor.Predictor, "margins", tracked)
     coords = {"lat": np.linspace(49, 45, 80), "lon": np.linspace(-1, 5, 80)}
-    maps = fit.extang.predict(xr.DataArray(da.ones((80, 80), chunks=16), coords, name="land"))
+    monkeypatch.setattr(tiles, "_TILE_VALUES", 4 * 16 * 16)
+    maps = fit.extang.predict(xr.DataArray(np.ones((80, 80)), coords, name="alt"))
     one_worker = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with Client(**one_worker) if cluster else dask.config.set(scheduler="synchronous"):
         getattr(maps[["mu", "xi"]], method)(tmp_path / "maps")

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from xextang._blas import one_blas_thread
 from xextang.errors import InputError
@@ -133,7 +134,10 @@ def _cut_into_tiles(sites: Sites, shared: Any, shape: dict[str, int]) -> da.Arra
     tasks: dict[Any, Any] = {}
     for index in np.ndindex(*map(len, tiles)):
         block, within = zip(*map(divmod, index, per_block), strict=True)
-        tasks[name, *index] = (reader, shared.key, within, *((array.name, *block) for array in arrays))
+        key, inputs = (name, *index), (TaskRef((array.name, *block)) for array in arrays)
+        # A cluster queues producers until other work is done. Otherwise it would finish one variable first,
+        # and hold every tile's draws for the next.
+        tasks[key] = Task(key, reader, TaskRef(shared.key), within, *inputs, _data_producer=True)
     graph = HighLevelGraph.from_collections(name, tasks, [shared, *arrays])
     return da.Array(graph, name, tiles, meta=np.empty((0,) * len(shape), object))
 
@@ -159,10 +163,8 @@ def _arrays(summary: Summary, stages: dict[Stage, Any]) -> list[da.Array]:
     shape = (len(summary.variables), *(axis.size for axis in summary.axes))
     inputs = (stages[name] for name in summary.needs)
     fill = _Filler(summary.function, shape)
-    # Otherwise a cluster may finish one variable first, and hold every tile's draws for the next.
-    with dask.annotate(priority=1):
-        stacked = _map_tiles(next(iter(summary.variables)), fill, stages["places"], *inputs, shape=shape)
-        return [stacked.map_blocks(itemgetter(row), drop_axis=0, dtype=float) for row in range(shape[0])]
+    stacked = _map_tiles(next(iter(summary.variables)), fill, stages["places"], *inputs, shape=shape)
+    return [stacked.map_blocks(itemgetter(row), drop_axis=0, dtype=float) for row in range(shape[0])]
 
 
 @dataclass(frozen=True)
