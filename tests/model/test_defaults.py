@@ -119,3 +119,19 @@ def test_event_is_the_normal_score_of_the_mid_rank():
     maxima = np.array([[3, 1, np.nan, 3, 9], [np.nan] * 5]).T
     expected = stats.norm.ppf([0.5, 0.125, 0.5, 0.5, 0.875])
     np.testing.assert_allclose(event_scores(maxima), np.column_stack([expected, np.zeros(5)]))
+
+
+def test_event_judges_a_maximum_in_its_own_years_climate():
+    flat, rising = (simulated_stations(missing=0.2, trend=trend) for trend in (0.0, 2.0))
+    _, designs, _ = resolved(Model(mu="alt + year * lat"), flat)
+    scores = [event_scores(data["speed"].values, designs["mu"]) for data in (flat, rising)]
+    np.testing.assert_allclose(*scores)
+    assert np.corrcoef(scores[0].ravel(), event_scores(flat["speed"].values).ravel())[0, 1] > 0.9
+
+
+def test_what_the_formula_explains_does_not_widen_the_sill_or_the_nugget():
+    data = simulated_stations(6, 30)
+    steep, steeper = (data.assign(speed=data.speed - lapse * data.alt) for lapse in (0.05, 0.5))
+    first, second = (resolved(Model(mu="alt"), one)[0].mu for one in (steep, steeper))
+    assert (second.sill.scale, second.nugget.scale) == pytest.approx((first.sill.scale, first.nugget.scale))
+    assert resolved(Model(), steep)[0].mu.nugget.scale > 5 * first.nugget.scale

@@ -33,7 +33,7 @@ def log_likelihoods(fitted: Fitted, part: str) -> Iterator[tuple[int, np.ndarray
     """
     draws = {name: np.ascontiguousarray(values.T) for name, values in fitted.draws(widened=False).items()}
     values = observed(fitted.observations, part)[part]
-    events = event_scores(fitted.observations.maxima)
+    events = event_scores(fitted.observations.maxima, fitted.designs["mu"])
     size = max(_BLOCK // draws["mu"].shape[1], 1)
     for year, row in enumerate(values):
         present = np.flatnonzero(~np.isnan(row))

@@ -53,7 +53,7 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
         for column, multiplier in zip(designs[name].columns, designs[name].at_stations.T, strict=True)
     )
     means, covariances = zip(*(prior.arrays() for prior in angle.beta), strict=True)
-    site = angle.site_effect
+    site, has_event = angle.site_effect, any(term.feature == "event" for term in terms)
     return AngleProblem(
         observations.radians,
         terms,
@@ -63,7 +63,7 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
         angle.correlation,
         _process(angle, 1.0),
         site_effect=Process("exponential", site.sill, site.range, site.nugget) if site else None,
-        event=event_scores(observations.maxima) if any(term.feature == "event" for term in terms) else None,
+        event=event_scores(observations.maxima, designs["mu"]) if has_event else None,
     )
 
 

@@ -55,11 +55,26 @@ def _l_moments(maxima: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
         return mean, 2 * first, 3 * (second / first - 1)
 
 
-def event_scores(maxima: np.ndarray) -> np.ndarray:
-    """Return the `event` term, (year, station): normal scores of mid-ranks by station, 0 where missing."""
+def event_scores(maxima: np.ndarray, location: Design | None = None) -> np.ndarray:
+    """Return the `event` term, (year, station): normal scores of mid-ranks by station, 0 where missing.
+
+    Predictions judge an event in its own year's climate, so the `location`'s trend is taken out first.
+    """
+    if location is not None and location.by_year:
+        maxima = maxima - _trend(maxima, location.history - location.at_stations)
     ranks = stats.rankdata(maxima, axis=0, nan_policy="omit")
     count = np.maximum(np.isfinite(maxima).sum(axis=0), 1)
     return np.nan_to_num(special.ndtri((ranks - 0.5) / count))
+
+
+def _trend(maxima: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """Return the least-squares fit of `drift`, (year, station, term), with a level for each station."""
+    seen = np.isfinite(maxima)
+    level = np.einsum("ys,yst->st", seen, drift) / np.maximum(seen.sum(axis=0), 1)[:, None]
+    centred = (drift - level)[seen]
+    norms = np.linalg.norm(centred, axis=0)
+    norms[norms == 0] = 1
+    return drift / norms @ np.linalg.lstsq(centred / norms, maxima[seen])[0]
 
 
 def blurred(crude: dict[str, np.ndarray], vary_xi: bool) -> dict[str, np.ndarray]:

@@ -33,7 +33,7 @@ class _Scale:
     centre: float  # of its average over the data
     level: float  # the standard deviation of that average
     effect: float  # the standard deviation of what one standardised term adds
-    variation: float = 0.0  # how much the parameter varies between stations
+    variation: float = 0.0  # how much the parameter varies between stations, beyond its formula
     doubt: float = 1.5  # the standard deviation of the log of the sill
 
 
@@ -57,7 +57,7 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
         if not isinstance(field, Field):
             continue
         field = _filled(field, link="log" if name == "sigma" else "identity")
-        scale = _field_scale(name, field.link == "log", crude)
+        scale = _field_scale(name, field.link == "log", crude, designs[name], observations.recorded)
         parts[name] = field = _filled(
             replace(field, beta=_coefficients(field.beta, designs[name], scale, crude, observations)),
             sill=_lognormal((0.5 * scale.variation) ** 2, scale.doubt),
@@ -78,18 +78,29 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
     return replace(model, **parts)
 
 
-def _field_scale(name: str, log_link: bool, crude: dict[str, np.ndarray]) -> _Scale:
+def _field_scale(
+    name: str, log_link: bool, crude: dict[str, np.ndarray], design: Design, recorded: np.ndarray
+) -> _Scale:
     if name == "xi":
         return _Scale(np.log(0.1), 0.7, 0.3, 0.5, 1.0) if log_link else _Scale(0.0, 0.2, 0.1, 0.1, 1.0)
-    values = crude[name]
+    values = crude[name][recorded]
     # A floor on the variation, for networks whose few stations happen to agree.
     floor = np.median(crude["sigma"]) * (1.0 if name == "mu" else 0.25)
     if log_link:
         if values.min() <= 0:
             raise InputError('link="log" needs a positive mu at every station. Use link="identity".')
         values, floor = np.log(values), min(floor / np.median(values), 1.0)
-    variation = float(np.hypot(values.std(), floor))
-    return _Scale(values.mean(), 3 * variation, 2 * variation, variation)
+    whole, left = np.hypot([values.std(), _unexplained(values, design.at_stations[recorded])], floor)
+    return _Scale(values.mean(), 3 * whole, 2 * whole, left)
+
+
+def _unexplained(values: np.ndarray, columns: np.ndarray) -> float:
+    """Return the standard deviation that a least-squares fit leaves, at most that of the values."""
+    norms = np.linalg.norm(columns, axis=0)
+    basis = linalg.orth(columns[:, norms > 0] / norms[norms > 0]) if norms.any() else columns[:, :0]
+    freedom = len(values) - basis.shape[1]
+    residuals = values - basis @ (basis.T @ values)
+    return min(values.std(), np.sqrt(residuals @ residuals / freedom) if freedom else np.inf)
 
 
 def _with_dependence(part: Any, observations: Observations) -> Any:

@@ -37,6 +37,11 @@ class Observations:
     geometry: Geometry
     coordinates: Floats
 
+    @property
+    def recorded(self) -> np.ndarray:
+        """Whether each station has any maxima."""
+        return np.asarray(np.isfinite(self.maxima).any(axis=0))
+
 
 def find_observations(
     ds: xr.Dataset, *, magnitude: str | None = None, angle: str | bool | None = None, crs: Any = None
