@@ -90,14 +90,22 @@ def test_dates_come_as_days_of_the_year():
 
 def test_listed_years_have_their_own_climates(trending):
     slope = trending["mu_beta"].sel(mu_term="year").mean().item()
-    years = trending.extang.simulate(years=range(1960, 2050), seed=0, draws=100)
-    line = stats.linregress(years["year"], years["speed"].mean("station"))
-    assert line.slope == pytest.approx(slope, abs=4 * line.stderr)
+    histories = [trending.extang.simulate(years=range(1960, 2050), seed=seed) for seed in range(8)]
+    slopes = [stats.linregress(one["year"], one["speed"].mean("station")).slope for one in histories]
+    assert np.mean(slopes) == pytest.approx(slope, abs=4 * stats.sem(slopes))
     early, late = (trending.extang.simulate(years=500, year=year, seed=0) for year in (1990, 2020))
     assert (late["speed"] - early["speed"]).mean() == pytest.approx(30 * slope, rel=0.05)
     early, late = (trending.extang.areal_risk(return_periods=10, year=year) for year in (1990, 2020))
     rise = (late - early)["highest_return_level"].sel(quantile=0.5).item()
     assert rise == pytest.approx(30 * slope, rel=0.2)
+
+
+def test_a_history_keeps_one_draw_of_the_parameters(fit):
+    # With mu this unsure, a new draw each year would pass the level in nearly every life.
+    offsets = xr.DataArray(np.resize([0, 0, 0, 100], fit.sizes["draw"]), dims="draw")
+    unsure, life = fit.assign(mu=fit["mu"] + offsets), range(2030, 2080)
+    passed = [(unsure.extang.simulate(years=life, seed=seed)["speed"] > 100).mean() for seed in range(16)]
+    assert set(np.round(passed, 1)) == {0, 1}
 
 
 def test_new_sites_do_not_share_their_errors(fit):

@@ -44,13 +44,14 @@ def simulate(
     where
         As in `predict`.
     years : int or sequence of years
-        A number gives that many years of one climate, labelled from 1. A sequence, such as
-        ``range(2030, 2080)``, gives each of those years once, in its own climate.
+        A number gives that many independent years of one climate, labelled from 1. A sequence, such as
+        ``range(2030, 2080)``, gives one possible history: each year in its own climate, under one draw of
+        the parameters. Other seeds give other histories.
     year, covariates
         With time terms and a number of `years`, the year whose climate is simulated, as in `predict`.
     draws
-        The most posterior draws to use. The years take them in turn, so that each site follows its
-        predictive distribution. With 1, all years share one set of parameters.
+        The most posterior draws to use for a number of `years`. The years take them in turn, so that each
+        site follows its predictive distribution. With 1, all years share one set of parameters.
     seed
         Fixes the result. None picks one, and records it in ``attrs``.
 
@@ -65,8 +66,10 @@ def simulate(
     climates = [year] if isinstance(years, Integral) else labels.tolist()
     times = yearly_times(fitted.designs, climates, covariates)
     rng = np.random.default_rng([seed, 2])
+    # A site keeps its parameters for life: new ones each year would overstate its highest value.
+    count = min(whole_number(draws, "draws", 1), len(labels) if isinstance(years, Integral) else 1)
     with one_blas_thread():
-        at = joint_draws(fitted, where, min(whole_number(draws, "draws", 1), len(labels)), seed, len(labels))
+        at = joint_draws(fitted, where, count, seed, len(labels))
         dependence, sampler = PairCounts.of(fitted).estimate(), FieldSampler(at.coordinates)
         gumbel = dependence.gumbel(sampler, len(labels), rng)
         samples = np.resize(rng.permutation(at.predictor.count), len(labels))
