@@ -32,7 +32,7 @@ MODEL_3 = replace(
 
 
 def draws_of(fit, parameter):
-    """Return the (chain, draw) values of a parameter named as in a reference table, such as ``mu[01089001]``."""
+    """Return the (chain, draw) values of a parameter named as in a reference table: ``mu[01089001]``."""
     name, _, label = parameter.removesuffix("]").partition("[")
     draws = fit[name].transpose("chain", "draw", ...)
     return (draws.sel({draws.dims[2]: label}) if label else draws).values

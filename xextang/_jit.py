@@ -36,7 +36,7 @@ class _PackageCache(FunctionCache):
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(function, **options)
+    compiled: Any = numba.njit(function, **options)
     with suppress(RuntimeError):  # With no writable cache folder, each process compiles for itself.
         compiled._cache = _PackageCache(function)
     return cast(Function, compiled)

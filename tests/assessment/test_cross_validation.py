@@ -98,3 +98,11 @@ def test_a_variable_may_name_the_folds_and_short_chains_warn(data):
 def test_bad_arguments_are_refused(data, options, message):
     with pytest.raises(xextang.InputError, match=message):
         data.extang.cross_validate(**options)
+
+
+@pytest.mark.filterwarnings("ignore::xextang.DataWarning")
+def test_a_fold_of_empty_stations_has_no_scores():
+    data = simulated_stations(9).assign_coords(region=("station", [0, 1, 1, 1, 1, 2, 2, 2, 2]))
+    data["speed"][:, 0] = data["direction"][:, 0] = np.nan
+    scores = data.extang.cross_validate(xextang.Model(mu="year"), **QUICK | {"folds": "region"})
+    assert scores["crps_by_station"].isnull().values.tolist() == [True] + [False] * 8

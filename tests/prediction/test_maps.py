@@ -145,3 +145,11 @@ def test_an_unknown_category_is_refused():
 def test_bad_arguments_are_named(fit, name, value):
     with pytest.raises(InputError, match=name):
         fit.extang.predict(**{name: value})
+
+
+@pytest.mark.filterwarnings("ignore::xextang.DataWarning")
+def test_an_empty_station_does_not_count_as_near():
+    data = simulated_stations()
+    data["speed"][:, 0] = np.nan
+    distances = invented_fit(data=data).extang.predict()["distance_to_station"].values
+    assert distances[0] > 1 and (distances[1:] == 0).all()

@@ -1,10 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from tests.prediction.invented import invented_fit
-from xextang import DataWarning, InputError, Model
+from xextang import DataWarning, Field, InputError, Model
 
 POINTS = pd.DataFrame({"lon": [0.0, 3.0], "lat": [45.0, 47.0]})
 
@@ -59,3 +61,11 @@ def test_a_far_extrapolation_warns_once(fit):
 def test_an_unclear_life_is_refused(fit, years):
     with pytest.raises(InputError, match="years"):
         fit.extang.lifetime_risk(thresholds=36, years=years)
+
+
+def test_a_scale_that_falls_through_zero_warns():
+    fit = invented_fit(Model(sigma=Field("year", link="identity")))
+    with warnings.catch_warnings(action="error"):
+        fit.extang.predict(year=2020)
+    with pytest.warns(DataWarning, match="below 0"):
+        fit.extang.predict(year=1985)

@@ -98,7 +98,7 @@ def test_components_give_where_the_wind_comes_from():
 @pytest.mark.parametrize(
     ("date", "share"),
     [
-        (np.datetime64("2000-07-02"), 183 / 366),
+        (np.datetime64("2000-07-02"), 183.5 / 366),
         (np.datetime64("1900-12-31T12"), 364.5 / 365),
         (cftime.Datetime360Day(2000, 2, 30), 59 / 360),
         (cftime.DatetimeNoLeap(2000, 3, 1), 59 / 365),

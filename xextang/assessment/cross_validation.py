@@ -92,7 +92,7 @@ def cross_validate(
     ):
         results = run_all(tasks, bar.update)
 
-    scores = {name: np.full(observations.maxima.shape, np.nan) for name in results[0][0]}
+    scores = {name: np.full(observations.maxima.shape, np.nan) for own, _ in results for name in own}
     complaints = {}
     for (label, held), (own_scores, complaint) in zip(left_out.items(), results, strict=True):
         for name, values in own_scores.items():

@@ -198,7 +198,8 @@ class Report:
             )
         each["coverage"] = (self.intervals / 2 >= abs(pit - 0.5)).where(pit.notnull())
         each["exceedance_rate"] = (1 / self.periods > 1 - pit).where(pit.notnull())
-        overall, detailed = {}, {}
+        overall: dict[str, xr.DataArray] = {}
+        detailed: dict[str, xr.DataArray] = {}
         for name, (label, units) in _LABELS.items():
             attrs = labelled(label, observations.units if units is None else units)
             if name not in each:

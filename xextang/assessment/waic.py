@@ -118,7 +118,7 @@ def _yearly(table: pd.DataFrame) -> pd.Series:
 
 def _standard_error(yearly: pd.Series) -> float:
     # A year without data has a sum of exactly 0, and is no cluster.
-    years = max(np.count_nonzero(yearly), 2)
+    years = max(int(np.count_nonzero(yearly)), 2)
     return float(np.sqrt(np.square(yearly).sum() * years / (years - 1)))
 
 

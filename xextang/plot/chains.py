@@ -74,7 +74,7 @@ def _panels(
         posterior = posterior.isel(station=[records.find_station(fitted.observations.dataset, station)])
     if parameters is None:
         parameters = [str(name) for name in posterior if (name in by_station) == (station is not None)]
-    panels = {}
+    panels: dict[str, Any] = {}
     for wanted in [parameters] if isinstance(parameters, str) else parameters:
         name = str(wanted).partition("[")[0]
         if name not in posterior:

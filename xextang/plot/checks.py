@@ -129,7 +129,8 @@ def return_levels(
     positions = (len(observed) + 0.12) / (np.arange(len(observed), 0, -1) - 0.44)
     ends = positions.min(initial=1.1), positions.max(initial=period_axis(longest).values.max())
     # On this scale a Gumbel is a straight line, so the bend shows the tail.
-    periods = _period(np.linspace(*_gumbel(np.array(ends)), 100))
+    first, last = _gumbel(np.array(ends))
+    periods = _period(np.linspace(first, last, 100))
     low, middle, high = np.quantile(gev.return_level(periods[:, None], *parameters), probabilities, axis=1)
 
     ax = style.chart_axes(ax)

@@ -106,7 +106,8 @@ class Canvas:
         lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
         if not lines:
             raise InputError("The outline has no line or polygon. Give a coast, a border or a region.")
-        placed = [np.column_stack(self.place(*shapely.get_coordinates(line).T, crs)) for line in lines]
+        vertices = map(shapely.get_coordinates, lines)
+        placed = [np.column_stack(self.place(xy[:, 0], xy[:, 1], crs)) for xy in vertices]
         self.ax.add_collection(LineCollection(placed, colors="0.25", linewidths=0.6, zorder=3), autolim=False)
         return np.concatenate(placed)
 

@@ -77,7 +77,7 @@ def _position(axis: xr.DataArray, wanted: Any) -> int:
     if is_number(wanted) and labels.dtype.kind in "iuf":
         found = np.flatnonzero(np.isclose(labels, wanted, rtol=1e-6, atol=0))
     else:
-        found = np.flatnonzero([label == wanted for label in labels.tolist()]) if np.ndim(wanted) == 0 else []
+        found = np.flatnonzero([np.ndim(wanted) == 0 and label == wanted for label in labels.tolist()])
     if len(found) == 0:
         problem = f"A map shows one {axis.name}" if wanted is None else f"There is no {axis.name} {wanted!r}"
         shown = ", ".join(f"{label:g}" if is_number(label) else repr(label) for label in labels[:36].tolist())

@@ -178,7 +178,8 @@ def distance_summary(fitted: Fitted) -> Summary:
     geometry = observations.geometry
     unitless = geometry.kind == "plane" and not observations.dataset["x"].attrs.get("units")
     attrs = labelled("distance to the nearest station", "" if unitless else "km")
-    return Summary({"distance_to_station": attrs}, partial(_distance, observations.coordinates), ("places",))
+    recorded = observations.coordinates[observations.recorded]
+    return Summary({"distance_to_station": attrs}, partial(_distance, recorded), ("places",))
 
 
 def _return_levels(

@@ -21,6 +21,9 @@ from xextang.prediction.directions import AngleDraws
 from xextang.prediction.kriging import Kriging, ProcessDraws
 from xextang.prediction.levels import GevDraws
 
+# The share of draws in which sigma's mean may be negative without a warning.
+_MOST_BELOW_ZERO = 0.05
+
 
 class Places(NamedTuple):
     """Sites with nothing missing. Without `covariates` they are the fitted stations themselves."""
@@ -162,6 +165,12 @@ class Predictor:
         values = deviation * self.deviates[name]
         values += mean
         if name == "sigma" and not log_link(self.model, name):
+            if np.mean(mean <= 0, axis=1).max(initial=0) > _MOST_BELOW_ZERO:
+                message = (
+                    "sigma's formula falls below 0 at some sites or in some years, so levels there are too "
+                    'low. Give sigma its default link, "log", or predict nearer to the data.'
+                )
+                warnings.warn(message, DataWarning, stacklevel=2)
             near_zero = (mean < 6 * deviation) & (deviation > 0)
             deviates = np.broadcast_to(self.deviates[name], mean.shape)
             values[near_zero] = _positive_normal(mean[near_zero], deviation[near_zero], deviates[near_zero])

@@ -192,6 +192,9 @@ def to_datetime64(dates: NDArray[Any]) -> NDArray[np.datetime64]:
 def share_of_year(dates: NDArray[Any]) -> NDArray[np.float64]:
     """How much of its own year, leap or not, has passed at each date: in [0, 1), NaN where missing."""
     seconds = to_datetime64(dates).astype("datetime64[s]")
+    # Days without a time stand at noon. At midnight, the first of a month would lie on its edge.
+    if not (seconds > seconds.astype("datetime64[D]")).any():
+        seconds = seconds + np.timedelta64(12, "h")
     year = seconds.astype("datetime64[Y]")
     start, end = year.astype("datetime64[s]"), (year + np.timedelta64(1, "Y")).astype("datetime64[s]")
     return (seconds - start) / (end - start)

@@ -78,7 +78,7 @@ def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any,
 
 def _allowance(maxima: np.ndarray, designs: Designs) -> float:
     """Return the variance of Student's t, since the excess is estimated from few years."""
-    shared_years = np.count_nonzero(np.isfinite(maxima).sum(axis=1) > 1)
+    shared_years = int(np.count_nonzero(np.isfinite(maxima).sum(axis=1) > 1))
     freedom = max(shared_years - 1 - len(designs.year_covariates), 4)
     return float(freedom / (freedom - 2))
 
