@@ -8,25 +8,41 @@ from typing import Any
 
 _lock = threading.Lock()
 _users = 0
-_limiter: Any = None
+_original: list[int] = []
 
 
 @cache
-def _controller() -> Any:
+def _libraries() -> list[Any]:
     # SciPy brings its own BLAS, which is found only once it is loaded.
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_threads(library: Any, count: int) -> None:
+    if library.get_num_threads() == count:
+        return
+    # Newer threadpoolctl silently ignores every thread but the first that set a limit, until it lets go.
+    let_go = getattr(library, "clear_controlling_thread", lambda force: None)
+    let_go(force=True)
+    library.set_num_threads(count)
+    let_go(force=True)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. The limit is process-wide, so only the last user to leave lifts it."""
-    global _users, _limiter
+    """Hold BLAS to one thread.
+
+    Some libraries have a limit for each thread, so every user sets it. Others have one for the process, so
+    only the last user to leave lifts it.
+    """
+    global _users, _original
     with _lock:
         if _users == 0:
-            _limiter = _controller().limit(limits=1, user_api="blas")
+            _original = [library.get_num_threads() for library in _libraries()]
+        for library in _libraries():
+            _set_threads(library, 1)
         _users += 1
     try:
         yield
@@ -34,4 +50,5 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limiter.restore_original_limits()
+                for library, count in zip(_libraries(), _original, strict=True):
+                    _set_threads(library, count)
