@@ -12,7 +12,8 @@ COMMANDS = [
     ["bench_sampler", *sys.argv[1:]],
     *(["bench_scaling", part] for part in PARTS),
     ["bench_maps"],
-    ["bench_maps", "--resolution", "316"],
+    ["bench_maps", "--resolution", "316", "--draws", "100"],
+    ["bench_reading"],
 ]
 
 for name, *arguments in COMMANDS:

@@ -1,13 +1,11 @@
 """Maps to GeoTIFF, against plain per-draw NumPy kriging of the three GEV fields in the same run.
 
-    python tests/benchmarks/bench_maps.py --data FOLDER [--resolution 1000] [--fit fit.nc]
+    python -m tests.benchmarks.bench_maps [--data FOLDER] [--resolution 1000] [--draws 1000] [--fit fit.nc]
 
 FOLDER holds france_wind.csv, france_outline.geojson and france_relief.tif. Times are CPU seconds.
 """
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,13 +14,12 @@ import numpy as np
 import xarray as xr
 
 import xextang
+from tests.benchmarks.common import DATA, MODEL, peak_gigabytes
+from tests.prediction.plain import plain_kriging
 from xextang._blas import one_blas_thread
 from xextang.fitting.result import open_fit
 from xextang.prediction.kriging import ProcessDraws
 from xextang.prediction.predictor import Predictor
-
-sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests.prediction.plain import plain_kriging
 
 HEADLINE = ["return_level", "predictive_return_level", "direction_mode", "direction_std"]
 
@@ -53,29 +50,29 @@ def against_plain_kriging(predictor, sites):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[3] / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--resolution", type=float, default=1000, help="in metres")
+    parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--fit", type=Path, help="a saved fit, to skip the sampling")
     parser.add_argument("--all", action="store_true", help="write every variable")
     options = parser.parse_args()
     if options.fit:
         fit = xr.load_dataset(options.fit)
     else:
-        model = xextang.Model(mu="alt", sigma="lon + lat + alt", angle="lon + lat + alt")
-        fit = xextang.read_table(options.data / "france_wind.csv").extang.fit(model, seed=1)
+        fit = xextang.read_table(options.data / "france_wind.csv").extang.fit(MODEL, seed=1)
 
     def grid(resolution):
         relief = options.data / "france_relief.tif"
         return xextang.make_grid(options.data / "france_outline.geojson", resolution, crs=2154, alt=relief)
 
     def write(where):
-        maps = fit.extang.predict(where)
+        maps = fit.extang.predict(where, draws=options.draws)
         with tempfile.TemporaryDirectory() as folder:
             (maps if options.all else maps[HEADLINE]).extang.to_geotiff(folder)
 
     fitted, coarse = open_fit(fit), grid(16_000)
     write(coarse)  # Compiles.
-    predictor, cells = Predictor(fitted), int(grid(options.resolution)["alt"].count())
+    predictor, cells = Predictor(fitted, options.draws), int(grid(options.resolution)["alt"].count())
     land = coarse["alt"].to_series().dropna().reset_index()
     sites = fitted.observations.geometry.coordinates(land[["x", "y"]], 2154)
     with one_blas_thread():
@@ -83,7 +80,7 @@ def main():
     start = time.perf_counter()
     ours = cpu_seconds(write, grid(options.resolution))
     elapsed = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = peak_gigabytes()
     print(f"{cells:,} cells, {predictor.count} draws: {ours:.0f} s, {elapsed:.0f} s elapsed, {peak:.2f} GB")
     print(
         f"plain kriging, scaled from {len(sites):,} cells: {plain:.0f} s, or {plain / ours:.1f} times as long"

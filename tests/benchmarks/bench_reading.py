@@ -1,9 +1,8 @@
 """Time and memory to read simulated daily rows and reduce them to maxima, against `pandas.read_csv`.
 
-Run as `python tests/benchmarks/bench_reading.py [ROWS]`. Each measurement has a process of its own.
+Run as `python -m tests.benchmarks.bench_reading [ROWS]`. Each measurement has a process of its own.
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import xextang
+from tests.benchmarks.common import peak_gigabytes
 
 DAYS = pd.date_range("1990-01-01", "2019-12-31")
 MOST_TIMES_PANDAS = 3
@@ -52,8 +52,7 @@ def measure(reader: str, path: str, form: str) -> None:
         pd.read_csv(path, **FORMS[form][0])
     else:
         assert read_table(path).extang.block_maxima()["speed"].notnull().all()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(time.process_time() - start, peak / 1e9)
+    print(time.process_time() - start, peak_gigabytes())
 
 
 def main(rows: int) -> None:
@@ -64,7 +63,12 @@ def main(rows: int) -> None:
         for form, count in [("plain", rows // 4), ("plain", rows // 2), *((form, rows) for form in FORMS)]:
             write(path, count, form)
             (peer, _), (seconds, peak) = (
-                map(float, subprocess.check_output([sys.executable, __file__, reader, path, form]).split())
+                map(
+                    float,
+                    subprocess.check_output(
+                        [sys.executable, "-m", __spec__.name, reader, path, form]
+                    ).split(),
+                )
                 for reader in ("pandas", "xextang")
             )
             print(f"{form:15} {count:11,} {peer:9.1f} {seconds:10.1f} {seconds / peer:6.2f} {peak:8.2f}")

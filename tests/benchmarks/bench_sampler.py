@@ -18,9 +18,10 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import xextang
+from tests.benchmarks.common import DATA
 from tests.reference import MODEL_0, MODEL_3, draws_of
 
-REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
+REFERENCE = DATA.parent / "reference"
 
 
 def worst_ess(draws):

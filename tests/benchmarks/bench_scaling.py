@@ -1,6 +1,6 @@
 """Whole fits with no settings, two cores against one, large networks, and the time to start.
 
-    python -m tests.benchmarks.bench_scaling {france,cores,all-stations,large,growth,start}
+    python -m tests.benchmarks.bench_scaling {france,paper,cores,all-stations,large,growth,start}
 
 Run each part in a process of its own, since peak memory is the process's.
 """
@@ -8,26 +8,23 @@ Run each part in a process of its own, since peak memory is the process's.
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import xextang
+from tests.benchmarks.common import DATA, MODEL, peak_gigabytes
 from tests.simulated import simulated_stations
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
-MODEL = xextang.Model(mu="alt", sigma="lon + lat + alt", angle="lon + lat + alt")
 TINY_FIT = "import xextang; xextang.demo.stations().extang.fit(chains=1, draws=10, warmup=20)"
 
 
-def timed_fit(ds, **options):
+def timed_fit(ds, model=MODEL, **options):
     """Return a fit's record, and its elapsed and CPU seconds."""
     start = time.perf_counter(), time.process_time()
-    fit = ds.extang.fit(MODEL, seed=1, progress=False, **options)
+    fit = ds.extang.fit(model, seed=1, progress=False, **options)
     return (
         json.loads(fit.attrs["xextang_run"]),
         time.perf_counter() - start[0],
@@ -35,12 +32,11 @@ def timed_fit(ds, **options):
     )
 
 
-def report(ds, **options):
-    run, elapsed, cpu = timed_fit(ds, **options)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+def report(ds, model=MODEL, **options):
+    run, elapsed, cpu = timed_fit(ds, model, **options)
     print(
         f"{ds.sizes['station']} stations x {ds.sizes['year']} years {options or 'with no settings'}: "
-        f"{elapsed:.0f} s elapsed, {cpu:.0f} CPU s, {peak:.2f} GB; "
+        f"{elapsed:.0f} s elapsed, {cpu:.0f} CPU s, {peak_gigabytes():.2f} GB; "
         f"R-hat {run['rhat']:.3f}, ESS {run['ess']:.0f}"
     )
 
@@ -51,6 +47,13 @@ def france():
 
 def all_stations():
     report(xextang.read_table([DATA / "france_wind.csv", DATA / "france_wind_other_stations.csv"]))
+
+
+def paper():
+    ds = xextang.read_table(DATA / "france_wind.csv")
+    for n in range(6):
+        print(f"Model {n}", end=", ")
+        report(ds, xextang.paper.model(n))
 
 
 def large():
@@ -85,7 +88,8 @@ def start():
 
 
 PARTS = {
-    part.__name__.replace("_", "-"): part for part in (france, cores, all_stations, large, growth, start)
+    part.__name__.replace("_", "-"): part
+    for part in (france, paper, cores, all_stations, large, growth, start)
 }
 
 if __name__ == "__main__":

@@ -16,13 +16,13 @@ from scipy import special, stats
 from scipy.spatial.distance import pdist
 
 import xextang
+from tests.benchmarks.common import MODEL as WIND
 from tests.simulated_storms import KINDS, stormy_stations
 from xextang import Model
 from xextang.distributions import gev, projected_normal
 from xextang.fitting.result import open_fit
 from xextang.fitting.storms.sandwich import find_patterns
 
-WIND = Model(mu="alt", sigma="lon + lat + alt", angle="lon + lat + alt")
 WIND_TREND = Model(mu="alt + year", sigma="lon + lat + alt")
 RAIN = Model(mu="alt", sigma="alt")
 #: The last axis of most results.

@@ -1,0 +1,43 @@
+"""What a release saved opens, whole, in every later one."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xextang import Angle, Model
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return xr.load_dataset(FIXTURES / "fit_format1.nc")
+
+
+def test_a_fit_of_format_1_gives_the_results_that_it_gave(fit):
+    at_stations = fit.extang.predict(return_periods=50)
+    levels = at_stations["return_level"].sel(return_period=50, quantile=0.5)
+    np.testing.assert_allclose(levels, [52.3154, 48.0621, 49.5954, 51.0666, 49.7673, 49.2977], atol=1e-3)
+    directions = at_stations["direction_mean"]
+    np.testing.assert_allclose(directions, [266.89, 281.94, 275.06, 286.31, 269.91, 253.04], atol=0.02)
+    site = pd.DataFrame({"lon": [2.0], "lat": [47.0], "alt": [300.0], "terrain": ["hill"]})
+    assert np.isfinite(fit.extang.predict(site, year=2025)["sector_return_level"]).all()
+    assert np.isfinite(fit.extang.waic()).all()
+    assert fit.extang.summary()["widening"].max() > 1
+
+
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning", "ignore::xextang.DataWarning")
+def test_a_checkpoint_of_format_1_resumes(fit, tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint_format1.npz", tmp_path)
+    with np.load(path) as saved:
+        begun = saved["draws/mu"]
+    model = Model(mu="alt + year", sigma="terrain", angle=Angle("event + q(0.95)", "lat"))
+    data = fit[["speed", "direction"]].drop_attrs(deep=False)
+    resumed = data.extang.fit(model, chains=2, draws=12, warmup=100, checkpoint=path)
+    assert 0 < begun.shape[1] < resumed.sizes["draw"] == 12
+    np.testing.assert_array_equal(resumed["mu"][:, : begun.shape[1]], begun)
+    assert np.isfinite(resumed.extang.waic()).all()
