@@ -23,13 +23,16 @@ SEGMENT_SECONDS = 1.0
 CHECKS = (250, 320, 400, 500, 640, 800, 1000, 1250, 1600, 2000)
 # The cap on a chain's sweeps: four chains reach it in about ten minutes on two cores.
 _CAP_SECONDS, _LOWEST_CAP, _HIGHEST_CAP = 300.0, 500, 128_000
+# Large networks need about half this many sweeps, and get up to four times as long to make them.
+_LARGE_CAP, _LARGE_CAP_SECONDS = 6400, 1200.0
 
 
 def make_plan(problem: Problem, chains: int, draws: int | None, warmup: int | None) -> Plan:
     """Plan a run by the sampler's cost model."""
     seconds = chain.sweep_seconds(problem)
     warmup = chain.default_warmup(problem) if warmup is None else warmup
-    cap = int(np.clip(_CAP_SECONDS / seconds, _LOWEST_CAP, _HIGHEST_CAP))
+    affordable = max(_CAP_SECONDS / seconds, min(_LARGE_CAP, _LARGE_CAP_SECONDS / seconds))
+    cap = int(np.clip(affordable, _LOWEST_CAP, _HIGHEST_CAP))
     return Plan(chains, draws, warmup, math.ceil(SEGMENT_SECONDS / seconds), cap)
 
 
