@@ -110,6 +110,11 @@ def test_the_default_sites_are_the_stations(run, fit_file):
         (["--points", "relief.tif", "--out", "a.csv"], "relief.tif"),
         (["--points", "a.csv", "--out", "a.csv", "--overwrite"], "also an input"),
         (["--out", "a.csv", "--sectors", "8"], "--sectors cannot"),
+        (["--out", "results"], "'.geojson', '.nc', '.nc4', '.cdf', '.h5'."),
+        (["--grid", "a.csv", "--out", "maps"], "Use --points"),
+        (["--grid", "land.geojson", "--out", "maps"], "Use --region"),
+        (["--region", "relief.tif", "--resolution", "1", "--out", "maps"], "Use --grid"),
+        (["--points", "relief.tif", "--out", "a.csv"], "Use --grid"),
     ],
 )
 def test_bad_input_gives_one_message_and_no_file(run, fit_file, relief, options, message):

@@ -1,27 +1,16 @@
 """Running a command, and turning whatever goes wrong into one message and an exit status."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
+from xextang.cli.hints import with_hints
 from xextang.cli.parser import build_parser
 from xextang.errors import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
-
-# The library's messages name its own arguments. Those that the options spell otherwise:
-_OPTIONS = {
-    "angle=False": "--variables MAGNITUDE",
-    "angle=": "--variables MAGNITUDE ANGLE",
-    "magnitude=": "--variables MAGNITUDE [ANGLE]",
-    "columns=": "--column NAME=HEADING",
-    "dayfirst=": "--dayfirst or --no-dayfirst",
-    "overwrite=": "--overwrite",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     seen = set()
 
     def report(kind: str, message: object) -> None:
-        text = f"xextang: {kind}: {_with_options(str(message), vars(arguments))}"
+        text = f"xextang: {kind}: {with_hints(str(message), vars(arguments))}"
         if text not in seen:
             seen.add(text)
             print(text, file=sys.stderr)
@@ -64,16 +53,3 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             return _INTERRUPTED
     return 0
-
-
-def _with_options(message: str, options: dict[str, Any]) -> str:
-    """Add the options that stand for the Python arguments which a message names."""
-    hints = {}
-    for found in re.finditer(r"(?<![\w-])(angle=False|([a-z_]+)=)", message):
-        if found[1] in _OPTIONS:
-            hints[found[1]] = _OPTIONS[found[1]]
-        elif found[2] in options:
-            hints[found[1]] = f"--{found[2].replace('_', '-')}"
-    if not hints:
-        return message
-    return f"{message} (Here, {'; '.join(f'{name} is {option}' for name, option in hints.items())}.)"

@@ -3,7 +3,7 @@
 import csv
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ TABLES, VECTORS = (".csv", ".xlsx"), (".gpkg", ".geojson")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_suffix(path: Path, allowed: Iterable[str], what: str) -> None:
+def check_suffix(path: Path, allowed: Sequence[str], what: str) -> None:
     if path.suffix.lower() not in allowed:
-        raise InputError(f"{what} cannot be written as {str(path)!r}. End the name with {listing(allowed)}.")
+        endings = listing(allowed, len(allowed))
+        raise InputError(f"{what} cannot be written as {str(path)!r}. End the name with one of {endings}.")
 
 
 def check_targets(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Any] = ()) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.errors import InputError
-from xextang.gis.raster import existing_path, is_vector_file
+from xextang.gis.paths import existing_path, is_vector_file
 from xextang.gis.shapes import open_shapes
 from xextang.readers.layouts import read_variables
 from xextang.readers.positions import station_sheets

@@ -17,6 +17,7 @@ from xextang.gis.grid import make_grid
 from xextang.gis.raster import open_raster
 from xextang.stations.names import listing
 
+_GEOTIFF = (".tif", ".tiff")
 _SHARED = ("return_periods", "year", "draws", "seed")
 
 
@@ -27,13 +28,14 @@ def run(arguments: Namespace) -> None:
     on_grid = bool(arguments.grid or arguments.region)
     if not on_grid:
         outputs.check_suffix(out, (*outputs.TABLES, *outputs.VECTORS, *inputs.NETCDF), "Values at points")
-    elif suffix in (".tif", ".tiff", ".zarr", *outputs.TABLES, *outputs.VECTORS):
+    elif suffix in (*_GEOTIFF, ".zarr", *outputs.TABLES, *outputs.VECTORS):
         raise InputError(
             f"Maps cannot be written as {out}. Name a folder, for a GeoTIFF per variable, or a .nc."
         )
     if not on_grid or suffix in inputs.NETCDF:
         outputs.check_targets([out], overwrite, sources)
 
+    _refuse_wrong_kind(arguments)
     fit = inputs.read_fit(arguments.fit)
     where = _where(arguments, covariates)
     with scheduled(arguments.scheduler):
@@ -61,6 +63,18 @@ def write_maps(maps: xr.Dataset, arguments: Namespace) -> None:
     paths = maps.extang.to_geotiff(arguments.out, overwrite=arguments.overwrite, progress=arguments.progress)
     for path in paths:
         print(f"Wrote {path}")
+
+
+def _refuse_wrong_kind(arguments: Namespace) -> None:
+    """Name the right option, where a reader could only say that the file is not its format."""
+    for option, wrong, kind, remedy in (
+        ("grid", outputs.TABLES, "a table", "--points"),
+        ("grid", (".geojson", ".shp"), "a vector file", "--region for an area, or --points"),
+        ("region", _GEOTIFF, "a raster", "--grid"),
+        ("points", _GEOTIFF, "a raster", "--grid"),
+    ):
+        if (path := getattr(arguments, option)) and path.suffix.lower() in wrong:
+            raise InputError(f"{path} is {kind}, which --{option} does not take. Use {remedy}.")
 
 
 def _where(arguments: Namespace, covariates: dict[str, Any]) -> xr.Dataset | None:

@@ -13,7 +13,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xextang.errors import DataWarning, InputError
-from xextang.gis.raster import BAND, is_path, open_raster
+from xextang.gis.paths import is_path
+from xextang.gis.raster import BAND, open_raster
 from xextang.gis.resampling import METHODS, RasterSampler
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import INSIDE

@@ -22,7 +22,7 @@ from xextang.stations.geometry import is_lonlat, wrap_longitude
 from xextang.stations.names import listing
 
 # The mean of 359° and 1° is not 180°, so overviews of these pick a cell instead of averaging.
-CIRCULAR = ("direction_mode", "direction_mean", "season_mode", "season_mean")
+_CIRCULAR = ("direction_mode", "direction_mean", "season_mode", "season_mean")
 _MOST_BANDS = 65_535
 
 
@@ -162,10 +162,10 @@ def _layer(raster: Raster, name: str, chunks: Chunks) -> tuple[Layer, da.Array]:
     tags = {key: value for key, value in notes.items() if isinstance(value, str) and key != "grid_mapping"}
     sizes = dict.fromkeys(dims, -1) | dict(zip(raster.dims, chunks, strict=True))
     values = variable.variable.chunk(sizes).data.astype(np.float32).reshape(count, *raster.shape)
-    if name in CIRCULAR[:2]:
+    if name in _CIRCULAR[:2]:
         # Just under 360 rounds up to it in float32.
         values = values % np.float32(360)
-    blend = name not in CIRCULAR and variable.dtype.kind == "f" and tags.get("resampling") != "nearest"
+    blend = name not in _CIRCULAR and variable.dtype.kind == "f" and tags.get("resampling") != "nearest"
     return Layer(descriptions, units_of(variable), tags | selected, "average" if blend else "nearest"), values
 
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from xextang.errors import DataWarning, InputError
 from xextang.gis.covariates import add_covariates, shared
-from xextang.gis.raster import CHUNK, georeferenced, is_path
+from xextang.gis.paths import is_path
+from xextang.gis.raster import CHUNK, georeferenced
 from xextang.gis.shapes import dissolve, is_shapes, open_shapes
 from xextang.gis.sites import INSIDE, MADE_GRID
 from xextang.stations.geometry import (
@@ -29,7 +30,7 @@ from xextang.stations.geometry import (
     wrap_longitude,
 )
 
-MOST_CELLS = 1_000_000_000
+_MOST_CELLS = 1_000_000_000
 _MOST_PER_SIDE = 1_000_000
 
 Bounds = tuple[float, float, float, float]
@@ -171,9 +172,9 @@ def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tu
     columns, rows = (
         max(np.ceil(length / step - 1e-9), 1) for length in (abs(east - west), abs(north - south))
     )
-    if rows * columns > MOST_CELLS or max(rows, columns) > _MOST_PER_SIDE:
+    if rows * columns > _MOST_CELLS or max(rows, columns) > _MOST_PER_SIDE:
         raise InputError(
-            f"{sizes}, which makes {rows * columns:.3g} cells. The limit is {MOST_CELLS:,}, and "
+            f"{sizes}, which makes {rows * columns:.3g} cells. The limit is {_MOST_CELLS:,}, and "
             f"{_MOST_PER_SIDE:,} a side. Give a coarser resolution, in the CRS's units."
         )
     if crs and parse_crs(crs).is_projected and _could_be_degrees(extent) and width > 0:

@@ -1,6 +1,5 @@
 """Rasters as users give them, in one form: a Dataset with its two dims and its CRS known."""
 
-import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.errors import InputError
+from xextang.gis.paths import existing_path, is_path
 from xextang.stations.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
 from xextang.stations.names import listing
 
@@ -21,7 +21,6 @@ BAND = "band_data"
 # Smaller rasters are read at once and travel with the tasks, so that workers need not see the file.
 EMBED_BYTES = 128 * 2**20
 
-VECTOR_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".fgb", ".kml", ".gml", ".gdb")
 _XARRAY_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".zarr")
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -101,22 +100,6 @@ class Raster:
         """GDAL's record of the cells' size, which a single row or column cannot tell otherwise."""
         mapping = self.dataset.variables.get("spatial_ref")
         return None if mapping is None else mapping.attrs.get("GeoTransform")
-
-
-def is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def is_vector_file(source: Any) -> bool:
-    return is_path(source) and Path(source).suffix.lower() in VECTOR_SUFFIXES
-
-
-def existing_path(source: Any) -> Path:
-    """A local path that exists, absolute so that it means the same to lazy tasks."""
-    path = Path(source).expanduser()
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        raise InputError(f"There is no file {str(source)!r}. Check the path.")
-    return path.absolute()
 
 
 def open_raster(source: Any) -> Raster:

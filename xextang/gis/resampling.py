@@ -15,7 +15,7 @@ from xextang.stations.names import listing
 
 METHODS = ("bilinear", "nearest")
 # A raster of whole numbers with no more values than this holds classes, which must not be blended.
-MOST_CLASSES = 64
+_MOST_CLASSES = 64
 _TILE = 1024
 _KEPT_ATTRS = ("units", "long_name", "standard_name", "flag_values", "flag_meanings")
 
@@ -93,7 +93,7 @@ class RasterSampler:
         seen = seen[np.isfinite(seen)]
         # Codes become floats once nodata is masked, but they stay small.
         codes = stored.kind in "biu" or ((seen >= 0) & (seen <= 255)).all()
-        return bool(codes and seen.size <= MOST_CLASSES and (seen == np.round(seen)).all())
+        return bool(codes and seen.size <= _MOST_CLASSES and (seen == np.round(seen)).all())
 
     def __call__(self, x: Floats, y: Floats) -> NDArray[Any]:
         """The values at 1-D positions; NaN where the cell that holds the position has none."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xextang.errors import InputError
-from xextang.gis.raster import existing_path, is_path, is_vector_file
+from xextang.gis.paths import existing_path, is_path, is_vector_file
 
 if TYPE_CHECKING:
     import geopandas

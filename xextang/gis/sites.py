@@ -246,8 +246,11 @@ def _raster_layers(raster: Raster, stored: dict[str, str]) -> dict[str, xr.DataA
     if len(lacking) == 1 and BAND in raster.layers:
         sources[lacking[0]] = BAND
     elif lacking:
+        # The mask and a lone band have names that the user never gave them.
+        named = [name for name in raster.layers if name not in (INSIDE, BAND)]
+        held = listing(named) if named else "one unnamed band" if BAND in raster.layers else "no covariate"
         raise InputError(
-            f"The model needs {listing(lacking)} on the grid, which has {listing(raster.layers)}. Add or "
+            f"The model needs {listing(lacking)} on the grid, which has {held}. Add or "
             f"rename a variable, or build the grid with xextang.make_grid(..., {lacking[0]}=raster)."
         )
     return {name: raster.layer(str(source)) for name, source in sources.items()}
