@@ -153,3 +153,27 @@ def test_the_points_labels_come_back_under_any_heading(run, fit_file, heading):
     assert pd.read_csv("a.csv")[heading].tolist() == ["A", "B"]
     status, _, err = run("predict", fit_file, "--points", "a.csv", "--out", "b.csv")
     assert status == 2 and "already have the column" in err
+
+
+@pytest.mark.parametrize(
+    ("columns", "crs"),
+    [(("lon", "lat"), 2157), (("longitude", "latitude"), 2157), (("LON", "LAT"), 4326), (("X", "Y"), 2157)],
+)
+def test_a_layers_geometry_overrules_its_columns_of_positions(run, fit_file, expected, columns, crs):
+    geometry = geopandas.points_from_xy(SITES["lon"], SITES["lat"], crs=4326).to_crs(crs)
+    stale = SITES[["alt"]].assign(**dict.fromkeys(columns, 1.0))
+    geopandas.GeoDataFrame(stale, geometry=geometry).to_file("sites.gpkg")
+    assert run("predict", fit_file, "--points", "sites.gpkg", "--out", "a.gpkg")[0] == 0
+    result = geopandas.read_file("a.gpkg")
+    for positions in (result.get_coordinates(), result[["lon", "lat"]]):
+        np.testing.assert_allclose(positions, SITES[["lon", "lat"]], atol=1e-6)
+    np.testing.assert_allclose(result["return_level_50"], expected, rtol=1e-5)
+
+
+def test_results_stand_where_they_were_predicted(run, fit_file, expected):
+    points = geopandas.points_from_xy(SITES["lon"], SITES["lat"], crs=4326).to_crs(2157)
+    SITES.assign(lon=1.0, lat=1.0, x=points.x, y=points.y).to_csv("sites.csv", index=False)
+    assert run("predict", fit_file, "--points", "sites.csv", "--crs", 2157, "--out", "a.gpkg")[0] == 0
+    result = geopandas.read_file("a.gpkg")
+    np.testing.assert_allclose(result.get_coordinates(), SITES[["lon", "lat"]], atol=1e-6)
+    np.testing.assert_allclose(result["return_level_50"], expected, rtol=1e-5)

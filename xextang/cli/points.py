@@ -17,7 +17,7 @@ from xextang.readers.roles import Roles, find_roles
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
 from xextang.stations.geometry import LONLAT, crs_text
-from xextang.stations.names import listing
+from xextang.stations.names import listing, role_of
 
 
 def read_points(path: Path, crs: Any) -> xr.Dataset:
@@ -56,8 +56,14 @@ def _read_shapes(path: Path, crs: str | None) -> xr.Dataset:
         crs = crs_text(shapes.crs)
     if ((shapes.geom_type != "Point") | shapes.geometry.is_empty).any():
         raise InputError(f"Some shapes in {path} are not points. Give an area with --region.")
-    columns = dict(shapes.drop(columns=shapes.geometry.name).items())
     axes = ("lon", "lat") if crs == LONLAT else ("x", "y")
+    # The geometry overrules columns of positions, which go stale when a point is moved.
+    # X goes as well as x, because a GeoPackage cannot hold both.
+    columns = {
+        name: column
+        for name, column in shapes.drop(columns=shapes.geometry.name).items()
+        if name.casefold() not in axes and not (crs and role_of(name) in ("lon", "lat"))
+    }
     columns |= dict(zip(axes, (shapes.geometry.x, shapes.geometry.y), strict=True))
     variables = {name: ("point", column.to_numpy()) for name, column in columns.items()}
     return xr.Dataset(variables, attrs={"crs": None if axes[0] == "lon" else crs})
@@ -81,11 +87,14 @@ def _read_table(path: Path, crs: str | None) -> xr.Dataset:
     return xr.Dataset(variables, attrs={"crs": crs})
 
 
-def save_layer(table: pd.DataFrame, path: Path) -> None:
-    """Save a table of results as points, in a GeoPackage or GeoJSON."""
-    # Results have a longitude and a latitude wherever those can be known.
-    x, y, crs = ("lon", "lat", LONLAT) if {"lon", "lat"} <= set(table) else ("x", "y", None)
+def save_layer(table: pd.DataFrame, path: Path, crs: str | None) -> None:
+    """Save a table of results as points, in a GeoPackage or GeoJSON. `crs` is that of its x and y."""
+    # Each point goes where it was predicted: x and y win if they have a CRS.
+    x, y = "x", "y"
+    if {"lon", "lat"} <= set(table) and not (crs and {x, y} <= set(table)):
+        x, y, crs = "lon", "lat", LONLAT
     layer = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table[x], table[y]), crs=crs)
+    layer = layer.to_crs(LONLAT) if crs else layer
     try:
         layer.to_file(path)
     except RuntimeError as error:

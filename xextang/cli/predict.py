@@ -46,7 +46,8 @@ def run(arguments: Namespace) -> None:
             outputs.check_targets([out / f"{name}.tif" for name in maps], overwrite, sources)
             write_maps(maps, arguments)
         else:
-            save = outputs.save_table if suffix in outputs.TABLES else points.save_layer
+            crs = None if where is None else where.attrs.get("crs")
+            save = outputs.save_table if suffix in outputs.TABLES else partial(points.save_layer, crs=crs)
             outputs.write(out, partial(save, _table(fit, where, arguments)), overwrite)
 
 
