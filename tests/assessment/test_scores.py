@@ -97,3 +97,8 @@ def test_fitted_stations_and_impossible_values_get_warnings(fit, network, data, 
     extreme["speed"].loc[2005, "S13"] = 95.0
     with pytest.warns(xextang.DataWarning, match="support at station 'S13', year 2005"):
         assert bounded.extang.score(extreme)["log_score_magnitude"] == -np.inf
+
+
+@pytest.mark.filterwarnings("error::xextang.DataWarning")
+def test_a_few_years_at_one_station_are_scored_without_a_warning(fit, held_out):
+    assert np.isfinite(fit.extang.score(held_out.isel(station=[0], year=slice(6)))["crps"])

@@ -36,6 +36,9 @@ def test_a_stationary_model_says_that_nothing_changes():
     with pytest.warns(DataWarning, match="no time terms"):
         change = invented_fit().extang.change(start=2000, end=2050)
     assert (change["return_level"] == 0).all()
+    with pytest.warns(DataWarning, match="no time terms") as caught:
+        invented_fit().extang.predict(year=2050)
+    assert caught[0].filename == __file__
 
 
 def test_lifetime_risk_multiplies_the_years_within_each_draw(fit):

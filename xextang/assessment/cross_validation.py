@@ -1,7 +1,6 @@
 """Leaving stations out, to learn how good a map is where there is none."""
 
 import secrets
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,7 +14,7 @@ import xarray as xr
 from xextang._progress import progress_bar
 from xextang.assessment.folds import assign_folds
 from xextang.assessment.scores import Report, score_observations
-from xextang.errors import ConvergenceWarning, InputError
+from xextang.errors import ConvergenceWarning, InputError, warn
 from xextang.fitting.fit import checked_inputs, fit_observations
 from xextang.fitting.result import open_fit, whole_number
 from xextang.fitting.workers import workers
@@ -102,7 +101,7 @@ def cross_validate(
     if complaints:
         label, complaint = next(iter(complaints.items()))
         message = f"{len(complaints)} of {len(tasks)} folds need care. In fold {label!r}: {complaint}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     result = report.assemble(observations, scores)
     return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed)
 

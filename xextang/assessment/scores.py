@@ -1,6 +1,5 @@
 """Scores of a fit's predictions at stations that it has not seen."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.assessment import rules
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.fitting.result import Fitted, open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis
 from xextang.prediction.directions import AngleDraws
@@ -95,16 +94,14 @@ def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any
             f"{other.angle_name!r} is a {other.angle_kind} and the fit's angle is a {fitted.angle_kind}. "
             "Name the right variable with angle=, or pass angle=False."
         )
-    refuse_or_warn(other)
+    refuse_or_warn(other, to_fit=False)
     own, others = xr.align(
         *(one.dataset[one.magnitude_name].reset_coords(drop=True) for one in (fitted, other))
     )
     if (seen := (own == others).any("year")).any():
-        warnings.warn(
+        warn(
             f"Station {listing(seen['station'].values[seen.values])} is in the fit, so its scores are too "
-            "good. Score other stations, or use cross_validate.",
-            DataWarning,
-            stacklevel=4,
+            "good. Score other stations, or use cross_validate."
         )
     return other
 
@@ -190,11 +187,9 @@ class Report:
         each = {name: xr.DataArray(values, coords, DIMS) for name, values in scores.items()}
         pit, impossible = each["pit_magnitude"], each["log_score_magnitude"] == -np.inf
         if impossible.any():
-            warnings.warn(
+            warn(
                 f"{observations.magnitude_name!r} is outside every draw's support at {place(impossible)}, so "
-                "the log score is -inf. Check the value; if it is right, the model is too sure of the tails.",
-                DataWarning,
-                stacklevel=4,
+                "the log score is -inf. Check the value; if it is right, the model is too sure of the tails."
             )
         each["coverage"] = (self.intervals / 2 >= abs(pit - 0.5)).where(pit.notnull())
         each["exceedance_rate"] = (1 / self.periods > 1 - pit).where(pit.notnull())

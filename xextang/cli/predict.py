@@ -12,7 +12,7 @@ import xarray as xr
 
 from xextang.cli import inputs, options, outputs, points
 from xextang.errors import InputError
-from xextang.fitting.workers import _get_function
+from xextang.fitting.workers import scheduler_function
 from xextang.gis.grid import make_grid
 from xextang.gis.raster import open_raster
 from xextang.stations.names import listing
@@ -56,7 +56,7 @@ def scheduled(scheduler: str | None) -> Iterator[None]:
     """Send all of dask's work to this scheduler."""
     with ExitStack() as stack:
         if scheduler is not None:
-            stack.enter_context(dask.config.set(scheduler=_get_function(scheduler, stack)))
+            stack.enter_context(dask.config.set(scheduler=scheduler_function(scheduler, stack)))
         yield
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xextang._blas import one_blas_thread
-from xextang.errors import ConvergenceWarning, DataWarning, InputError
+from xextang.errors import ConvergenceWarning, InputError, warn
 from xextang.fitting import diagnostics, latest, layout
 from xextang.fitting.chains import CHECKS, make_plan, sample
 from xextang.fitting.checkpoint import Checkpoint, Run, digest
@@ -103,9 +102,9 @@ def fit(
     latest.remember(ds, before, result)
     record = json.loads(result.attrs[RUN_ATTR])
     if message := record["warning"]:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     if message := diagnostics.rival_mode(record["modes"]):
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return result
 
 

@@ -1,7 +1,6 @@
 """The fit as a plain Dataset, which netCDF and zarr store without loss."""
 
 import json
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.fitting.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR
 from xextang.fitting.storms import storage
 from xextang.fitting.storms.sandwich import find_patterns
@@ -37,11 +36,7 @@ def storable(observations: Observations) -> Observations:
     if renamed:
         if taken := [name for name, new in renamed.items() if new in data.variables]:
             raise InputError(f"Files cannot store the name {listing(taken)}. Rename that variable.")
-        warnings.warn(
-            f"Files cannot store the name {listing(renamed)}, so the fit has {listing(renamed.values())}.",
-            DataWarning,
-            stacklevel=4,
-        )
+        warn(f"Files cannot store the name {listing(renamed)}, so the fit has {listing(renamed.values())}.")
     data = data.rename(renamed).copy()
     for name, variable in list(data.variables.items()):
         if variable.dtype.kind in "OT" and name not in data.dims:

@@ -43,7 +43,7 @@ def workers(problem: Any, scheduler: Any, width: int) -> Iterator[RunAll]:
     """Give a way to run up to `width` tasks at a time on `scheduler`; None is dask's current one."""
     sealed = _Sealed(problem)
     with ExitStack() as stack:
-        get, options = _get_function(scheduler, stack), {}
+        get, options = scheduler_function(scheduler, stack), {}
         # A Client's function is one of its methods.
         client = getattr(get, "__self__", None)
         if hasattr(client, "gather"):
@@ -60,7 +60,8 @@ def workers(problem: Any, scheduler: Any, width: int) -> Iterator[RunAll]:
         yield partial(_run_locally, get, options, sealed)
 
 
-def _get_function(scheduler: Any, stack: ExitStack) -> Any:
+def scheduler_function(scheduler: Any, stack: ExitStack) -> Any:
+    """Return dask's `get` for a scheduler. A client opened for an address closes with `stack`."""
     if isinstance(scheduler, str) and ":" in scheduler:
         from distributed import Client
 

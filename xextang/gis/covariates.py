@@ -1,7 +1,6 @@
 """Covariates from maps, at stations and on grids."""
 
 import uuid
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.gis.paths import is_path
 from xextang.gis.raster import BAND, open_raster
 from xextang.gis.resampling import METHODS, RasterSampler
@@ -60,11 +59,9 @@ def add_covariates(ds: xr.Dataset, /, **covariates: Any) -> xr.Dataset:
         sampler = _sampler(ds, name, source, geometry.crs, geometry.km_per_unit)
         values = sampler(x, y)
         if pd.isna(values).any():
-            warnings.warn(
+            warn(
                 f"The raster for {name!r} has no value at {place(ds[dim].copy(data=pd.isna(values)))}, which "
-                "gets NaN. Check its extent, nodata and CRS; then fill the value or leave the site out.",
-                DataWarning,
-                stacklevel=3,
+                "gets NaN. Check its extent, nodata and CRS; then fill the value or leave the site out."
             )
         variable = {name: (dim, values, sampler.attrs)}
         result = result.assign(variable) if name in ds.data_vars else result.assign_coords(variable)

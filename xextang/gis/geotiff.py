@@ -14,7 +14,7 @@ import rasterio
 import xarray as xr
 from rasterio.transform import Affine
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.gis.cog import SOFTWARE, Layer, write_cogs
 from xextang.gis.raster import Chunks, Raster, open_raster, spacing
 from xextang.stations.conventions import units_of
@@ -73,7 +73,7 @@ def to_geotiff(
     _check_targets(folder, paths, overwrite)
     if raster.crs is None:
         message = "The maps have no CRS, so a GIS cannot place them. Set one with .rio.write_crs()."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".xextang-", dir=folder) as scratch:
         finished = write_cogs(bands, layers, raster.crs, transform, Path(scratch), progress)
@@ -92,7 +92,7 @@ def _writable(raster: Raster) -> list[str]:
     others = [name for name, value in raster.dataset.data_vars.items() if name not in names and value.ndim]
     if others:
         message = f"{listing(others)} not written: a GeoTIFF holds only numbers over the grid."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
     folded = [name.casefold() for name in names]
     for name in names:
         if re.search(r'^\.|[\x00-\x1f/\\:*?"<>|]', name) or not 0 < len(name.encode()) <= 240:
@@ -189,11 +189,9 @@ def _check_targets(folder: Path, paths: list[Path], overwrite: bool | None) -> N
             f"{', which xextang did not write' if overwrite is None else ''}. "
             "Choose another folder, or pass overwrite=True."
         )
-    warnings.warn(
+    warn(
         f"Replacing the earlier {listing(path.name for path in existing)} in {str(folder)!r}. "
-        "Pass overwrite=True to do so quietly, or False to refuse.",
-        DataWarning,
-        stacklevel=4,
+        "Pass overwrite=True to do so quietly, or False to refuse."
     )
 
 

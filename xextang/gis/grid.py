@@ -1,7 +1,6 @@
 """A regular grid over a region."""
 
 import math
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -12,7 +11,7 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.gis.covariates import add_covariates, shared
 from xextang.gis.paths import is_path
 from xextang.gis.raster import CHUNK, georeferenced
@@ -179,7 +178,7 @@ def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tu
         )
     if crs and parse_crs(crs).is_projected and _could_be_degrees(extent) and width > 0:
         message = f"{sizes}. If its bounds are degrees, give the region as a GeoDataFrame in EPSG:4326."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     y = south + step * (np.arange(rows)[::-1] + 0.5)
     return west + step * (np.arange(columns) + 0.5), y[y <= 90] if crs and is_lonlat(crs) else y
 

@@ -1,6 +1,5 @@
 """The places to predict at, whether cells, points or stations, in one checked form."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.gis.raster import BAND, EMBED_BYTES, Raster, georeferenced, open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.stations.conventions import METRES, METRES_PER_SECOND, known_units, place, units_of
@@ -117,7 +116,7 @@ def _as_covariate(raster: Raster, name: str) -> Raster:
     if layer == BAND or _source_of(name, raster.dataset):
         return raster
     message = f"The raster {layer!r} is taken as the covariate {name!r}. Rename it if that is what it is."
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warn(message)
     return replace(raster, dataset=raster.dataset.rename({layer: name}))
 
 
@@ -133,7 +132,7 @@ def _in_units(values: xr.Variable, name: str, units: str) -> xr.Variable:
         if source in sizes and target in sizes:
             return xr.Variable(values.dims, values.data * (sizes[source] / sizes[target]), {"units": units})
     message = f"{name!r} is in {source!r} here and in {target!r} at the stations. Convert it if they differ."
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warn(message)
     return values
 
 
@@ -229,7 +228,7 @@ def _listed_sites(
             problem = f"{name!r} is missing or infinite at {place(missing)}"
             if dim == "station":
                 raise InputError(f"{problem}. Give it, or leave that station out.")
-            warnings.warn(f"{problem}, so the results there are NaN.", DataWarning, stacklevel=2)
+            warn(f"{problem}, so the results there are NaN.")
 
     labels = [name for name in (dim, "name", "lon", "lat", *own.axes) if name in located.variables]
     coords = xr.Dataset(

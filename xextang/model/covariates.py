@@ -1,14 +1,13 @@
 """Covariates' values in the form that formulas work on: floats, or text with None where missing."""
 
 import difflib
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.stations.names import listing
 
 
@@ -61,9 +60,7 @@ def warn_if_far(name: str, values: np.ndarray, known: np.ndarray, where: str, ma
     low, high = known.min(), known.max()
     beyond = np.nan_to_num(np.maximum(low - values, values - high), nan=0.0)
     if beyond.size and beyond.max() > margin * (high - low):
-        warnings.warn(
+        warn(
             f"{name!r} reaches {values[beyond.argmax()]:g}, far outside {where} range of {low:g} to "
-            f"{high:g}, so results there are an extrapolation. Check its units, and treat them with care.",
-            DataWarning,
-            stacklevel=3,
+            f"{high:g}, so results there are an extrapolation. Check its units, and treat them with care."
         )

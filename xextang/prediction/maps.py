@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from xextang.errors import InputError
+from xextang.errors import InputError, warn
 from xextang.fitting.result import Fitted, open_fit, whole_number
 from xextang.model.design import Time
 from xextang.prediction import levels
@@ -75,6 +75,10 @@ def predict(
     """
     fitted = open_fit(fit)
     periods, time = period_axis(return_periods), fitted.designs.time(year, covariates)
+    if year is not None and not fitted.designs.year_covariates:
+        warn(
+            f"The model has no time terms, so year={year} changes nothing. Fit one such as Model(mu='year')."
+        )
     summaries = [
         *level_summaries(fitted, time, periods, quantile_axis(quantiles)),
         *angle_summaries(fitted, time, periods, sectors),

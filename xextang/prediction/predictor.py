@@ -1,6 +1,5 @@
 """The paper's Algorithm 1: the GEV parameters and the angle's mean at any sites, once for each draw."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from scipy.stats import qmc
 from xextang._blas import one_blas_thread
 from xextang._jit import kernel
 from xextang.distributions import projected_normal
-from xextang.errors import DataWarning
+from xextang.errors import warn
 from xextang.fitting.result import Fitted, whole_number
 from xextang.model.design import Time
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
@@ -74,7 +73,7 @@ class Predictor:
                 message = (
                     f"{label} is undefined at some sites, so results are NaN there. Check the covariate."
                 )
-                warnings.warn(message, DataWarning, stacklevel=2)
+                warn(message)
         return defined
 
     @cached_property
@@ -170,7 +169,7 @@ class Predictor:
                     "sigma's formula falls below 0 at some sites or in some years, so levels there are too "
                     'low. Give sigma its default link, "log", or predict nearer to the data.'
                 )
-                warnings.warn(message, DataWarning, stacklevel=2)
+                warn(message)
             near_zero = (mean < 6 * deviation) & (deviation > 0)
             deviates = np.broadcast_to(self.deviates[name], mean.shape)
             values[near_zero] = _positive_normal(mean[near_zero], deviation[near_zero], deviates[near_zero])

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import DataWarning, InputError, warn
 from xextang.fitting.result import open_fit, whole_number
 from xextang.model.design import Designs, Time
 from xextang.prediction import levels
@@ -61,7 +61,7 @@ def change(
     times = yearly_times(fitted.designs, [start, end], covariates)
     if not fitted.designs.year_covariates:
         message = "The model has no time terms, so nothing changes. Fit one such as Model(mu='year')."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
     periods, axis = period_axis(return_periods), quantile_axis(quantiles)
     years = periods.values.astype(float)
 
@@ -137,7 +137,7 @@ def yearly_times(designs: Designs, years: Sequence[Any], covariates: Mapping[str
         warnings.simplefilter("always", DataWarning)
         times = [designs.time(year, covariates) for year in years]
     for warning in {str(warning.message).split()[0]: warning for warning in caught}.values():
-        warnings.warn(warning.message, stacklevel=3)
+        warn(str(warning.message))
     return times
 
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
-from xextang.readers.sheet import Mask, Sheet, matches, warn
+from xextang.errors import InputError, warn
+from xextang.readers.sheet import Mask, Sheet, matches
 from xextang.readers.vocabulary import plain
 from xextang.stations.names import simplify
 

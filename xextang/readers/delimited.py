@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.errors import InputError, warn
 from xextang.readers.header import SAMPLE_ROWS, Header, Wanted, find_header
-from xextang.readers.sheet import Column, Sheet, refuse_cells, warn
+from xextang.readers.sheet import Column, Sheet, refuse_cells
 
 _SPACES = " "
 # Python's reader takes this many rows at a time, so that few cells are Python objects at once.

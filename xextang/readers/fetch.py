@@ -19,8 +19,7 @@ import pooch
 import requests
 
 from xextang._progress import progress_bar
-from xextang.errors import InputError
-from xextang.readers.sheet import warn
+from xextang.errors import InputError, warn
 from xextang.stations.names import listing
 
 _RESOURCES = "/api/2/datasets/6569b3d7d193b4daf2b43edc/resources/"

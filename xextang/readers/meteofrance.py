@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.errors import InputError, warn
 from xextang.readers.agency import AgencyTable, Element, Floats, bearings, find_element, to_dataset
 from xextang.readers.dates import Times
 from xextang.readers.records import Records, categorical
-from xextang.readers.sheet import warn
 from xextang.readers.sources import Paths, find_files
 from xextang.readers.times import read_times
 

@@ -8,9 +8,8 @@ import pyarrow as pa
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.errors import InputError, warn
 from xextang.readers.records import Records, Values
-from xextang.readers.sheet import warn
 from xextang.readers.vocabulary import POSITION_ROLES, is_measure
 
 MAX_VALUES = 300_000_000

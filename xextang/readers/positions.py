@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.errors import InputError, warn
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.layouts import read_variables
 from xextang.readers.records import Records, join
 from xextang.readers.roles import Renames, Roles, find_roles, has_column
-from xextang.readers.sheet import Sheet, warn
+from xextang.readers.sheet import Sheet
 from xextang.readers.sources import find_files
 from xextang.readers.typed import frame_sheet
 from xextang.readers.variables import ColumnReader, Spelling

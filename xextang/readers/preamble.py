@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
+from xextang.errors import warn
 from xextang.readers.angles import position_degrees
-from xextang.readers.sheet import Sheet, warn
+from xextang.readers.sheet import Sheet
 from xextang.readers.vocabulary import POSITION_ROLES, Units, hemisphere_sign, parse_heading, parse_units
 from xextang.stations.conventions import METRES
 from xextang.stations.names import simplify

@@ -5,7 +5,6 @@ careful parsing is done on few texts and spread to the rows by indexing.
 """
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,16 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 
 MAX_CELLS = 500_000_000
 _TOTALS = r"(?i)^(grand )?(totals?|totaux|sum|somme|summe|mean|average|moyenne|media|count|max|min)\W*$"
 
 Mask = NDArray[np.bool_]
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def matches(texts: pa.Array, pattern: str) -> Mask:

@@ -1,6 +1,5 @@
 """From series in time to each year's maximum."""
 
-import warnings
 from collections.abc import Collection, Hashable
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.stations import conventions
 from xextang.stations.blocks import HOUR, Slots, as_datetime64, block_slots, season_months, step_seconds
 from xextang.stations.names import find_variable, listing
@@ -253,10 +252,8 @@ def _report_short_blocks(result: xr.Dataset, name: str, min_coverage: float, sec
     short = (result["coverage"] > 0) & result[name].isnull()
     if short.any():
         step = "a month" if seconds is None else f"{seconds / HOUR:g} h"
-        warnings.warn(
+        warn(
             f"Less than min_coverage={min_coverage:g} of the block is observed at "
             f"{conventions.place(short)}, so the maximum is left missing; see 'coverage'. One observation "
-            f"counts as {step} (step=).",
-            DataWarning,
-            stacklevel=4,
+            f"counts as {step} (step=)."
         )

@@ -1,6 +1,5 @@
 """The calendar of a block: its season, and the share of it that each observation stands for."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 
 _DAY = 86_400.0
 HOUR = 3_600.0
@@ -38,11 +37,9 @@ def season_months(season: str | Collection[int] | None, start_month: int) -> lis
     months = list(dict.fromkeys(map(int, months)))
     if len(months) < 12 and start_month in months and (start_month - 2) % 12 + 1 in months:
         first = next(month for month in months if (month - 2) % 12 + 1 not in months)
-        warnings.warn(
+        warn(
             f"With start_month={start_month}, each block joins the end of one season to the start of the "
-            f"next. Pass start_month={first} to keep seasons whole.",
-            DataWarning,
-            stacklevel=4,
+            f"next. Pass start_month={first} to keep seasons whole."
         )
     return months
 

@@ -1,6 +1,5 @@
 """What looks wrong in station data: as a table, and as the errors and warnings of a fit."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import DataWarning, InputError
+from xextang.errors import InputError, warn
 from xextang.stations import conventions, findings
 from xextang.stations.findings import Finding, Severity
 from xextang.stations.geometry import Geometry, find_pair, locate, positions_of
@@ -71,14 +70,16 @@ def check(
     return table.astype({"year": "Int64"}) if when == "year" else table
 
 
-def refuse_or_warn(observations: Observations) -> None:
-    """Raise on what cannot be data, and warn of what deserves a look."""
+def refuse_or_warn(observations: Observations, *, to_fit: bool = True) -> None:
+    """Raise on what cannot be data, and warn of what deserves a look. Only a fit needs much data."""
     dataset = observations.dataset
     directions = [dataset[observations.angle_name]] if observations.angle_kind == "direction" else []
     placed = (dataset, observations.geometry)
     for finding in _worst_first(_findings(dataset, dataset[observations.magnitude_name], directions, placed)):
         if finding.severity == "note":
             break
+        if not to_fit and finding.problem in ("short records", "few stations"):
+            continue
         value = finding.values.values[finding.flagged.values][0]
         where = f" at {conventions.place(finding.flagged)}" if finding.flagged.ndim else ""
         message = (
@@ -87,7 +88,7 @@ def refuse_or_warn(observations: Observations) -> None:
         )
         if finding.severity == "error":
             raise InputError(message)
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
 
 
 def _findings(
