@@ -6,6 +6,7 @@ Warm-up counts and compilation does not. PYTHON needs numpyro and pandas; RSCRIP
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -45,7 +46,9 @@ def peer(command, table, *lengths):
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "draws.csv"
         arguments = map(str, [*command, REFERENCE / table, out, 1, *lengths])
-        printed = subprocess.run(list(arguments), check=True, capture_output=True, text=True).stdout
+        # A second BLAS thread would only add to the peer's CPU seconds.
+        one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        printed = subprocess.check_output(list(arguments), text=True, env=one_thread)
         return worst_ess(pd.read_csv(out).to_numpy()[None]), float(printed.split()[-1])
 
 

@@ -19,6 +19,7 @@ from tests.benchmarks.common import DATA, MODEL, peak_gigabytes
 from tests.simulated import simulated_stations
 
 TINY_FIT = "import xextang; xextang.demo.stations().extang.fit(chains=1, draws=10, warmup=20)"
+TIMED_IMPORT = "import time, xarray; t = time.perf_counter(); import xextang; print(time.perf_counter() - t)"
 
 
 def timed_fit(ds, model=MODEL, **options):
@@ -81,10 +82,10 @@ def start():
         return time.perf_counter() - began
 
     with tempfile.TemporaryDirectory() as cache:
-        first, later = (seconds(TINY_FIT, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    xarray, both = (min(seconds(f"import {name}") for _ in range(3)) for name in ("xarray", "xextang"))
-    print(f"A tiny fit in a new process: {first:.0f} s at first, then {later:.1f} s")
-    print(f"import xextang: {both - xarray:.2f} s beyond xarray's {xarray:.2f} s")
+        first, *later = (seconds(TINY_FIT, NUMBA_CACHE_DIR=cache) for _ in range(4))
+    beyond = float(subprocess.check_output([sys.executable, "-c", TIMED_IMPORT]))
+    print(f"A tiny fit in a new process: {first:.0f} s at first, then {min(later):.1f} s")
+    print(f"import xextang: {beyond:.3f} s beyond xarray's own")
 
 
 PARTS = {

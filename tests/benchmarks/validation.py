@@ -1,7 +1,7 @@
 """Measure the tables in docs/validation.md, on the French wind and rain.
 
-python tests/benchmarks/validation.py FOLDER models [--models default event] [--draws 1000]
-python tests/benchmarks/validation.py FOLDER small [--networks 12]
+python -m tests.benchmarks.validation FOLDER models [--models default event] [--draws 1000]
+python -m tests.benchmarks.validation FOLDER small [--networks 12]
 """
 
 import argparse
