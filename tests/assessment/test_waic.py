@@ -35,7 +35,10 @@ def test_log_likelihood_has_time_terms_events_and_gaps(rich_fit, data):
     expected = stats.genextreme.logpdf(one["speed"], -one["xi"], mu, sigma)
     np.testing.assert_allclose(found["magnitude", "S05"], expected[one["speed"].notnull()])
 
-    speeds = one["speed"].to_series()
+    years = data["year"].where(data["speed"].notnull())
+    elapsed = years - years.mean("year")
+    trend = (elapsed * data["speed"]).sum() / (elapsed**2).sum()
+    speeds = (one["speed"] - trend * one["year"]).to_series()
     events = special.ndtri((speeds.rank() - 0.5) / speeds.count()).fillna(0)
     east, north = one["east_beta"].to_series(), one["north_beta"].to_series()
     slopes = np.array([east["event"] + east["event:lat"] * float(one["lat"]), north["event"]])
