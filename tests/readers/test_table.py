@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from xextang import DataWarning, InputError, read_table
 from xextang.readers import sources
 
-pytestmark = pytest.mark.filterwarnings("error")
+# With older NumPy, pyproj warns of its own handling of a single point.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Conversion of an array:DeprecationWarning")
 nan = np.nan
 
 
@@ -156,8 +157,6 @@ def test_a_second_table_gives_positions(write):
         read_table(data, stations=write("id,lon\nB,1\nB,2", "sites.csv"), columns={"station": "Clave"})
 
 
-# With older NumPy, pyproj warns of its own handling of a single point.
-@pytest.mark.filterwarnings("ignore:Conversion of an array:DeprecationWarning")
 def test_positions_from_a_geodataframe(write):
     sites = geopandas.GeoDataFrame({"id": ["A"]}, geometry=geopandas.points_from_xy([7e5], [66e5]), crs=2154)
     result = read_table(write("station,year,speed\nA,2001,5"), stations=sites)
