@@ -206,5 +206,5 @@ def compose_dates(
             f"{np.broadcast_to(day, year.shape)[row]:.0f}. Correct the date, or remove the row."
         )
     dates = span[months] + np.where(known, day - 1, 0).astype("timedelta64[D]")
-    dates[~known] = np.datetime64("NaT")
+    dates[~known] = np.datetime64("NaT", "D")
     return dates.astype(TIME_TYPE)
