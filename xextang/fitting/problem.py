@@ -37,7 +37,7 @@ def _field(field: Field | float, design: Design) -> FieldProblem:
         covariance,
         process=_process(field, field.sill),
         log_link=field.link == "log",
-        drift=design.history - design.at_stations if design.by_year else None,
+        drift=design.drift if design.by_year else None,
     )
 
 

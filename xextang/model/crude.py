@@ -61,7 +61,7 @@ def event_scores(maxima: np.ndarray, location: Design | None = None) -> np.ndarr
     Predictions judge an event in its own year's climate, so the `location`'s trend is taken out first.
     """
     if location is not None and location.by_year:
-        maxima = maxima - _trend(maxima, location.history - location.at_stations)
+        maxima = maxima - _trend(maxima, location.drift)
     ranks = stats.rankdata(maxima, axis=0, nan_policy="omit")
     count = np.maximum(np.isfinite(maxima).sum(axis=0), 1)
     return np.nan_to_num(special.ndtri((ranks - 0.5) / count))

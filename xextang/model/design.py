@@ -74,6 +74,11 @@ class Design:
         """The columns at the fitted stations in the last year, (station, term)."""
         return self.history[-1]
 
+    @property
+    def drift(self) -> np.ndarray:
+        """Each year's columns minus the last year's, (year or 1, station, term)."""
+        return self.history - self.at_stations
+
     def matrix(self, sites: pd.DataFrame | None = None, time: Time | None = None) -> np.ndarray:
         """Return the columns, (site, term), without their features.
 

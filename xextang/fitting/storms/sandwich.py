@@ -33,7 +33,7 @@ def find_patterns(
     `draws` are the sampler's own, (chain, draw, ...). If nothing needs widening, there is one pattern of 0.
     """
     maxima, distances = observations.maxima, cdist(observations.coordinates, observations.coordinates)
-    drifts = [drift(designs, name) for name in FIELDS]
+    drifts = [designs[name].drift for name in FIELDS]
     mu, sigma, xi = centre = [yearly_centre(model, designs, name, draws) for name in FIELDS]
     # What turns the scores in (μ / σ, log σ, ξ) into those on the links' scales. Gaps have no score.
     slopes = [
@@ -63,16 +63,11 @@ def find_patterns(
     return patterns
 
 
-def drift(designs: Designs, name: str) -> np.ndarray:
-    """Return each year's columns minus the last year's, (year or 1, station, term)."""
-    return designs[name].history - designs[name].at_stations
-
-
 def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any, Any]) -> np.ndarray:
     """Return a field, (year or 1, station), at the mean on its link's scale of draws (chain, draw, ...)."""
     centre = linked(model, name, np.asarray(draws[name])).mean(axis=(0, 1))[None]
     if designs[name].by_year:
-        centre = centre + drift(designs, name) @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))
+        centre = centre + designs[name].drift @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))
     return unlinked(model, name, centre)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from xextang._blas import one_blas_thread
-from xextang.fitting.storms.sandwich import drift
 from xextang.model.design import Designs
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
 from xextang.model.spec import Model
@@ -59,7 +58,7 @@ def _share_that_keeps_sigma_positive(
 ) -> np.ndarray:
     """Return the share of each draw's shift to keep. Cutting all of it alike keeps the regressions true."""
     largest = np.full(len(shifts["sigma"]), _MOST_OF_SIGMA)
-    for columns in drift(designs, "sigma"):
+    for columns in designs["sigma"].drift:
         shift, sigma = (
             d["sigma"] + np.einsum("dt,st->ds", d["sigma_beta"], columns) for d in (shifts, draws)
         )
