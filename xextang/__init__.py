@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from xextang import accessor as accessor
-from xextang.errors import ConvergenceWarning, DataWarning, InputError
+from xextang.core.errors import ConvergenceWarning, DataWarning, InputError
 
 __version__ = "0.1.0"
 

@@ -37,7 +37,7 @@ class _FitMethod(_Method):
     """A method of a fit, which also works on the station data that was last fitted."""
 
     def dataset(self, accessor: "ExtangAccessor") -> xr.Dataset:
-        return _load("fitting.latest.fit_of")(accessor._dataset)
+        return _load("posterior.latest.fit_of")(accessor._dataset)
 
 
 @xr.register_dataset_accessor("extang")

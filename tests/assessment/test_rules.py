@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from xextang.assessment import rules
-from xextang.distributions import projected_normal
+from xextang.likelihoods import projected_normal
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import xextang
 from tests.simulated import simulated_stations
-from xextang.distributions import projected_normal
+from xextang.likelihoods import projected_normal
 
 
 def mixture(fit, where, **options):

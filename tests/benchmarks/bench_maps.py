@@ -16,10 +16,10 @@ import xarray as xr
 import xextang
 from tests.benchmarks.common import DATA, MODEL, peak_gigabytes
 from tests.prediction.plain import plain_kriging
-from xextang._blas import one_blas_thread
-from xextang.fitting.result import open_fit
-from xextang.prediction.kriging import ProcessDraws
+from xextang.core.blas import one_blas_thread
+from xextang.posterior.result import open_fit
 from xextang.prediction.predictor import Predictor
+from xextang.processes.kriging import ProcessDraws
 
 HEADLINE = ["return_level", "predictive_return_level", "direction_mode", "direction_std"]
 

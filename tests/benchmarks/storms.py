@@ -19,9 +19,9 @@ import xextang
 from tests.benchmarks.common import MODEL as WIND
 from tests.simulated_storms import KINDS, stormy_stations
 from xextang import Model
-from xextang.distributions import gev, projected_normal
-from xextang.fitting.result import open_fit
-from xextang.fitting.storms.sandwich import find_patterns
+from xextang.likelihoods import gev, projected_normal
+from xextang.posterior.result import open_fit
+from xextang.posterior.storms.sandwich import find_patterns
 
 WIND_TREND = Model(mu="alt + year", sigma="lon + lat + alt")
 RAIN = Model(mu="alt", sigma="alt")

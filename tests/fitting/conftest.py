@@ -1,7 +1,7 @@
 import pytest
 
 from tests.simulated import simulated_stations
-from xextang.fitting import chains
+from xextang.engines.mcmc import chains
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import xarray as xr
 
 from tests.simulated import simulated_stations
 from xextang import InputError, Model
-from xextang.fitting import chains, checkpoint
+from xextang.engines.mcmc import chains, checkpoint
 from xextang.model import defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
@@ -56,7 +56,7 @@ def test_a_release_with_other_defaults_resumes_as_begun(data, tmp_path, monkeypa
         data.extang.fit(**arguments)
     monkeypatch.setattr("xextang.__version__", "9.0")
     monkeypatch.setattr("xextang.model.defaults._ANGLE_SCALE", defaults._Scale(0.0, 1.0, 1.0))
-    monkeypatch.setattr("xextang.sampler.chain.default_warmup", lambda problem: 77)
+    monkeypatch.setattr("xextang.engines.mcmc.chain.default_warmup", lambda problem: 77)
     monkeypatch.setattr(chains, "SEGMENT_SECONDS", 1.0)
     xr.testing.assert_identical(data.extang.fit(**arguments), unbroken)
 

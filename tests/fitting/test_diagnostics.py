@@ -6,7 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from xextang.fitting.diagnostics import Diagnosis, complaint, diagnose, rhat_and_ess, rival_mode, split_modes
+from xextang.engines.mcmc.diagnostics import (
+    Diagnosis,
+    complaint,
+    diagnose,
+    rhat_and_ess,
+    rival_mode,
+    split_modes,
+)
 
 LABELS = {"mu": [f"S{index}" for index in range(40)]}
 

@@ -4,7 +4,7 @@ import pytest
 from tests.simulated import simulated_stations
 from xextang import Field, InputError, Model
 from xextang.fitting.fit import fit_observations
-from xextang.fitting.result import open_fit
+from xextang.posterior.result import open_fit
 from xextang.stations.observations import find_observations
 
 

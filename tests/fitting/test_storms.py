@@ -13,9 +13,9 @@ from tests.benchmarks import storms
 from tests.benchmarks.storms import both_draws, levels, quick_fit
 from tests.simulated_storms import KINDS, stormy_stations
 from xextang import Angle, Field, InputError, Model
-from xextang.distributions import gev
-from xextang.fitting.result import open_fit
-from xextang.fitting.storms import scores
+from xextang.likelihoods import gev
+from xextang.posterior.result import open_fit
+from xextang.posterior.storms import scores
 
 REGRESSION = {"sill": 0, "nugget": 0}
 

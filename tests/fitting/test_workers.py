@@ -11,9 +11,9 @@ from distributed import Client, LocalCluster
 
 from tests.simulated import simulated_stations
 from xextang import Model
-from xextang.fitting import chains
+from xextang.core.workers import workers
+from xextang.engines.mcmc import chains
 from xextang.fitting.fit import fit_observations
-from xextang.fitting.workers import workers
 from xextang.stations.observations import find_observations
 
 pytestmark = [

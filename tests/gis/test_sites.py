@@ -10,7 +10,7 @@ import xarray as xr
 import xextang
 from xextang import DataWarning, InputError
 from xextang.gis.sites import find_sites
-from xextang.stations.geometry import Geometry
+from xextang.metadata.geometry import Geometry
 from xextang.stations.observations import find_observations
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -7,13 +7,13 @@ from scipy.spatial.distance import cdist
 
 from tests.simulated import simulated_stations
 from xextang import Model
-from xextang.distributions import gev
-from xextang.distributions.correlation import JITTER, correlation
-from xextang.distributions.prior import Prior
-from xextang.fitting.layout import assemble
+from xextang.likelihoods import gev
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
+from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS, hyperparameters, log_link
+from xextang.posterior.layout import assemble
+from xextang.processes.families import JITTER, correlation
 from xextang.stations.observations import find_observations
 
 _TYPICAL = {

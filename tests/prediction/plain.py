@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
-from xextang.distributions.correlation import JITTER, correlation
+from xextang.processes.families import JITTER, correlation
 
 
 def plain_kriging(stations, process, sites):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xextang.distributions import projected_normal
+from xextang.likelihoods import projected_normal
 from xextang.prediction.directions import AngleDraws, circular_summaries
 from xextang.prediction.sectors import sector_probabilities
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xextang.distributions import gev, projected_normal
+from xextang.likelihoods import gev, projected_normal
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws, level_draws, predictive_levels, sample_quantiles
 from xextang.prediction.sectors import sector_levels

@@ -7,7 +7,7 @@ from scipy import stats
 from tests.prediction.invented import invented_fit
 from tests.simulated import simulated_stations
 from xextang import DataWarning, InputError, Model
-from xextang.distributions import projected_normal
+from xextang.likelihoods import projected_normal
 
 POINTS = pd.DataFrame({"lon": [0.0, 3.0], "lat": [45.0, 47.0], "alt": [50.0, 400.0]}, index=["dam", "mast"])
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from xextang.distributions.correlation import JITTER, correlation
-from xextang.distributions.prior import Prior
+from xextang.engines.mcmc.layout import BLOCK_NAMES, FIELDS, Whitening, lay_out_margins
 from xextang.fitting.problem import build_problem
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
-from xextang.sampler.layout import BLOCK_NAMES, FIELDS, Whitening, lay_out_margins
+from xextang.model.hyperprior import Prior
+from xextang.processes.families import JITTER, correlation
 from xextang.stations.observations import find_observations
 
 PARTS = ("sill", "range", "nugget", "smoothness")

@@ -16,8 +16,8 @@ from scipy import stats
 from tests.sampler.joint import Joint, problem_of
 from tests.simulated import simulated_stations
 from xextang import Angle, Field, Model, SiteEffect
-from xextang.sampler import chain
-from xextang.sampler.sweep import Schedule
+from xextang.engines.mcmc import chain
+from xextang.engines.mcmc.sweep import Schedule
 
 FALSE_ALARM = 1e-3
 NOTHING = Schedule(*[0] * len(Schedule._fields))._replace(angles=1)

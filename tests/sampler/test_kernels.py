@@ -9,16 +9,16 @@ from scipy.spatial.distance import cdist
 from tests.sampler.joint import problem_of
 from tests.simulated import simulated_stations
 from xextang import Model
-from xextang.distributions.correlation import JITTER, correlation
-from xextang.distributions.fastmath import fast_exp, fast_log
-from xextang.distributions.prior import Prior
-from xextang.sampler import chain
-from xextang.sampler.adaptation import evaluate
-from xextang.sampler.covariance import KERNELS, fill_covariance
-from xextang.sampler.hyper import BLOCK, constrain
-from xextang.sampler.layout import fill_block, lay_out_margins
-from xextang.sampler.linalg import cholesky
-from xextang.sampler.move_radii import draw_radius
+from xextang.core.fastmath import fast_exp, fast_log
+from xextang.engines.mcmc import chain
+from xextang.engines.mcmc.adaptation import evaluate
+from xextang.engines.mcmc.covariance import KERNELS, fill_covariance
+from xextang.engines.mcmc.hyper import BLOCK, constrain
+from xextang.engines.mcmc.layout import fill_block, lay_out_margins
+from xextang.engines.mcmc.linalg import cholesky
+from xextang.engines.mcmc.move_radii import draw_radius
+from xextang.model.hyperprior import Prior
+from xextang.processes.families import JITTER, correlation
 
 compiled_exp = numba.njit(lambda x: fast_exp(x))
 compiled_log = numba.njit(lambda x: fast_log(x))

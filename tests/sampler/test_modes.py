@@ -6,7 +6,7 @@ from scipy import stats
 from tests.sampler.joint import problem_of
 from tests.simulated import simulated_stations
 from xextang import Angle, Model
-from xextang.sampler.modes import find_modes
+from xextang.engines.mcmc.modes import find_modes
 
 
 def test_the_true_sign_wins_and_its_mirror_is_recorded():

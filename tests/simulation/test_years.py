@@ -11,7 +11,7 @@ from tests.benchmarks import storms
 from tests.benchmarks.storms import quick_fit
 from tests.simulated_storms import stormy_stations
 from xextang import InputError, Model
-from xextang.fitting.result import open_fit
+from xextang.posterior.result import open_fit
 from xextang.prediction.levels import GevDraws
 from xextang.simulation.areal import _highest_level
 from xextang.simulation.sites import joint_draws

@@ -14,8 +14,8 @@ from scipy.spatial.distance import pdist
 
 import xextang
 from xextang import InputError
-from xextang.stations import conventions
-from xextang.stations.geometry import Geometry
+from xextang.metadata import conventions
+from xextang.metadata.geometry import Geometry
 from xextang.stations.observations import find_observations
 
 demo_stations = cache(xextang.demo.stations)

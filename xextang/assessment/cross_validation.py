@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang._progress import progress_bar
 from xextang.assessment.folds import assign_folds
 from xextang.assessment.scores import Report, score_observations
-from xextang.errors import ConvergenceWarning, InputError, warn
+from xextang.core.arguments import whole_number
+from xextang.core.errors import ConvergenceWarning, InputError, warn
+from xextang.core.progress import progress_bar
+from xextang.core.workers import workers
 from xextang.fitting.fit import checked_inputs, fit_observations
-from xextang.fitting.result import open_fit, whole_number
-from xextang.fitting.workers import workers
 from xextang.model.design import Designs
 from xextang.model.spec import Model
+from xextang.posterior.result import open_fit
 from xextang.stations.observations import Observations, find_observations
 
 _SCORED_DRAWS = 1000
@@ -101,7 +102,7 @@ def cross_validate(
     if complaints:
         label, complaint = next(iter(complaints.items()))
         message = f"{len(complaints)} of {len(tasks)} folds need care. In fold {label!r}: {complaint}"
-        warn(message, ConvergenceWarning)
+        warn(message, category=ConvergenceWarning)
     result = report.assemble(observations, scores)
     return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed)
 

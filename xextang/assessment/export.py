@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from xextang.assessment.likelihood import log_likelihoods, observed
-from xextang.errors import InputError
-from xextang.fitting.result import open_fit
+from xextang.core.errors import InputError
+from xextang.posterior.result import open_fit
 
 _MOST_BYTES = 4e9
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xextang.errors import InputError
-from xextang.fitting.result import whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.model.covariates import plain_values
-from xextang.stations.names import listing
 from xextang.stations.observations import Observations
 
 _FEWEST_FITTED = 2

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xextang.distributions import gev, projected_normal
-from xextang.errors import InputError
-from xextang.fitting.result import Fitted
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev, projected_normal
 from xextang.model.crude import event_scores
 from xextang.model.parameters import COMPONENTS, FIELDS, log_link
+from xextang.posterior.result import Fitted
 from xextang.stations.observations import Observations
 
 # Blocks of this many values stay in the processor's cache.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from xextang.distributions import gev, projected_normal
+from xextang.likelihoods import gev, projected_normal
 from xextang.prediction.directions import AngleDraws, sector_shares
 from xextang.prediction.levels import GevDraws
 

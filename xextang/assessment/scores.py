@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xextang.assessment import rules
-from xextang.errors import InputError, warn
-from xextang.fitting.result import Fitted, open_fit
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
+from xextang.metadata.conventions import known_units, place
+from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.draws import draw_at
 from xextang.prediction.levels import GevDraws
 from xextang.stations.check import refuse_or_warn
-from xextang.stations.conventions import known_units, place
-from xextang.stations.names import listing
 from xextang.stations.observations import DIMS, Observations, find_observations
 
 #: The attribute that marks a Dataset of scores.

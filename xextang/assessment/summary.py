@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.fitting.diagnostics import rhat_and_ess
-from xextang.fitting.result import Fitted, open_fit
+from xextang.engines.mcmc.diagnostics import rhat_and_ess
+from xextang.posterior.result import Fitted, open_fit
 
 _QUANTILES = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
 

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from xextang.assessment.likelihood import log_likelihoods, observed
-from xextang.errors import InputError
-from xextang.fitting.latest import fit_of
-from xextang.fitting.result import Fitted, open_fit
+from xextang.core.errors import InputError
+from xextang.posterior.latest import fit_of
+from xextang.posterior.result import Fitted, open_fit
 
 _COLUMNS = ("magnitude", "angle", "total")
 

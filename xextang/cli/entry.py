@@ -8,7 +8,7 @@ from importlib import import_module
 
 from xextang.cli.hints import with_hints
 from xextang.cli.parser import build_parser
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 

@@ -7,9 +7,9 @@ import xarray as xr
 
 from xextang.cli import inputs, options, outputs
 from xextang.cli.summary import print_summary
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.metadata.conventions import is_date
 from xextang.model.spec import Angle, Field, Model
-from xextang.stations.conventions import is_date
 
 _BLOCKS = ("start_month", "season", "min_coverage", "step")
 _RUN = ("crs", "chains", "draws", "warmup", "seed", "progress", "checkpoint", "scheduler")

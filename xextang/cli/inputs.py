@@ -8,9 +8,9 @@ import xarray as xr
 
 import xextang
 from xextang.cli.options import by_name, given, refuse_unused
-from xextang.errors import InputError
-from xextang.fitting.result import is_fit
-from xextang.gis.paths import existing_path
+from xextang.core.errors import InputError
+from xextang.core.paths import existing_path
+from xextang.posterior.result import is_fit
 from xextang.readers.positions import read_stations, station_sheets, with_stations
 from xextang.readers.sources import find_files, open_bytes
 from xextang.readers.vocabulary import is_rain

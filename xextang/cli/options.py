@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from xextang.errors import InputError
-from xextang.stations.names import listing
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 
 TABLES, VECTORS = (".csv", ".xlsx"), (".gpkg", ".geojson")
 # A spreadsheet runs a cell that starts with one of these as a formula.

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.gis.paths import existing_path, is_vector_file
+from xextang.core.errors import InputError
+from xextang.core.paths import existing_path, is_vector_file
+from xextang.core.text import listing
 from xextang.gis.shapes import open_shapes
+from xextang.metadata.geometry import LONLAT, crs_text
+from xextang.metadata.names import role_of
 from xextang.readers.layouts import read_variables
 from xextang.readers.positions import station_sheets
 from xextang.readers.roles import Roles, find_roles
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
-from xextang.stations.geometry import LONLAT, crs_text
-from xextang.stations.names import listing, role_of
 
 
 def read_points(path: Path, crs: Any) -> xr.Dataset:

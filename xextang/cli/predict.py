@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from xextang.cli import inputs, options, outputs, points
-from xextang.errors import InputError
-from xextang.fitting.workers import scheduler_function
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.core.workers import scheduler_function
 from xextang.gis.grid import make_grid
 from xextang.gis.raster import open_raster
-from xextang.stations.names import listing
 
 _GEOTIFF = (".tif", ".tiff")
 _SHARED = ("return_periods", "year", "draws", "seed")

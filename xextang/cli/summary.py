@@ -8,7 +8,7 @@ import xarray as xr
 
 from xextang.cli import outputs
 from xextang.cli.inputs import read_fit
-from xextang.fitting.result import open_fit
+from xextang.posterior.result import open_fit
 
 _FORMATS = {"ess": "{:,.0f}", "r_hat": "{:.3f}", "widening": "{:.2f}"}
 

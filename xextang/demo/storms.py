@@ -8,8 +8,8 @@ from scipy.special import log_ndtr
 
 from xextang.demo.island import coastline, relief
 from xextang.gis.covariates import add_covariates
-from xextang.stations.conventions import DIRECTION_ATTRS
-from xextang.stations.geometry import LONLAT, POSITION_ATTRS, Floats, Geometry
+from xextang.metadata.conventions import DIRECTION_ATTRS
+from xextang.metadata.geometry import LONLAT, POSITION_ATTRS, Floats, Geometry
 
 _STATIONS = 40
 _YEARS = np.arange(1994, 2024)

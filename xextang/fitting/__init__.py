@@ -1,1 +1,1 @@
-"""From station data and a model to a fit: chains on dask, the stopping rule and the fit's layout."""
+"""From a user's data and model, through an engine, to a fit."""

@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang._blas import one_blas_thread
-from xextang.errors import ConvergenceWarning, InputError, warn
-from xextang.fitting import diagnostics, latest, layout
-from xextang.fitting.chains import CHECKS, make_plan, sample
-from xextang.fitting.checkpoint import Checkpoint, Run, digest
-from xextang.fitting.limits import refuse_too_large
+from xextang.core.arguments import whole_number
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import ConvergenceWarning, InputError, warn
+from xextang.engines.mcmc import diagnostics
+from xextang.engines.mcmc.chains import CHECKS, make_plan, sample
+from xextang.engines.mcmc.checkpoint import Checkpoint, Run, digest
+from xextang.engines.mcmc.limits import refuse_too_large
 from xextang.fitting.problem import build_problem
-from xextang.fitting.result import RUN_ATTR, whole_number
+from xextang.metadata.geometry import positions_of
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
 from xextang.model.parameters import COMPONENTS
 from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
+from xextang.posterior import latest, layout
+from xextang.posterior.result import RUN_ATTR
 from xextang.stations.check import refuse_or_warn
-from xextang.stations.geometry import positions_of
 from xextang.stations.observations import Observations, find_observations
 
 
@@ -102,7 +104,7 @@ def fit(
     latest.remember(ds, before, result)
     record = json.loads(result.attrs[RUN_ATTR])
     if message := record["warning"]:
-        warn(message, ConvergenceWarning)
+        warn(message, category=ConvergenceWarning)
     if message := diagnostics.rival_mode(record["modes"]):
         warn(message)
     return result

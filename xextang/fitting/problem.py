@@ -6,12 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.model.crude import event_scores
 from xextang.model.design import Design, Designs
 from xextang.model.parameters import COMPONENTS, FIELDS
+from xextang.model.problem import AngleProblem, AngleTerm, FieldProblem, Problem, Process
 from xextang.model.spec import Angle, Field, Model
-from xextang.sampler.problem import AngleProblem, AngleTerm, FieldProblem, Problem, Process
 from xextang.stations.observations import Observations
 
 # Stations closer than this share of the network's width stand at one position.

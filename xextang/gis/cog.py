@@ -17,7 +17,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from xextang._progress import progress_bar
+from xextang.core.progress import progress_bar
 from xextang.gis.raster import CHUNK
 
 SOFTWARE = "xextang"

@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
-from xextang.gis.paths import is_path
+from xextang.core.errors import InputError, warn
+from xextang.core.paths import is_path
 from xextang.gis.raster import BAND, open_raster
 from xextang.gis.resampling import METHODS, RasterSampler
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import INSIDE
-from xextang.stations.conventions import km_per_unit, place
-from xextang.stations.geometry import Floats, locate, positions_of
-from xextang.stations.names import role_of
+from xextang.metadata.conventions import km_per_unit, place
+from xextang.metadata.geometry import Floats, locate, positions_of
+from xextang.metadata.names import role_of
 
 
 def add_covariates(ds: xr.Dataset, /, **covariates: Any) -> xr.Dataset:

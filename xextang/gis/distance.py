@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.gis.shapes import dissolve
-from xextang.stations.geometry import LONLAT, Floats, Geometry, crs_text
+from xextang.metadata.geometry import LONLAT, Floats, Geometry, crs_text
 
 # Edges are cut into pieces, and a site is measured to those that meet at its nearest vertex. That is exact
 # unless another edge is nearly as close, and never more than half a piece too long.

@@ -14,12 +14,12 @@ import rasterio
 import xarray as xr
 from rasterio.transform import Affine
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.gis.cog import SOFTWARE, Layer, write_cogs
 from xextang.gis.raster import Chunks, Raster, open_raster, spacing
-from xextang.stations.conventions import units_of
-from xextang.stations.geometry import is_lonlat, wrap_longitude
-from xextang.stations.names import listing
+from xextang.metadata.conventions import units_of
+from xextang.metadata.geometry import is_lonlat, wrap_longitude
 
 # The mean of 359° and 1° is not 180°, so overviews of these pick a cell instead of averaging.
 _CIRCULAR = ("direction_mode", "direction_mean", "season_mode", "season_mean")

@@ -11,13 +11,13 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.paths import is_path
 from xextang.gis.covariates import add_covariates, shared
-from xextang.gis.paths import is_path
 from xextang.gis.raster import CHUNK, georeferenced
 from xextang.gis.shapes import dissolve, is_shapes, open_shapes
 from xextang.gis.sites import INSIDE, MADE_GRID
-from xextang.stations.geometry import (
+from xextang.metadata.geometry import (
     LONLAT,
     Floats,
     crs_text,

@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.gis.paths import existing_path, is_path
-from xextang.stations.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
-from xextang.stations.names import listing
+from xextang.core.errors import InputError
+from xextang.core.paths import existing_path, is_path
+from xextang.core.text import listing
+from xextang.metadata.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
 
 CHUNK = 256
 # The name of a lone band, which stands for whichever covariate is wanted. It is also rioxarray's.

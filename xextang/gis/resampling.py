@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.gis.raster import EMBED_BYTES, Raster
-from xextang.stations.geometry import Floats, is_lonlat, transform, wrap_longitude
-from xextang.stations.names import listing
+from xextang.metadata.geometry import Floats, is_lonlat, transform, wrap_longitude
 
 METHODS = ("bilinear", "nearest")
 # A raster of whole numbers with no more values than this holds classes, which must not be blended.

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xextang.errors import InputError
-from xextang.gis.paths import existing_path, is_path, is_vector_file
+from xextang.core.errors import InputError
+from xextang.core.paths import existing_path, is_path, is_vector_file
 
 if TYPE_CHECKING:
     import geopandas

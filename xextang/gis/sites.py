@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.gis.raster import BAND, EMBED_BYTES, Raster, georeferenced, open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.stations.conventions import METRES, METRES_PER_SECOND, known_units, place, units_of
-from xextang.stations.geometry import (
+from xextang.metadata.conventions import METRES, METRES_PER_SECOND, known_units, place, units_of
+from xextang.metadata.geometry import (
     LONLAT,
     Floats,
     Geometry,
@@ -26,7 +27,7 @@ from xextang.stations.geometry import (
     transform,
     wrap_longitude,
 )
-from xextang.stations.names import find_variable, listing, role_of
+from xextang.metadata.names import find_variable, role_of
 from xextang.stations.observations import with_station_ids
 
 INSIDE = "inside"

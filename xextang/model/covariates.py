@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError, warn
-from xextang.stations.names import listing
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 
 
 def plain_values(values: Any, name: str) -> np.ndarray:

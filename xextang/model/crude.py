@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.model.design import Design
 
 # The number of years at which a station's own shape counts as much as the network's.

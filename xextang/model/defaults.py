@@ -7,14 +7,14 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import pdist
 
-from xextang.distributions.prior import Prior
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.model.crude import blurred, crude_columns, crude_gev
 from xextang.model.design import Design, Designs
+from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.priors import Gaussian
 from xextang.model.spec import Angle, Field, Model
-from xextang.stations.names import listing
 from xextang.stations.observations import Observations
 
 # A column is collinear when the others leave less than this share of its size unexplained.

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.distributions import gev
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.likelihoods import gev
 from xextang.model import expression
 from xextang.model.covariates import plain_values, training_values, warn_if_far
 from xextang.model.formula import MAX_TERMS, Factor, Term, parse_formula
 from xextang.model.priors import is_number
+from xextang.model.problem import Feature
 from xextang.model.spec import Field, Model
-from xextang.sampler.problem import Feature
-from xextang.stations.names import listing
 
 #: The covariates along year, at one year or (as columns) at several.
 Time = Mapping[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 
 _FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name)

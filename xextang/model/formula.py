@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, cast
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.model import expression
-from xextang.sampler.problem import Feature
+from xextang.model.problem import Feature
 
 MAX_CHARACTERS = 2000
 MAX_TERMS = 200

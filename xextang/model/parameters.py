@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xextang.distributions.prior import Hyperparameter, Prior
 from xextang.model.design import Designs
+from xextang.model.hyperprior import Hyperparameter, Prior
 from xextang.model.spec import Field, Model
 
 FIELDS = ("mu", "sigma", "xi")

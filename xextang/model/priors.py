@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from xextang.distributions.prior import FAMILIES, Hyperparameter, Prior
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.model.hyperprior import FAMILIES, Hyperparameter, Prior
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import json
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from xextang.distributions.prior import Prior
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.model.hyperprior import Prior
 from xextang.model.priors import Gaussian
 from xextang.model.spec import Angle, Field, Model, SiteEffect
 

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.model.formula import parse_formula
 from xextang.model.priors import Support, coefficients, hyperparameter, is_number
 

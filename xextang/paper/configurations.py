@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from xextang._blas import one_blas_thread
-from xextang.distributions import gev
-from xextang.distributions.correlation import JITTER, exponential
-from xextang.errors import InputError
-from xextang.fitting.result import whole_number
-from xextang.stations.geometry import EARTH_RADIUS, LONLAT, POSITION_ATTRS, Geometry
+from xextang.core.arguments import whole_number
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev
+from xextang.metadata.geometry import EARTH_RADIUS, LONLAT, POSITION_ATTRS, Geometry
+from xextang.processes.families import JITTER, exponential
 
 #: The paper's unit of distance, in km. It gives no domain: ours is a square of one degree on the equator.
 DEGREE = EARTH_RADIUS * np.pi / 180

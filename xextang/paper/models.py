@@ -2,7 +2,7 @@
 
 from numbers import Integral
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.model.spec import Angle, Field, Model
 
 _PLACE, _LEVELS = "lon + lat + alt", "q(0.95) + q(0.99)"

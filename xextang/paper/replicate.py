@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from xextang.distributions import gev
-from xextang.fitting.diagnostics import rhat_and_ess
+from xextang.engines.mcmc.diagnostics import rhat_and_ess
 from xextang.fitting.fit import fit_observations
+from xextang.likelihoods import gev
 from xextang.model.spec import Angle, Field, Model
 from xextang.paper.configurations import CONFIGURATIONS, DEGREE, PROCESSES, Coefficients, simulate
 from xextang.stations.observations import find_observations

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from xextang._progress import progress_bar
-from xextang.errors import InputError
-from xextang.fitting.result import whole_number
-from xextang.fitting.workers import workers
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError
+from xextang.core.progress import progress_bar
+from xextang.core.workers import workers
 from xextang.paper.configurations import CONFIGURATIONS
 from xextang.paper.replicate import STATIONS, YEARS, Replicate, run_replicate, study_model
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.plot import calibration, chains, checks, maps, observed
 
 

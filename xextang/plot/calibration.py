@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.assessment.scores import SCORES_ATTR
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.plot import style
 
 _BINS = 10

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.fitting.diagnostics import MAX_RHAT, MIN_ESS, rhat_and_ess
-from xextang.fitting.latest import fit_of
-from xextang.fitting.result import Fitted, open_fit
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.engines.mcmc.diagnostics import MAX_RHAT, MIN_ESS, rhat_and_ess
+from xextang.metadata.conventions import units_of
 from xextang.plot import records, style
-from xextang.stations.conventions import units_of
-from xextang.stations.names import listing
+from xextang.posterior.latest import fit_of
+from xextang.posterior.result import Fitted, open_fit
 
 _COLUMNS, _MOST_PANELS = 4, 60
 

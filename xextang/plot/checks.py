@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import NullLocator
 
-from xextang.distributions import gev, projected_normal
-from xextang.errors import InputError
-from xextang.fitting.latest import fit_of
-from xextang.fitting.result import Fitted, open_fit
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev, projected_normal
+from xextang.metadata.conventions import units_of
 from xextang.plot import records, style
 from xextang.plot.dial import Sectors, dial_axes
+from xextang.posterior.latest import fit_of
+from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import period_axis
 from xextang.prediction.draws import SiteDraws, draw_at
 from xextang.prediction.levels import GevDraws, predictive_levels
-from xextang.stations.conventions import units_of
 
 
 @dataclass(frozen=True)

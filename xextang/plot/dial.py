@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from xextang.errors import InputError
-from xextang.fitting.result import whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError
+from xextang.metadata.conventions import is_date, to_datetime64
 from xextang.plot import style
 from xextang.plot.records import in_degrees, refuse_empty
-from xextang.stations.conventions import is_date, to_datetime64
 
 _MOST_SECTORS = 360
 

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.plot import style
-from xextang.stations.geometry import (
+from xextang.metadata.geometry import (
     LONLAT,
     Floats,
     continuous_longitude,
@@ -20,6 +19,7 @@ from xextang.stations.geometry import (
     transform,
     wrap_longitude,
 )
+from xextang.plot import style
 
 # The most degrees of longitude that a projection centred on the data shows well.
 _REGIONAL = 140

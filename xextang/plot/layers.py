@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.gis.raster import open_raster
+from xextang.metadata.geometry import Floats, locate, positions_of
 from xextang.model.priors import is_number
-from xextang.stations.geometry import Floats, locate, positions_of
-from xextang.stations.names import listing
 
 # More cells along a side than a printed page can show.
 _MOST_CELLS = 2000

@@ -10,14 +10,14 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from numpy.lib.stride_tricks import sliding_window_view
 
-from xextang.errors import InputError
-from xextang.fitting.result import is_fit
+from xextang.core.errors import InputError
+from xextang.metadata.conventions import is_date, units_of
 from xextang.model.priors import is_number
 from xextang.plot import records, style
 from xextang.plot.colours import add_colourbar, colour_scale
 from xextang.plot.geography import Canvas
 from xextang.plot.layers import Layout, corners
-from xextang.stations.conventions import is_date, units_of
+from xextang.posterior.result import is_fit
 from xextang.stations.observations import as_numbers
 
 _ARROWS_ACROSS = 20

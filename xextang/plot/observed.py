@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.metadata.conventions import is_date, to_datetime64
 from xextang.plot import records, style
 from xextang.plot.dial import Sectors, dial_axes
-from xextang.stations.conventions import is_date, to_datetime64
 from xextang.stations.observations import as_numbers
 
 _MOST_MARKERS = 200

@@ -4,11 +4,11 @@ from difflib import get_close_matches
 
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.fitting.result import is_fit, open_fit
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.metadata import conventions
 from xextang.plot.style import literal
-from xextang.stations import conventions
-from xextang.stations.names import listing
+from xextang.posterior.result import is_fit, open_fit
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
 
 

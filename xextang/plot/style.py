@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.metadata.conventions import known_units, units_of
 from xextang.model.priors import is_number
-from xextang.stations.conventions import known_units, units_of
 
 # These stay distinct for colour-blind readers, and in greyscale.
 MODEL, SECOND, INK, FAINT = "#0b6aa2", "#d55e00", "#222222", "#dddddd"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 
 MOST_VALUES = 1000
 _LONGEST_PERIOD = 1e9

@@ -9,9 +9,9 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
 from scipy import special
 
-from xextang._jit import vector_kernel
-from xextang.distributions import projected_normal
-from xextang.distributions.fastmath import fast_exp
+from xextang.core.fastmath import fast_exp
+from xextang.core.jit import vector_kernel
+from xextang.likelihoods import projected_normal
 
 # Angles around the circle for each unit of sharpness, and the most that are used.
 _ANGLES_PER_SHARPNESS, _MOST_ANGLES = 8, 4096

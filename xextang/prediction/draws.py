@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.fitting.result import Fitted, open_fit
+from xextang.core.errors import InputError
 from xextang.gis.sites import Sites
 from xextang.model.design import Time
+from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import labelled
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xextang._jit import kernel, vector_kernel
-from xextang.distributions import gev
-from xextang.distributions.fastmath import fast_exp, fast_log
+from xextang.core.fastmath import fast_exp, fast_log
+from xextang.core.jit import kernel, vector_kernel
+from xextang.likelihoods import gev
 
 #: The Gumbel variates −log Λ at which a sector's share of the events above a level is tabulated.
 SHARE_GRID = np.linspace(-4.0, 12.0, 41)

@@ -9,16 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from xextang.errors import InputError, warn
-from xextang.fitting.result import Fitted, open_fit, whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError, warn
+from xextang.metadata.conventions import wrap_degrees
 from xextang.model.design import Time
+from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction import levels
 from xextang.prediction.arguments import labelled, period_axis, quantile_axis, threshold_axis
 from xextang.prediction.directions import AngleDraws, circular_summaries
 from xextang.prediction.predictor import Margins, Places, Predictor
 from xextang.prediction.sectors import sector_levels, sector_probabilities
 from xextang.prediction.tiles import Stage, Summary, evaluate
-from xextang.stations.conventions import wrap_degrees
 
 #: What a summary of the GEV parameters needs.
 GEV: tuple[Stage, ...] = ("predictor", "margins")

@@ -9,16 +9,17 @@ import pandas as pd
 from scipy import special
 from scipy.stats import qmc
 
-from xextang._blas import one_blas_thread
-from xextang._jit import kernel
-from xextang.distributions import projected_normal
-from xextang.errors import warn
-from xextang.fitting.result import Fitted, whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import warn
+from xextang.core.jit import kernel
+from xextang.likelihoods import projected_normal
 from xextang.model.design import Time
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
+from xextang.posterior.result import Fitted
 from xextang.prediction.directions import AngleDraws
-from xextang.prediction.kriging import Kriging, ProcessDraws
 from xextang.prediction.levels import GevDraws
+from xextang.processes.kriging import Kriging, ProcessDraws
 
 # The share of draws in which sigma's mean may be negative without a warning.
 _MOST_BELOW_ZERO = 0.05

@@ -7,15 +7,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang.errors import InputError
-from xextang.fitting.result import open_fit
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.model.priors import is_number
+from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import period_axis, quantile_axis
 from xextang.prediction.maps import angle_summaries, distance_summary, level_summaries, stated_year
 from xextang.prediction.predictor import Predictor
 from xextang.prediction.tiles import evaluate
-from xextang.stations.names import listing
 
 
 def table(

@@ -17,10 +17,10 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from xextang._blas import one_blas_thread
-from xextang.errors import InputError
-from xextang.fitting.result import Fitted
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
 from xextang.gis.sites import BlockReader, Sites, find_sites
+from xextang.posterior.result import Fitted
 from xextang.prediction.predictor import Places, Predictor
 
 Stage = Literal["predictor", "places", "margins", "angle"]

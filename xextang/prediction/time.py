@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang.errors import DataWarning, InputError, warn
-from xextang.fitting.result import open_fit, whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.errors import DataWarning, InputError, warn
 from xextang.model.design import Designs, Time
+from xextang.posterior.result import open_fit
 from xextang.prediction import levels
 from xextang.prediction.arguments import (
     MOST_VALUES,

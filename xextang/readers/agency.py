@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.numbers import NumberReader
@@ -17,8 +19,6 @@ from xextang.readers.pivot import pivot
 from xextang.readers.records import Records, join
 from xextang.readers.roles import Roles, find_headings
 from xextang.readers.variables import ColumnReader, Spelling
-from xextang.stations.conventions import DIRECTION_ATTRS, wrap_degrees
-from xextang.stations.names import listing
 
 Floats = NDArray[np.float64]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xextang.core.text import simplify
 from xextang.readers.vocabulary import plain
-from xextang.stations.names import simplify
 
 _POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
 _WORDS = {

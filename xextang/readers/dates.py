@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import simplify
 from xextang.readers.sheet import Mask, Sheet, matches
 from xextang.readers.vocabulary import plain
-from xextang.stations.names import simplify
 
 Times = NDArray[np.datetime64]
 TIME_TYPE = "datetime64[us]"

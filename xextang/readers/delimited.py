@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
 from xextang.readers.header import SAMPLE_ROWS, Header, Wanted, find_header
 from xextang.readers.sheet import Column, Sheet, refuse_cells
 

@@ -18,9 +18,9 @@ from urllib.parse import unquote, urljoin, urlsplit
 import pooch
 import requests
 
-from xextang._progress import progress_bar
-from xextang.errors import InputError, warn
-from xextang.stations.names import listing
+from xextang.core.errors import InputError, warn
+from xextang.core.progress import progress_bar
+from xextang.core.text import listing
 
 _RESOURCES = "/api/2/datasets/6569b3d7d193b4daf2b43edc/resources/"
 _FILE_NAME = re.compile(r"MENSQ_(\d{2,3})_(?:[a-z]+[-_])?(?:(\d{4})-)?(\d{4})\.csv\.gz")

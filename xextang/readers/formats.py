@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.readers.delimited import read_delimited
 from xextang.readers.header import Wanted
 from xextang.readers.sheet import Sheet

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.readers.agency import Element, bearings, find_element, to_dataset
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
 from xextang.readers.records import Records, categorical
 from xextang.readers.sources import Paths, find_files, open_bytes, text_blocks
-from xextang.stations.names import listing
 
 _ELEMENTS = {
     element.code: element

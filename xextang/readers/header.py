@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from xextang.core.text import simplify
 from xextang.readers.vocabulary import parse_heading, parse_units
-from xextang.stations.names import simplify
 
 SAMPLE_ROWS = 400
 _DATA = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/TZeE+-]*")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.readers.agency import AgencyTable, Element, bearings, find_element, to_dataset
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
 from xextang.readers.records import Records, categorical

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.readers.dates import year_of
 from xextang.readers.records import Records
 from xextang.readers.times import MONTH_START

@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.readers.preamble import station_facts
 from xextang.readers.records import Records, categorical, join
 from xextang.readers.roles import Roles
@@ -14,7 +15,6 @@ from xextang.readers.sheet import Sheet, matches
 from xextang.readers.times import MONTH_START, read_times
 from xextang.readers.variables import ColumnReader, station_id
 from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure
-from xextang.stations.names import listing
 
 _RESERVED = (*TIME_ROLES, "station", "clock")
 

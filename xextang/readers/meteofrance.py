@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
 from xextang.readers.agency import AgencyTable, Element, Floats, bearings, find_element, to_dataset
 from xextang.readers.dates import Times
 from xextang.readers.records import Records, categorical

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.readers.sheet import Mask, Sheet, matches
 from xextang.readers.vocabulary import Units, parse_units
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
 from xextang.readers.records import Records, Values
 from xextang.readers.vocabulary import POSITION_ROLES, is_measure
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.layouts import read_variables
@@ -18,7 +19,6 @@ from xextang.readers.sources import find_files
 from xextang.readers.typed import frame_sheet
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
-from xextang.stations.names import listing
 
 StationTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _NONE: Renames = {}

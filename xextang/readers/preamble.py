@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from xextang.errors import warn
+from xextang.core.errors import warn
+from xextang.core.text import simplify
+from xextang.metadata.conventions import METRES
 from xextang.readers.angles import position_degrees
 from xextang.readers.sheet import Sheet
 from xextang.readers.vocabulary import POSITION_ROLES, Units, hemisphere_sign, parse_heading, parse_units
-from xextang.stations.conventions import METRES
-from xextang.stations.names import simplify
 
 
 def legend(sheet: Sheet) -> dict[str, Units]:

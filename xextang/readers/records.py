@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 
 Values = Any  # An array of floats or of dates, or a pandas Categorical of texts.
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing, simplify
 from xextang.readers.dates import CLOCK_PATTERN
 from xextang.readers.preamble import legend
 from xextang.readers.sheet import Sheet, matches
@@ -16,7 +17,6 @@ from xextang.readers.vocabulary import (
     parse_heading,
     parse_units,
 )
-from xextang.stations.names import listing, simplify
 
 Renames = Mapping[str, str | None]
 

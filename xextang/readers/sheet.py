@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
 
 MAX_CELLS = 500_000_000
 _TOTALS = r"(?i)^(grand )?(totals?|totaux|sum|somme|summe|mean|average|moyenne|media|count|max|min)\W*$"

@@ -17,8 +17,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from xextang.errors import InputError
-from xextang.stations.names import listing
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

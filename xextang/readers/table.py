@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing, simplify
+from xextang.metadata import conventions
+from xextang.metadata.names import STANDARD_NAMES, role_of
 from xextang.readers.formats import read_sheets
 from xextang.readers.header import Wanted
 from xextang.readers.labels import label_rows
@@ -22,8 +25,6 @@ from xextang.readers.sources import Paths, find_files, stem_of
 from xextang.readers.typed import SheetNames, frame_sheet
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES, is_measure
-from xextang.stations import conventions
-from xextang.stations.names import STANDARD_NAMES, listing, role_of, simplify
 
 
 def read_table(

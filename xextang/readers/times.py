@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
 from xextang.readers import dates
 from xextang.readers.records import Values
 from xextang.readers.sheet import matches

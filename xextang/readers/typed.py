@@ -15,11 +15,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from xextang.errors import InputError
+from xextang.core.errors import InputError
+from xextang.core.text import listing
 from xextang.readers.header import SAMPLE_ROWS, Header, Wanted, find_header
 from xextang.readers.sheet import Column, Sheet, refuse_cells
 from xextang.readers.sources import refuse_size
-from xextang.stations.names import listing
 
 MAX_WORKBOOK_BYTES = 1_000_000_000
 # A true number 1.234 is written 1.2340, so that its point cannot be taken to group thousands.

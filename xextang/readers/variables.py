@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing, simplify
+from xextang.metadata.conventions import GAP_CODES, METRES_PER_SECOND
 from xextang.readers.angles import compass_degrees, position_degrees
 from xextang.readers.numbers import NumberReader, Numbers, scaled
 from xextang.readers.records import Values, categorical
 from xextang.readers.roles import Roles
 from xextang.readers.sheet import Sheet, matches
 from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, hemisphere_sign, is_rain, parse_units
-from xextang.stations.conventions import GAP_CODES, METRES_PER_SECOND
-from xextang.stations.names import listing, simplify
 
 _WIND_ROLES = ("speed", "direction", "u", "v")
 _NUMERIC_ROLES = (*POSITION_ROLES, *_WIND_ROLES, "coverage")

@@ -5,8 +5,9 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from xextang.stations.conventions import METRES_PER_SECOND, known_units
-from xextang.stations.names import role_of, simplify
+from xextang.core.text import simplify
+from xextang.metadata.conventions import METRES_PER_SECOND, known_units
+from xextang.metadata.names import role_of
 
 TIME_ROLES = ("year", "month", "day", "hour", "minute", "date", "time")
 POSITION_ROLES = ("lon", "lat", "x", "y", "alt")

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang._blas import one_blas_thread
-from xextang.distributions import gev
-from xextang.errors import InputError
-from xextang.fitting.result import open_fit
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev
+from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis, quantile_axis
 from xextang.prediction.levels import GevDraws
 from xextang.prediction.maps import describe, stated_year

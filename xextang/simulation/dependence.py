@@ -10,11 +10,11 @@ import numpy as np
 from scipy import optimize, special
 from scipy.spatial.distance import cdist
 
-from xextang.distributions import gev
-from xextang.errors import InputError
-from xextang.fitting.result import Fitted
-from xextang.fitting.storms.sandwich import yearly_centre
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev
 from xextang.model.parameters import FIELDS
+from xextang.posterior.result import Fitted
+from xextang.posterior.storms.sandwich import yearly_centre
 from xextang.simulation.fields import FieldSampler
 
 # The probabilities that cut a maximum's range into classes, and the shares of pairs that cut distances.

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from xextang.distributions.correlation import correlation
-from xextang.errors import InputError
-from xextang.fitting.result import Fitted, whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError
 from xextang.model.parameters import COMPONENTS
+from xextang.posterior.result import Fitted
 from xextang.prediction.draws import SiteDraws, draw_at
+from xextang.processes.families import correlation
 from xextang.simulation.fields import FieldSampler
 
 #: The most values, sites times years, that are simulated at once.

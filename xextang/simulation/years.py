@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang._blas import one_blas_thread
-from xextang.distributions import gev, projected_normal
-from xextang.errors import InputError
-from xextang.fitting.result import open_fit, whole_number
+from xextang.core.arguments import whole_number
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
+from xextang.likelihoods import gev, projected_normal
+from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
+from xextang.metadata.names import STANDARD_NAMES, role_of
+from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers
 from xextang.prediction.draws import SiteDraws
 from xextang.prediction.maps import DAYS, describe, stated_year
@@ -20,8 +23,6 @@ from xextang.prediction.time import yearly_times
 from xextang.simulation.dependence import PairCounts
 from xextang.simulation.fields import FieldSampler
 from xextang.simulation.sites import MOST_VALUES, checked_seed, joint_draws, typical_correlation
-from xextang.stations.conventions import DIRECTION_ATTRS, wrap_degrees
-from xextang.stations.names import STANDARD_NAMES, role_of
 from xextang.stations.observations import Observations
 
 

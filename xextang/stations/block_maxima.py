@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
-from xextang.stations import conventions
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
+from xextang.metadata import conventions
+from xextang.metadata.names import find_variable
 from xextang.stations.blocks import HOUR, Slots, as_datetime64, block_slots, season_months, step_seconds
-from xextang.stations.names import find_variable, listing
 from xextang.stations.observations import choose_variable
 
 _LARGEST_CHUNK_BYTES = 128e6

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xextang.errors import InputError, warn
+from xextang.core.errors import InputError, warn
 
 _DAY = 86_400.0
 HOUR = 3_600.0

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError, warn
-from xextang.stations import conventions, findings
+from xextang.core.errors import InputError, warn
+from xextang.metadata import conventions
+from xextang.metadata.geometry import Geometry, find_pair, locate, positions_of
+from xextang.stations import findings
 from xextang.stations.findings import Finding, Severity
-from xextang.stations.geometry import Geometry, find_pair, locate, positions_of
 from xextang.stations.observations import (
     Observations,
     as_numbers,

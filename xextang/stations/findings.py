@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xextang.stations import conventions
-from xextang.stations.geometry import Geometry, positions_of
+from xextang.metadata import conventions
+from xextang.metadata.geometry import Geometry, positions_of
 from xextang.stations.observations import constant_stations
 from xextang.stations.outliers import grade_stations, grade_values
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.errors import InputError
-from xextang.stations import conventions
-from xextang.stations.conventions import place
-from xextang.stations.geometry import Floats, Geometry, locate, positions_of
-from xextang.stations.names import find_variable, listing
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.metadata import conventions
+from xextang.metadata.conventions import place
+from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
+from xextang.metadata.names import find_variable
 
 DIMS = ("year", "station")
 # Fewer equal values than this happen by chance in rounded records.

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from xextang.likelihoods import gev
+
+
+@pytest.mark.parametrize("xi", [-1.2, -0.3, -1e-9, 0.0, 1e-300, 1e-9, 0.4])
+def test_matches_scipy_inside_and_outside_the_support(xi):
+    peer = stats.genextreme(-xi, 25, 3)
+    x, probability = np.linspace(10.1, 60.1, 51), np.linspace(0.001, 0.999, 21)
+    np.testing.assert_allclose(gev.logpdf(x, 25, 3, xi), peer.logpdf(x), rtol=1e-9)
+    np.testing.assert_allclose(gev.cdf(x, 25, 3, xi), peer.cdf(x), atol=1e-12)
+    np.testing.assert_allclose(gev.quantile(probability, 25, 3, xi), peer.ppf(probability), rtol=1e-10)
+
+
+def test_negative_shape_is_a_bounded_tail():
+    assert gev.return_level(50, 25, 3, -0.1) == pytest.approx(34.692, abs=5e-4)
+    assert gev.quantile(1, 25, 3, -0.1) == pytest.approx(55)
+
+
+def test_missing_values_stay_missing():
+    assert np.isnan([gev.logpdf(np.nan, 25, 3, 0.1), gev.cdf(np.nan, 25, 3, 0.0)]).all()
+
+
+@given(st.floats(1e-6, 1 - 1e-6), st.floats(-0.8, 0.8))
+def test_normal_score_inverts_the_quantile(probability, xi):
+    level = gev.quantile(probability, 25, 3, xi)
+    assert gev.normal_score(level, 25, 3, xi) == pytest.approx(stats.norm.ppf(probability), abs=1e-6)

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, argument checks, limits, the compile policy, dask and files."""

@@ -1,0 +1,13 @@
+"""Checks of plain arguments."""
+
+from numbers import Integral
+from typing import Any
+
+from xextang.core.errors import InputError
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """Return the argument `name`, which must be an integer of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name}={value!r} cannot be used. Give a whole number of at least {least}.")
+    return int(value)

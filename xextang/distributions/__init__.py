@@ -1,1 +1,0 @@
-"""Distributions and covariance functions: arrays in, arrays out."""

@@ -1,0 +1,152 @@
+"""Whether the chains have converged, and what to tell the user if not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xextang.core.text import listing
+
+MAX_RHAT, MIN_ESS = 1.01, 400
+# Split in halves, a shorter chain has no variance to compare.
+_FEWEST_DRAWS = 8
+# Modes' scores are approximate, so a smaller lead settles nothing.
+_CLEAR_LEAD = 10.0
+# The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
+_BATCHES, _MARGIN, _ALWAYS_CHECKED = 20, 3.0, 8
+
+
+def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rank-normalised split R-hat and the bulk ESS of draws (chain, draw, ...).
+
+    A single chain's halves are compared. Both are NaN for a constant, and where draws are too few.
+    """
+    from arviz_stats.base import array_stats
+
+    rhat, ess = np.full((2, *draws.shape[2:]), np.nan).reshape(2, -1)
+    flat = draws.reshape(*draws.shape[:2], -1)
+    varies = np.ptp(flat, axis=(0, 1)) > 0
+    if draws.shape[1] >= _FEWEST_DRAWS and varies.any():
+        flat = np.ascontiguousarray(np.moveaxis(flat, -1, 0)[varies])
+        half = flat.shape[2] // 2
+        compared = flat if flat.shape[1] > 1 else flat[..., : 2 * half].reshape(-1, 2, half)
+        with np.errstate(all="ignore"):
+            rhat[varies], ess[varies] = array_stats.rhat(compared), array_stats.ess(flat, method="bulk")
+    return rhat.reshape(draws.shape[2:]), ess.reshape(draws.shape[2:])
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The highest R-hat and the lowest bulk ESS, each with its parameter."""
+
+    rhat: float
+    rhat_parameter: str
+    ess: float
+    ess_parameter: str
+
+    @property
+    def converged(self) -> bool:
+        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+
+
+def diagnose(
+    draws: Mapping[str, np.ndarray], labels: Mapping[str, Sequence[str]], *, stop_early: bool = False
+) -> Diagnosis:
+    """Find the worst parameters among `draws`. `labels` names the entries of vectors.
+
+    With `stop_early`, the search ends soon after the first parameter that fails.
+    """
+    suspects = []
+    for name, values in draws.items():
+        if values.size == 0:
+            continue
+        entries = values.reshape(*values.shape[:2], -1)
+        names = [f"{name}[{label}]" for label in labels[name]] if values.ndim > 2 else [name]
+        doubt = _doubt(entries)
+        chosen = (doubt > 1) | (doubt >= np.sort(doubt)[-_ALWAYS_CHECKED:][0])
+        # A station's value may be constant by design, as a fixed xi is; it then follows from the others.
+        if values.ndim > 2 and not name.endswith("_beta"):
+            chosen &= np.ptp(entries, axis=(0, 1)) > 0
+        suspects += [(doubt[index], names[index], entries[..., index]) for index in np.flatnonzero(chosen)]
+    highest, lowest = (-np.inf, ""), (np.inf, "")
+    for _, name, values in sorted(suspects, key=lambda suspect: (-suspect[0], suspect[1])):
+        rhat, ess = rhat_and_ess(values)
+        # A sampled parameter that never moved has not converged.
+        highest = max(highest, (np.inf if np.isnan(rhat) else float(rhat), name))
+        lowest = min(lowest, (0.0 if np.isnan(ess) else float(ess), name))
+        if stop_early and not Diagnosis(*highest, *lowest).converged:
+            break
+    return Diagnosis(*highest, *lowest)
+
+
+def _doubt(entries: np.ndarray) -> np.ndarray:
+    """Score each entry of (chain, draw, entry): under 1, it passes both tests by a wide margin.
+
+    Ranking the draws at every station would cost a quarter as much as making them. Plain moments of the
+    draws and of their deviations cost little, and clear most.
+    """
+    chains, count, size = entries.shape
+    if count < 10 * _BATCHES:
+        return np.full(size, np.inf)
+    batches = entries[:, count % _BATCHES :].reshape(chains * _BATCHES, -1, size)
+    doubt = np.zeros(size)
+    for values in (batches, np.abs(batches - batches.mean(axis=(0, 1)))):
+        means = values.mean(axis=1)
+        halves = means.reshape(2 * chains, -1, size).mean(axis=1)
+        with np.errstate(all="ignore"):
+            variance = values.var(axis=(0, 1))
+            excess = (halves.var(axis=0, ddof=1) / variance - 2 / count) / 2
+            ess = len(means) * variance / means.var(axis=0, ddof=1)
+            doubt = np.max([doubt, _MARGIN * excess / (MAX_RHAT - 1), _MARGIN * MIN_ESS / ess], axis=0)
+    return np.where(np.isnan(doubt), np.inf, doubt)
+
+
+def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
+    """Return the names of those coefficients, each (chain, draw), whose 95% intervals part two chains."""
+    return [
+        name
+        for name, values in coefficients.items()
+        if values.shape[1] >= _FEWEST_DRAWS
+        and np.quantile(values, 0.025, axis=1).max() > np.quantile(values, 0.975, axis=1).min()
+    ]
+
+
+def rival_mode(modes: Sequence[Mapping[str, Any]]) -> str | None:
+    """Return the text of a warning, if the best of the recorded modes has no clear lead."""
+    if len(modes) < 2 or modes[0]["score"] - modes[1]["score"] >= _CLEAR_LEAD:
+        return None
+    best, rival = modes[0]["beta"], modes[1]["beta"]
+    name = max(best, key=lambda name: abs(best[name] - rival[name]) / modes[0]["beta_sd"][name])
+    return (
+        f"The data hardly choose between two modes of the posterior: {name} is near {best[name]:.3g} in the "
+        f"one that this fit describes, and near {rival[name]:.3g} in another. Return levels may differ "
+        "between them by more than this fit's intervals show. Choose a mode with a prior on the angle's "
+        "coefficients (Angle's beta), or take mu, sigma, xi and q(p) out of the angle's formulas."
+    )
+
+
+def complaint(diagnosis: Diagnosis, draws: int | None, sweeps: int, split: Sequence[str]) -> str | None:
+    """Return the text of the ConvergenceWarning, if one is due. `draws` is what the user asked for."""
+    if diagnosis.converged:
+        return None
+    faults = []
+    if diagnosis.rhat > MAX_RHAT:
+        value = f"{diagnosis.rhat:.3f}" if np.isfinite(diagnosis.rhat) else "undefined"
+        faults.append(f"R-hat is {value} for {diagnosis.rhat_parameter} (at most {MAX_RHAT} is needed)")
+    if diagnosis.ess < MIN_ESS:
+        faults.append(f"bulk ESS is {int(diagnosis.ess)} for {diagnosis.ess_parameter} ({MIN_ESS} is needed)")
+    if split:
+        remedy = (
+            f"The chains found different modes: they disagree on {listing(split)}, and their shares are not "
+            "the modes' probabilities. Look at fit.extang.plot.trace(), then choose a mode with a prior on "
+            "those coefficients (Angle's beta), or take mu, sigma, xi and q(p) out of the angle's formulas."
+        )
+    elif draws is not None:
+        remedy = "Raise draws, or leave it at None to run until the chains converge."
+    else:
+        remedy = (
+            f"Run longer, with draws={2 * sweeps} and a checkpoint; or simplify the model, by using fewer "
+            "terms or by fixing the hyperparameter named."
+        )
+    return f"The chains have not converged after {sweeps:,} sweeps each: {'; '.join(faults)}. {remedy}"

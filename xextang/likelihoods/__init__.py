@@ -1,0 +1,1 @@
+"""The GEV and the projected normal, for values as they were recorded: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""What names, units, attributes and CRSs say about labelled data."""

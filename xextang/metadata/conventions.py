@@ -1,0 +1,201 @@
+"""Units, and the ways of writing a direction or a date as an angle."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xextang.core.errors import InputError
+from xextang.core.text import simplify
+from xextang.metadata.names import find_variable
+
+# Each unit's spellings, as `_squeeze` leaves them.
+_SPELLINGS = {
+    "m/s": r"(m|met(er|re)s?)(/s(ec|econd)?|s(ec|econd)?-1)|mps",
+    "km/h": r"(km|kilomet(er|re)s?)(/h(r|our)?|h(r|our)?-1|h)|kph|kmph",
+    "knots": r"knots?|kts?|kn|noeuds?|nudos?",
+    "mph": r"mph|(mi|miles?)(/h(r|our)?|h(r|our)?-1)",
+    "ft/s": r"(ft|feet|foot)(/s(ec|econd)?|s-1)",
+    "cm/s": r"cm(/s|s-1)",
+    "degrees": r"(arc)?(°|º|deg|degrees?|degr[eé]s?|grados?)(true|t|n|north|fromnorth)?",
+    "radians": r"rad|rads|radians?",
+    "m": r"m|met(er|re)s?|masl",
+    "km": r"km|kilomet(er|re)s?",
+    "ft": r"ft|feet|foot",
+    "mm": r"mm|millimet(er|re)s?",
+}
+METRES_PER_SECOND = {
+    "m/s": 1.0,
+    "km/h": 1 / 3.6,
+    "knots": 1852 / 3600,
+    "mph": 0.44704,
+    "ft/s": 0.3048,
+    "cm/s": 0.01,
+}
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+
+GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+DIRECTION_ATTRS = {"standard_name": "wind_from_direction", "units": "degrees"}
+# Radians are often saved rounded, as 6.2832 or 6.3.
+_FULL_TURN = 6.3
+
+
+def _squeeze(text: object) -> str:
+    return re.sub(r"[\s_.*^·()]", "", str(text).casefold().replace("⁻¹", "-1")).replace("per", "/")
+
+
+def known_units(text: object) -> str | None:
+    """The package's spelling of a unit ("m s-1" gives "m/s"), or None if it does not know the unit."""
+    squeezed = _squeeze(text)
+    return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, squeezed)), None)
+
+
+def units_of(variable: xr.DataArray | xr.Variable) -> str:
+    """A variable's units as it states them; empty if it states none."""
+    return str(variable.attrs.get("units") or "").strip()
+
+
+def metres_per_second(units: object) -> float | None:
+    """One of these units in m/s, or None if they are not those of a speed."""
+    return METRES_PER_SECOND.get(known_units(units) or "")
+
+
+def km_per_unit(axis: xr.DataArray) -> float:
+    """The length of the unit of an x or y that has no CRS. Unitless ones are taken as they are."""
+    return METRES.get(known_units(units_of(axis)) or "", 1000.0) / 1000
+
+
+def place(flagged: xr.DataArray) -> str:
+    """Where a mask is first true, as "station 'A', year 1999 (and 2 more)"."""
+    found = np.argwhere(flagged.values)
+    first = flagged.isel(dict(zip(flagged.dims, found[0], strict=True)))
+    parts = [
+        f"{dim} {str(first[dim].values)!r}" if dim == "station" else f"{dim} {first[dim].values}"
+        for dim in sorted(flagged.dims, key=lambda dim: dim != "station")
+        if dim in first.coords
+    ]
+    more = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
+    return (", ".join(parts) or f"index {found[0].tolist()}") + more
+
+
+def direction_limits(direction: xr.DataArray) -> tuple[float, float]:
+    """The lowest and highest value that a direction can have in its own units."""
+    units = units_of(direction)
+    if known_units(units) == "radians":
+        return -_FULL_TURN / 2, _FULL_TURN
+    if known_units(units) == "degrees" or not units:
+        return 0.0, 360.0
+    raise InputError(
+        f"{direction.name!r} has units {units!r}, which are not those of a direction. "
+        "Set its attrs['units'] to 'degrees' or 'radians', or name another variable with angle=."
+    )
+
+
+def looks_like_radians(direction: xr.DataArray) -> bool:
+    """Whether all values, taken as degrees, would lie within a few degrees of north."""
+    return known_units(units_of(direction)) != "radians" and 0 < float(abs(direction).max()) <= _FULL_TURN
+
+
+def refuse_bad_directions(direction: xr.DataArray) -> None:
+    """Raise unless every value can be a direction, in units that leave no doubt."""
+    low, high = direction_limits(direction)
+    if not units_of(direction) and looks_like_radians(direction):
+        raise InputError(
+            f"{direction.name!r} has no units and no value beyond 2π, so it looks like radians. "
+            f"Set ds[{direction.name!r}].attrs['units'] to 'radians' or 'degrees'."
+        )
+    outside = (direction < low) | (direction > high)
+    if outside.any():
+        raise InputError(
+            f"{direction.name!r} is {direction.values[outside.values][0]:g} at {place(outside)}, outside "
+            f"{low:g}–{high:g} {units_of(direction) or 'degrees'}. Set codes for missing, calm or variable "
+            "wind to NaN, and write negative directions modulo 360."
+        )
+
+
+def wrap_degrees(degrees: Any) -> Any:
+    """Degrees in [0, 360). One modulo is not enough: it rounds a tiny negative number to 360."""
+    return degrees % 360 % 360
+
+
+def to_degrees_from(direction: xr.DataArray) -> xr.DataArray:
+    """A direction as degrees clockwise from north, where it comes from, in [0, 360). Stays lazy.
+
+    Values that cannot be directions are left as they are, so that no code is wrapped into a valid value.
+    """
+    low, high = direction_limits(direction)
+    attrs = {**direction.attrs, "units": "degrees"}
+    degrees = direction.astype(float)
+    if known_units(units_of(direction)) == "radians":
+        degrees = degrees * (180 / np.pi)
+    label = simplify(attrs.get("standard_name", direction.name))
+    if label.endswith("to_direction"):
+        degrees = degrees + 180
+        attrs["standard_name"] = label.removesuffix("to_direction") + "from_direction"
+        attrs.pop("long_name", None)
+    result = wrap_degrees(degrees).where((direction >= low) & (direction <= high), direction)
+    result.attrs = attrs
+    return result.rename(direction.name)
+
+
+def with_speed_and_direction(dataset: xr.Dataset) -> xr.Dataset:
+    """Add `speed` and `direction` from u and v components, where the data lacks them. Stays lazy."""
+    lacking = [role for role in ("speed", "direction") if not _has(dataset, role)]
+    if not lacking:
+        return dataset
+    east, north = find_variable(dataset, "u"), find_variable(dataset, "v")
+    if east is None or north is None:
+        return dataset
+    u, v = dataset[east].astype(float), dataset[north].astype(float)
+    if len({known_units(units_of(part)) or units_of(part) for part in (u, v)}) > 1:
+        raise InputError(
+            f"{east!r} is in {units_of(u)!r} and {north!r} in {units_of(v)!r}. Give both the same units."
+        )
+    speed = xr.apply_ufunc(np.hypot, u, v, dask="allowed")
+    # A calm has no direction.
+    direction = wrap_degrees(xr.apply_ufunc(np.arctan2, -u, -v, dask="allowed") * (180 / np.pi))
+    direction = direction.where(speed > 0)
+    speed.attrs = {"standard_name": "wind_speed"} | ({"units": units_of(u)} if units_of(u) else {})
+    direction.attrs = dict(DIRECTION_ATTRS)
+    derived = {"speed": speed, "direction": direction}
+    return dataset.assign({role: derived[role] for role in lacking})
+
+
+def _has(dataset: xr.Dataset, role: str) -> bool:
+    return any(find_variable({name: variable}, role) for name, variable in dataset.variables.items())
+
+
+def is_date(variable: xr.DataArray | xr.Variable) -> bool:
+    """Whether a variable holds dates: NumPy's, Python's or cftime's."""
+    if variable.dtype.kind != "O":
+        return variable.dtype.kind == "M"
+    return any(hasattr(value, "timetuple") for value in variable.values.flat)
+
+
+def to_datetime64(dates: NDArray[Any]) -> NDArray[np.datetime64]:
+    """Dates as NumPy's. One of another calendar goes to the same share of the same year."""
+    if dates.dtype.kind == "M":
+        return dates
+    result = np.full(dates.shape, np.datetime64("NaT", "s"))
+    for index, date in np.ndenumerate(dates):
+        if not hasattr(date, "timetuple") or date != date:
+            continue
+        clock = ("hour", "minute", "second", "microsecond")
+        start = date.replace(month=1, day=1, **{part: 0 for part in clock if hasattr(date, part)})
+        share = (date - start) / (start.replace(year=date.year + 1) - start)
+        first, last = (np.datetime64(date.year - 1970, "Y") + np.arange(2)).astype("datetime64[s]")
+        result[index] = first + np.timedelta64(round(share * (last - first).astype(int)), "s")
+    return result
+
+
+def share_of_year(dates: NDArray[Any]) -> NDArray[np.float64]:
+    """How much of its own year, leap or not, has passed at each date: in [0, 1), NaN where missing."""
+    seconds = to_datetime64(dates).astype("datetime64[s]")
+    # Days without a time stand at noon. At midnight, the first of a month would lie on its edge.
+    if not (seconds > seconds.astype("datetime64[D]")).any():
+        seconds = seconds + np.timedelta64(12, "h")
+    year = seconds.astype("datetime64[Y]")
+    start, end = year.astype("datetime64[s]"), (year + np.timedelta64(1, "Y")).astype("datetime64[s]")
+    return (seconds - start) / (end - start)

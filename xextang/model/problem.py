@@ -1,0 +1,94 @@
+"""A posterior to sample, stated in plain arrays."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from xextang.model.hyperprior import Hyperparameter
+
+Family = Literal["exponential", "powered_exponential", "matern"]
+Feature = Literal["one", "mu", "sigma", "xi", "quantile", "event"]
+
+
+@dataclass(frozen=True)
+class Process:
+    """A Gaussian process with covariance ``sill * correlation(distance / range) + nugget`` at one site.
+
+    Where the sill is fixed at 0, the range and the smoothness must be fixed too; their values play no part.
+    """
+
+    family: Family = "exponential"
+    sill: Hyperparameter = 0.0
+    range: Hyperparameter = 1.0
+    nugget: Hyperparameter = 0.0
+    smoothness: Hyperparameter = 1.0
+
+
+@dataclass(frozen=True)
+class FieldProblem:
+    """One GEV parameter: on its link's scale, ``offset + design @ beta + process`` in the last year.
+
+    A fixed parameter has no columns, the default `Process`, and its value in `offset`.
+    """
+
+    design: np.ndarray  # (station, term), in the last year
+    beta_mean: np.ndarray  # (term,)
+    beta_covariance: np.ndarray  # (term, term)
+    process: Process
+    log_link: bool = False
+    offset: float = 0.0
+    drift: np.ndarray | None = None  # (year, station, term): each year's design minus the last year's
+
+
+@dataclass(frozen=True)
+class AngleTerm:
+    """One column of the angle's mean: ``multiplier * feature``. GEV features are the last year's."""
+
+    component: int  # 0 is east, 1 is north
+    multiplier: np.ndarray  # (station,)
+    feature: Feature = "one"
+    probability: float = 0.5  # of the "quantile" feature
+
+
+@dataclass(frozen=True)
+class AngleProblem:
+    """The projected Gaussian process.
+
+    Each year's latent (east, north) has covariance T ⊗ ((1 − nugget) correlation + nugget I), where
+    T = [[variance, correlation √variance], [correlation √variance, 1]]. The sill of `process` plays no part.
+    The site effect has covariance T ⊗ its process's.
+    """
+
+    radians: np.ndarray  # (year, station), clockwise from north; NaN is missing
+    terms: tuple[AngleTerm, ...]  # east's, then north's
+    beta_mean: np.ndarray  # (term,)
+    beta_covariance: np.ndarray  # (term, term)
+    variance: Hyperparameter
+    correlation: Hyperparameter
+    process: Process
+    site_effect: Process | None = None
+    event: np.ndarray | None = None  # (year, station), without NaN; needed by "event" terms
+
+    @property
+    def resultant(self) -> complex:
+        """The mean of exp(iθ) over all angles: near 1 in modulus where they are much alike."""
+        seen = self.radians[~np.isnan(self.radians)]
+        return complex(np.exp(1j * seen).sum() / max(seen.size, 1))
+
+    @property
+    def gev_terms(self) -> np.ndarray:
+        """The indices of the terms that hold a GEV parameter or quantile."""
+        return np.flatnonzero([term.feature not in ("one", "event") for term in self.terms])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The data and every prior."""
+
+    distances: np.ndarray  # (station, station)
+    maxima: np.ndarray  # (year, station); NaN is missing
+    mu: FieldProblem
+    sigma: FieldProblem
+    xi: FieldProblem
+    angle: AngleProblem | None = None

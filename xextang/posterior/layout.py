@@ -1,0 +1,143 @@
+"""The fit as a plain Dataset, which netCDF and zarr store without loss."""
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
+from xextang.model.design import Designs
+from xextang.model.parameters import log_link, parameter_dims
+from xextang.model.serial import to_json
+from xextang.model.spec import Model
+from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR
+from xextang.posterior.storms import storage
+from xextang.posterior.storms.sandwich import find_patterns
+from xextang.stations.observations import Observations
+
+_LONG_NAMES = {
+    "mu": "GEV location",
+    "sigma": "GEV scale",
+    "xi": "GEV shape",
+    "angle_east": "east component of the angle's latent mean",
+    "angle_north": "north component of the angle's latent mean",
+}
+
+
+def storable(observations: Observations) -> Observations:
+    """Return the observations with names, text and attributes that every file format takes."""
+    data = observations.dataset
+    renamed = {name: new for name in data.variables if (new := _file_name(name)) != name}
+    if renamed:
+        if taken := [name for name, new in renamed.items() if new in data.variables]:
+            raise InputError(f"Files cannot store the name {listing(taken)}. Rename that variable.")
+        warn(f"Files cannot store the name {listing(renamed)}, so the fit has {listing(renamed.values())}.")
+    data = data.rename(renamed).copy()
+    for name, variable in list(data.variables.items()):
+        if variable.dtype.kind in "OT" and name not in data.dims:
+            data[name] = variable.copy(data=_plain_cells(variable.values))
+    holders: list[Any] = [data, *data.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(key): _plain_attribute(value) for key, value in holder.attrs.items()}
+    return replace(
+        observations,
+        dataset=data,
+        magnitude_name=_file_name(observations.magnitude_name),
+        angle_name=observations.angle_name and _file_name(observations.angle_name),
+    )
+
+
+def _file_name(name: Hashable) -> str:
+    return str(name).replace("/", "_")
+
+
+def _plain_cells(values: np.ndarray) -> np.ndarray:
+    cells, missing = values.astype(object), pd.isna(values.astype(object))
+    if pd.api.types.infer_dtype(cells.ravel()) in ("integer", "floating", "mixed-integer-float", "boolean"):
+        return np.where(missing, np.nan, cells).astype(float)
+    return np.where(missing, "", np.frompyfunc(str, 1, 1)(cells)).astype(str)
+
+
+def _plain_attribute(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    items = value if isinstance(value, list | tuple) and value else [value]
+    if all(isinstance(item, int | float) and not isinstance(item, bool) for item in items):
+        return value
+    plain = value is None or isinstance(value, bool | list | tuple | dict)
+    return json.dumps(value, default=str, skipkeys=True) if plain else str(value)
+
+
+def entry_labels(model: Model, designs: Designs, observations: Observations) -> dict[str, list[str]]:
+    """Return the labels along the last dim of each variable of draws that has one."""
+    along = {f"{name}_term": design.labels for name, design in designs.items()}
+    along["station"] = observations.dataset["station"].values.tolist()
+    return {name: along[dims[0]] for name, dims in parameter_dims(model, designs).items() if dims}
+
+
+def refuse_clashes(model: Model, designs: Designs, observations: Observations) -> None:
+    """Refuse data with a variable that the draws would overwrite."""
+    dims = parameter_dims(model, designs) | (storage.pattern_dims(designs) if model.shared_storms else {})
+    needed = {"chain", "draw", *dims, *(dim for names in dims.values() for dim in names)} - {"station"}
+    if clashes := sorted(needed & set(observations.dataset.variables)):
+        raise InputError(
+            f"The data has the variable {listing(clashes)}, a name that the fit needs for its draws. "
+            f"Rename it, as in ds.rename({clashes[0]}='my_{clashes[0]}')."
+        )
+
+
+def assemble(
+    model: Model,
+    designs: Designs,
+    observations: Observations,
+    draws: Mapping[str, np.ndarray],
+    record: dict[str, Any],
+) -> xr.Dataset:
+    """Return the fit: the data, the draws (chain, draw, ...), the resolved model and the run's record."""
+    data = observations.dataset
+    chains, count = draws["mu"].shape[:2]
+    coords = {"chain": np.arange(chains), "draw": np.arange(count)}
+    coords |= {f"{name}_term": np.array(design.labels) for name, design in designs.items() if design.columns}
+    variables = {
+        name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))
+        for name, dims in parameter_dims(model, designs).items()
+    }
+    if model.shared_storms:
+        variables |= storage.as_variables(find_patterns(model, designs, observations, draws), designs)
+    run = {
+        **record,
+        "magnitude": observations.magnitude_name,
+        "angle": observations.angle_name,
+        "crs": observations.geometry.crs,
+        "years": data["year"].values.tolist(),
+        "stations": data["station"].values.tolist(),
+    }
+    attrs = {FORMAT_ATTR: FORMAT, MODEL_ATTR: to_json(model), RUN_ATTR: json.dumps(run, allow_nan=False)}
+    fit = data.assign_coords(coords).assign(variables).assign_attrs(attrs)
+    # Zarr has no settled form for text of a fixed width.
+    for name, variable in list(fit.variables.items()):
+        if variable.dtype.kind == "U":
+            fit[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+    return fit
+
+
+def _attributes(name: str, model: Model, observations: Observations) -> dict[str, str]:
+    owner, _, setting = name.partition("_")
+    units = observations.units
+    if setting == "beta":
+        return {"long_name": f"coefficients of {owner}, per unit of each term"}
+    if setting == "range":
+        geometry = observations.geometry
+        units = "" if geometry.kind == "plane" and "units" not in observations.dataset["x"].attrs else "km"
+    elif owner not in ("mu", "sigma") or setting == "smoothness" or (setting and log_link(model, owner)):
+        units = "1"
+    elif setting and units:
+        units = f"({units})^2"
+    return {"long_name": _LONG_NAMES.get(name, name.replace("_", " "))} | ({"units": units} if units else {})

@@ -1,0 +1,129 @@
+"""The one reader of a fit Dataset."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xextang.core.arguments import whole_number
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.model.design import Designs
+from xextang.model.hyperprior import Prior
+from xextang.model.parameters import hyperparameters, parameter_dims
+from xextang.model.serial import from_json
+from xextang.model.spec import Model
+from xextang.posterior.storms.storage import read_patterns
+from xextang.posterior.storms.widening import widen
+from xextang.stations.observations import Observations, find_observations
+
+FORMAT = 1
+#: The attributes of a fit: its format's number, the model as JSON, and the record of the run as JSON.
+FORMAT_ATTR, MODEL_ATTR, RUN_ATTR = "xextang_format", "xextang_model", "xextang_run"
+
+_REFIT = "Use the fit as it was returned, or fit the data again."
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A checked fit.
+
+    `model` is resolved: every link and prior is stated, `xi` is a Field or a number, `angle` is an Angle or
+    False, and its `site_effect` is a SiteEffect or False. `posterior` holds the sampler's own draws, each
+    (chain, draw, ...). `run` records the seed, the chains' lengths, their convergence and the modes found.
+    """
+
+    observations: Observations
+    model: Model
+    designs: Designs
+    posterior: xr.Dataset
+    run: dict[str, Any]
+    #: What widens the draws for shared storms. It is empty with `shared_storms=False`.
+    storm_patterns: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def draws(self, count: int | None = None, seed: Any = 0, widened: bool = True) -> dict[str, np.ndarray]:
+        """Return at most `count` draws of every parameter, each (sample, ...), named as in the fit.
+
+        None gives all of them, chain by chain. Fixed hyperparameters are filled in, and a formula without
+        terms has a `*_beta` without columns, so that the names depend only on whether there is an angle.
+        `widened=False` asks for the sampler's own draws, whatever `shared_storms` says.
+        """
+        total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        chosen = np.arange(total)
+        if count is not None and whole_number(count, "draws", 1) < total:
+            chosen = np.sort(np.random.default_rng(seed).choice(total, count, replace=False))
+        draws: dict[str, np.ndarray]
+        draws = {f"{name}_beta": np.empty((len(chosen), 0)) for name in self.designs}
+        for name, value in hyperparameters(self.model).items():
+            if not isinstance(value, Prior):
+                draws[name] = np.full(len(chosen), value)
+        for key, variable in self.posterior.data_vars.items():
+            draws[str(key)] = variable.values.reshape(total, *variable.shape[2:])[chosen]
+        return widen(draws, chosen, self.storm_patterns, self.model, self.designs) if widened else draws
+
+
+def is_fit(dataset: xr.Dataset) -> bool:
+    """Say whether a Dataset claims to be a fit."""
+    return FORMAT_ATTR in dataset.attrs and any({"chain", "draw"} & set(v.dims) for v in dataset.values())
+
+
+def open_fit(fit: xr.Dataset) -> Fitted:
+    """Check a fit, as `fit` returned it or as it was read from a file, and rebuild its model."""
+    if not isinstance(fit, xr.Dataset) or FORMAT_ATTR not in fit.attrs:
+        raise InputError("This is not a fit. Pass the Dataset that ds.extang.fit() returns.")
+    stated = fit.attrs[FORMAT_ATTR]
+    if np.ndim(stated) or stated != FORMAT:
+        raise InputError(
+            f"This fit has format {stated}, and this version of xextang reads format {FORMAT}. "
+            "Upgrade xextang to read a newer format."
+        )
+    model = from_json(fit.attrs.get(MODEL_ATTR, ""))
+    try:
+        run = json.loads(fit.attrs[RUN_ATTR])
+        labels = {dim: run[f"{dim}s"] for dim in ("station", "year")}
+        names = {"magnitude": run["magnitude"], "angle": run["angle"] or False, "crs": run["crs"]}
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
+    for dim, fitted in labels.items():
+        _refuse_subset(fit, dim, fitted)
+    # Zarr returns text in NumPy's variable-width type, which few functions take.
+    text = {name: v.compute().astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
+    fit = fit.assign(text).set_coords(list(fit.coords))
+    observations = find_observations(fit, **names)
+    designs = Designs(model, observations.dataset)
+    posterior = _posterior(fit, model, designs)
+    patterns = read_patterns(fit, designs) if model.shared_storms else {}
+    return Fitted(observations, model, designs, posterior, run, patterns)
+
+
+def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:
+    present = fit[dim].values.tolist() if dim in fit.dims else []
+    if sorted(map(str, present)) != sorted(map(str, fitted)):
+        lost = sorted(set(fitted) - set(present))
+        raise InputError(
+            f"This fit's {dim}s were subset or changed: it was made with {len(fitted)} and now has "
+            f"{len(present)}{f', without {listing(lost)}' if lost else ''}. Predictions need them all. "
+            f"Select {dim}s in the results instead, or fit the subset of the data."
+        )
+
+
+def _posterior(fit: xr.Dataset, model: Model, designs: Designs) -> xr.Dataset:
+    if None in hyperparameters(model).values():
+        raise InputError(f"The model in this fit lacks some of its priors. {_REFIT}")
+    variables, shapes = {}, parameter_dims(model, designs)
+    fit = fit[[name for name in shapes if name in fit]]
+    fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
+    for name, dims in shapes.items():
+        if name not in fit or set(fit[name].dims) != {"chain", "draw", *dims} or fit[name].size == 0:
+            raise InputError(f"This fit has no draws of {name!r} along {('chain', 'draw', *dims)}. {_REFIT}")
+        variables[name] = fit[name].variable.transpose("chain", "draw", *dims).compute()
+        if not np.isfinite(variables[name].values).all():
+            raise InputError(f"Some draws of {name!r} in this fit are missing. {_REFIT}")
+    terms = {f"{name}_term": design.labels for name, design in designs.items() if design.columns}
+    for dim, labels in terms.items():
+        if fit[dim].values.tolist() != labels:
+            raise InputError(f"{dim!r} in this fit does not match its formula's {listing(labels)}. {_REFIT}")
+    coords = {dim: fit[dim].values for dim in ("chain", "draw")} | terms
+    return xr.Dataset(variables, coords | {"station": fit["station"].values.astype(str)})

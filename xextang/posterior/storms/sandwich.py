@@ -1,0 +1,116 @@
+"""The patterns in which shared storms move the estimates, from a sandwich clustered by year.
+
+With C the posterior covariance, P the prior precision and J the covariance of the years' scores, the
+estimates' error has covariance C (J + P) C. That is C plus C J' C, where J' is the part of J between
+different stations. The patterns are a square root of that excess, less the directions that it would narrow.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from xextang.core.blas import one_blas_thread
+from xextang.likelihoods import gev
+from xextang.model.design import Designs
+from xextang.model.parameters import FIELDS, linked, log_link, unlinked
+from xextang.model.spec import Field, Model
+from xextang.posterior.storms.scores import cross_covariance, information
+from xextang.processes.families import correlation
+from xextang.stations.observations import Observations
+
+# A pattern is kept if it adds this share to the variance in its direction.
+_LEAST_EXCESS = 0.05
+
+
+def find_patterns(
+    model: Model, designs: Designs, observations: Observations, draws: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return the patterns of each GEV field, on its link's scale, and of its `*_beta`: (pattern, entry).
+
+    `draws` are the sampler's own, (chain, draw, ...). If nothing needs widening, there is one pattern of 0.
+    """
+    maxima, distances = observations.maxima, cdist(observations.coordinates, observations.coordinates)
+    drifts = [designs[name].drift for name in FIELDS]
+    mu, sigma, xi = centre = [yearly_centre(model, designs, name, draws) for name in FIELDS]
+    # What turns the scores in (μ / σ, log σ, ξ) into those on the links' scales. Gaps have no score.
+    slopes = [
+        ~np.isnan(maxima) * (value if log_link(model, name) else 1.0) / unit
+        for name, value, unit in zip(FIELDS, centre, (sigma, sigma, np.ones(1)), strict=True)
+    ]
+    with one_blas_thread():
+        roots = [_prior_root(model, designs, name, draws, distances) for name in FIELDS]
+        own = np.einsum("spq,st->pqst", information(xi[-1]), np.eye(len(distances)))
+        precision = _over_years(own, slopes, drifts, roots)
+        del own
+        precision[np.diag_indices_from(precision)] += 1
+        factor = linalg.cholesky(precision, lower=True, overwrite_a=True)
+        shared = cross_covariance(gev.to_gumbel(maxima, mu, sigma, xi), xi[-1], distances)
+        excess = _over_years(shared, slopes, drifts, roots)
+        del shared
+        for _ in range(2):
+            excess = linalg.solve_triangular(factor, excess.T, lower=True, overwrite_b=True)
+        values, vectors = linalg.eigh(excess, subset_by_value=(_LEAST_EXCESS, np.inf), overwrite_a=True)
+        values *= _allowance(maxima, designs)
+        vectors = (vectors * np.sqrt(values))[:, ::-1] if len(values) else np.zeros((len(factor), 1))
+        whitened = linalg.solve_triangular(factor, vectors, lower=True, trans="T")
+        parts = np.split(whitened, np.cumsum([root.shape[1] for root in roots[:-1]]))
+        patterns = {}
+        for name, root, part in zip(FIELDS, roots, parts, strict=True):
+            patterns[name], patterns[f"{name}_beta"] = np.hsplit((root @ part).T, [len(distances)])
+    return patterns
+
+
+def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any, Any]) -> np.ndarray:
+    """Return a field, (year or 1, station), at the mean on its link's scale of draws (chain, draw, ...)."""
+    centre = linked(model, name, np.asarray(draws[name])).mean(axis=(0, 1))[None]
+    if designs[name].by_year:
+        centre = centre + designs[name].drift @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))
+    return unlinked(model, name, centre)
+
+
+def _allowance(maxima: np.ndarray, designs: Designs) -> float:
+    """Return the variance of Student's t, since the excess is estimated from few years."""
+    shared_years = int(np.count_nonzero(np.isfinite(maxima).sum(axis=1) > 1))
+    freedom = max(shared_years - 1 - len(designs.year_covariates), 4)
+    return float(freedom / (freedom - 2))
+
+
+def _prior_root(
+    model: Model, designs: Designs, name: str, draws: Mapping[str, np.ndarray], distances: np.ndarray
+) -> np.ndarray:
+    """Return a square root of the prior covariance of a field's station values and then its coefficients."""
+    field, design = getattr(model, name), designs[name].at_stations
+    if not isinstance(field, Field):
+        return np.empty((len(distances), 0))
+    sill, range_, nugget, smoothness = (
+        np.median(draws.get(f"{name}_{part}", getattr(field, part)))
+        for part in ("sill", "range", "nugget", "smoothness")
+    )
+    values, vectors = np.linalg.eigh(correlation(field.covariance, distances / range_, smoothness))
+    values = sill * values + nugget
+    process = vectors[:, values > 0] * np.sqrt(values[values > 0])
+    beta = np.linalg.cholesky(field.beta.arrays()[1])
+    return np.block([[process, design @ beta], [np.zeros((len(beta), process.shape[1])), beta]])
+
+
+def _over_years(
+    covariance: np.ndarray, slopes: list[np.ndarray], drifts: list[np.ndarray], roots: list[np.ndarray]
+) -> np.ndarray:
+    """Sum one year's score covariance, (3, 3, station, station), over the years, in the prior's deviates."""
+    trends = [slope[..., None] * drift for slope, drift in zip(slopes, drifts, strict=True)]
+
+    def block(p: int, q: int) -> np.ndarray:
+        left, right = covariance[q, p] @ trends[p], covariance[p, q] @ trends[q]
+        total = np.block(
+            [
+                [covariance[p, q] * (slopes[p].T @ slopes[q]), np.einsum("ys,yst->st", slopes[p], right)],
+                [np.einsum("yst,ys->ts", left, slopes[q]), np.einsum("yst,ysu->tu", trends[p], right)],
+            ]
+        )
+        return roots[p].T @ total @ roots[q]
+
+    upper = {(p, q): block(p, q) for p in range(3) for q in range(p, 3)}
+    return np.block([[upper[p, q] if p <= q else upper[q, p].T for q in range(3)] for p in range(3)])

@@ -1,0 +1,1 @@
+"""Gaussian processes over space: covariance families, their algebra and kriging."""
