@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Concatenate, NoReturn, ParamSpec, TypeVar
 
 import xarray as xr
 
 from xextang.core.errors import InputError
 from xextang.plot import calibration, chains, checks, maps, observed
 
+_Arguments = ParamSpec("_Arguments")
+_Drawn = TypeVar("_Drawn")
 
-def _method(function: Callable[..., Any]) -> Any:
+
+def _method(
+    function: Callable[Concatenate[xr.Dataset, _Arguments], _Drawn],
+) -> Callable[Concatenate["Plots", _Arguments], _Drawn]:
     @wraps(function)
-    def method(plots: "Plots", *args: Any, **kwargs: Any) -> Any:
+    def method(plots: "Plots", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Drawn:
         return function(plots._dataset, *args, **kwargs)
 
     return method
@@ -24,7 +29,7 @@ class Plots:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def __call__(self, *args: Any, **kwargs: Any) -> None:
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
         names = ", ".join(name for name in vars(Plots) if not name.startswith("_"))
         raise InputError(f"Choose a plot, as in .extang.plot.stations(). The plots are {names}.")
 

@@ -54,7 +54,7 @@ class Sectors:
         ax.bar(centres, shares, np.diff(self.edges), edgecolor="white", linewidth=0.6, zorder=2, **options)
 
 
-def dial_axes(ax: Any, sectors: Sectors) -> Any:
+def clockwise_axes(ax: Any, months: bool) -> Any:
     """Return clockwise polar axes. Empty Cartesian axes, as `pyplot.subplots` makes, are replaced."""
     if ax is None:
         # Placed by hand, with room for the legend: automatic layouts clip the labels of polar axes.
@@ -68,16 +68,22 @@ def dial_axes(ax: Any, sectors: Sectors) -> Any:
         ax = figure.add_subplot(place, projection="polar")
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
-    if sectors.months:
-        ax.set_xticks((sectors.edges[:-1] + sectors.edges[1:]) / 2, style.MONTHS)
+    if months:
+        ax.set_xticks(np.pi * (style.MONTH_STARTS[:-1] + style.MONTH_STARTS[1:]) / 365, style.MONTHS)
     else:
         ax.set_xticks(np.radians(np.arange(0, 360, 45)), style.COMPASS)
     ax.grid(color=style.FAINT, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines["polar"].set_color("0.6")
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.tick_params(axis="y", labelsize="x-small", labelcolor="0.35")
+    return ax
+
+
+def dial_axes(ax: Any, sectors: Sectors) -> Any:
+    """Return clockwise polar axes for the shares of these sectors."""
+    ax = clockwise_axes(ax, sectors.months)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     # The scale goes where the petals are not.
     pull = sectors.shares() @ np.exp(0.5j * (sectors.edges[:-1] + sectors.edges[1:]))
     ax.set_rlabel_position(45 * np.floor(np.angle(-pull, deg=True) / 45) + 22.5)

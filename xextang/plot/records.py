@@ -1,15 +1,55 @@
 """One station's record, found by its id or its name. Unlike a fit, it needs no position."""
 
 from difflib import get_close_matches
+from typing import TypeAlias
 
+import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import InputError
-from xextang.core.text import listing
+from xextang.core.text import listing, simplify
 from xextang.metadata import conventions
 from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
+
+#: A station's id or name, or a table of one row with a position and the model's covariates.
+Place: TypeAlias = str | int | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | None
+# The columns that may name a site, the best first.
+_LABELS = ("name", "site", "site_name", "label", "station", "id", "site_id", "point")
+
+
+def one_row(place: Place) -> pd.DataFrame | xr.Dataset | None:
+    """Return a site given as a table, or None where `place` is a station's id or name."""
+    if isinstance(place, pd.Series):
+        place = pd.DataFrame([place])
+    if isinstance(place, xr.Dataset):
+        count = place.sizes.get("point", place.sizes.get("station", 0))
+    elif isinstance(place, pd.DataFrame):
+        count = len(place)
+    else:
+        return None
+    if count != 1:
+        raise InputError(f"This plot shows one site, and the table has {count}. Give a table of one row.")
+    return place
+
+
+def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
+    """Return what the user calls each site: its name, its id or its label in the index, or else its number."""
+    if isinstance(sites, xr.Dataset):
+        dim = "station" if "station" in sites.dims else "point"
+        columns = {name: v.values for name, v in sites.variables.items() if v.dims == (dim,)}
+        sites = pd.DataFrame(columns, pd.RangeIndex(sites.sizes[dim]))
+    headings = {simplify(heading): heading for heading in sites.columns}
+    choices = [sites[headings[name]] for name in _LABELS if name in headings]
+    choices += [] if pd.api.types.is_integer_dtype(sites.index) else [sites.index]
+    choices += [column for _, column in sites.items() if pd.api.types.infer_dtype(column) == "string"][:1]
+    names = [f"Site {number + 1}" for number in range(len(sites))]
+    for choice in reversed(choices):
+        for row, label in enumerate(choice):
+            if pd.isna(label) is not True and str(label).strip():
+                names[row] = str(label)
+    return names
 
 
 def find_station(ds: xr.Dataset, station: object) -> int:

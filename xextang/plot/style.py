@@ -1,10 +1,16 @@
 """The look that the plots share. It leaves matplotlib's global settings alone."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from xextang.core.errors import InputError
 from xextang.metadata.conventions import known_units, units_of
@@ -22,9 +28,23 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 #: The days before each month of a common year, and before the next year.
 MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
+_OFFSCREEN = ContextVar("offscreen", default=False)
+
+
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """Make figures that are only to be saved: pyplot never sees them, so no window or notebook shows them."""
+    token = _OFFSCREEN.set(True)
+    try:
+        yield
+    finally:
+        _OFFSCREEN.reset(token)
+
 
 def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
-    """Return a figure that pyplot shows, with its size in inches."""
+    """Return a figure with this size in inches, which pyplot shows unless it is made `offscreen`."""
+    if _OFFSCREEN.get():
+        return FigureCanvasAgg(Figure(figsize=(width, height), layout=layout)).figure
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout=layout)
@@ -54,7 +74,8 @@ def lighten(ax: Any) -> Any:
 
 def literal(text: object) -> str:
     """Return text that matplotlib draws as it is, where it would read a pair of $ as mathematics."""
-    return str(text).replace("$", r"\$")
+    # No font has control characters, and SVG cannot hold them.
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", str(text)).replace("$", r"\$")
 
 
 def capitalised(text: str) -> str:
