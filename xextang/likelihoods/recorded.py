@@ -1,9 +1,18 @@
-"""The data as an engine takes it: each value, and how it was recorded."""
+"""The data as an engine takes it: each value, and how it was recorded.
 
+The methods' parameters broadcast against (year, station), and may have more axes in front.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from xextang.likelihoods.kernels import direction_terms, magnitude_terms
+
+_VALUES_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,13 @@ class Stretches:
     kind: Literal["factor", "offset"]
     prior_sd: float
 
+    def apply(self, mu: ArrayLike, sigma: ArrayLike, effects: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Return μ and σ for each value, from those of the latest stretch and `effects`, (..., stretch)."""
+        effect = np.where(self.index < 0, 0.0, np.asarray(effects)[..., self.index])
+        if self.kind == "offset":
+            return mu + effect, np.asarray(sigma)
+        return mu * np.exp(effect), sigma * np.exp(effect)
+
 
 @dataclass(frozen=True, eq=False)
 class Magnitudes:
@@ -29,10 +45,36 @@ class Magnitudes:
 
     values: np.ndarray  # (year, station); NaN is missing
     sign: float = 1.0  # −1 for minima
-    lower: np.ndarray | None = None  # (year, station); None where all values are exact
+    lower: np.ndarray | None = None  # (year, station), NaN where missing; None where all values are exact
     upper: np.ndarray | None = None
     exposure: np.ndarray | None = None  # (year, station), in (0, 1]; None where all years are whole
     stretches: Stretches | None = None
+
+    def filled(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return `lower`, `upper` and `exposure` as `magnitude_term` takes them, with no None."""
+        return (
+            self.values if self.lower is None else self.lower,
+            self.values if self.upper is None else self.upper,
+            np.ones_like(self.values) if self.exposure is None else self.exposure,
+        )
+
+    def in_stretches(
+        self, mu: ArrayLike, sigma: ArrayLike, effects: ArrayLike | None
+    ) -> tuple[ArrayLike, ArrayLike]:
+        """Return μ and σ as they were when each value was recorded. With no `effects` they are as given."""
+        if self.stretches is None or effects is None:
+            return mu, sigma
+        return self.stretches.apply(mu, sigma, effects)
+
+    def terms(self, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> np.ndarray:
+        """Return each value's log likelihood and its gradient in (μ, σ, ξ), along a new first axis."""
+        return _broadcast(magnitude_terms, 4, *self.filled(), self.sign, mu, sigma, xi)
+
+    def log_likelihood(
+        self, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike, effects: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Return the log density of each exact value and the log probability of each other, or NaN."""
+        return self.terms(*self.in_stretches(mu, sigma, effects), xi)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +83,31 @@ class Directions:
 
     radians: np.ndarray  # (year, station); NaN is missing
     step: np.ndarray | None = None  # (year, station), in radians, 0 where exact; None where all are
+
+    def terms(
+        self, east: ArrayLike, north: ArrayLike, variance: ArrayLike, correlation: ArrayLike
+    ) -> np.ndarray:
+        """Return each angle's log likelihood and its gradient in (east, north), along a new first axis."""
+        step = 0.0 if self.step is None else self.step
+        return _broadcast(direction_terms, 3, self.radians, step, east, north, variance, correlation)
+
+    def log_likelihood(
+        self, east: ArrayLike, north: ArrayLike, variance: ArrayLike, correlation: ArrayLike
+    ) -> np.ndarray:
+        """Return the log density of each exact angle and the log probability of each arc, or NaN."""
+        return self.terms(east, north, variance, correlation)[0]
+
+
+def _broadcast(fill: Callable[[np.ndarray, np.ndarray], None], count: int, *values: ArrayLike) -> np.ndarray:
+    """Run a kernel over broadcast arguments, a block at a time, so that they are never copied whole."""
+    arguments = [np.asarray(value, float) for value in values]
+    shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+    terms, start = np.empty((count, int(np.prod(shape)))), 0
+    for block in np.nditer(
+        arguments, ("external_loop", "buffered", "zerosize_ok"), order="C", buffersize=_VALUES_AT_ONCE
+    ):
+        part = np.empty((count, len(block[0])))
+        fill(np.stack(block), part)
+        terms[:, start : start + part.shape[1]] = part
+        start += part.shape[1]
+    return terms.reshape(count, *shape)
