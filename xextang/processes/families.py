@@ -1,4 +1,10 @@
-"""Correlation functions of x = distance / range."""
+"""The covariance families: correlation functions of x = distance / range.
+
+To add one, give `FAMILIES` a `Family`. Models, engines and kriging read all that they need from it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +14,30 @@ from scipy import special
 JITTER = 1e-8
 
 
-def exponential(x: ArrayLike) -> np.ndarray:
-    """Return exp(−x)."""
+@dataclass(frozen=True)
+class Smoothness:
+    """A family's shape parameter, which lies in (0, highest]."""
+
+    highest: float
+    #: The default prior: a name in `scipy.stats`, its shapes, its loc and its scale.
+    prior: tuple[str, tuple[float, ...], float, float]
+
+
+@dataclass(frozen=True)
+class Family:
+    """A correlation function that is positive definite in three dimensions."""
+
+    name: str
+    #: A NumPy function of x and the smoothness, which broadcast. It is 1 at x = 0.
+    correlation: Callable[[ArrayLike, ArrayLike], np.ndarray]
+    #: For a smoothness, the p such that one minus the correlation grows as x^min(p, 2) from 0.
+    steepness: Callable[[float], float]
+    #: None where the family has no such parameter. Its functions are then given 1.
+    smoothness: Smoothness | None = None
+
+
+def exponential(x: ArrayLike, smoothness: ArrayLike = 1.0) -> np.ndarray:
+    """Return exp(−x), whatever the smoothness."""
     return np.exp(np.negative(x))
 
 
@@ -27,10 +55,31 @@ def matern(x: ArrayLike, smoothness: ArrayLike) -> np.ndarray:
     return np.where(np.isfinite(value) | np.isnan(x), np.minimum(value, 1.0), 1.0)
 
 
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("exponential", exponential, lambda _: 1.0),
+        Family(
+            "powered_exponential",
+            powered_exponential,
+            lambda smoothness: smoothness,
+            Smoothness(2.0, ("beta", (3.0, 2.0), 0.0, 2.0)),
+        ),
+        Family(
+            "matern",
+            matern,
+            lambda smoothness: 2 * smoothness,
+            Smoothness(10.0, ("lognorm", (0.6,), 0.0, 1.0)),
+        ),
+    )
+}
+
+
 def correlation(family: str, x: ArrayLike, smoothness: ArrayLike | None = None) -> np.ndarray:
-    """Return the correlation of the named family. The exponential ignores the smoothness."""
-    if family == "exponential":
-        return exponential(x)
+    """Return the correlation of the named family. One that has no smoothness ignores it."""
+    record = FAMILIES[family]
+    if record.smoothness is None:
+        return record.correlation(x, 1.0)
     if smoothness is None:
         raise ValueError(f"the {family} correlation needs a smoothness")
-    return {"powered_exponential": powered_exponential, "matern": matern}[family](x, smoothness)
+    return record.correlation(x, smoothness)
