@@ -1,6 +1,7 @@
 """Station data in the one checked form that the model reads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -9,10 +10,12 @@ import xarray as xr
 
 from xextang.core.errors import InputError
 from xextang.core.text import listing
+from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.metadata import conventions
 from xextang.metadata.conventions import place
 from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
 from xextang.metadata.names import find_variable
+from xextang.stations import stored
 
 DIMS = ("year", "station")
 # Fewer equal values than this happen by chance in rounded records.
@@ -26,6 +29,7 @@ class Observations:
     `dataset` has dims (year, station), sorted integer years, string ids, directions in degrees-from and
     every covariate. `maxima` and `radians` are (year, station), NaN where missing; a date's angle is its
     share of the year. `coordinates` is (station, 3), in km. `units` is empty if the data states none.
+    `maxima` keeps the data's own sign, also where it holds minima.
     """
 
     dataset: xr.Dataset
@@ -42,6 +46,31 @@ class Observations:
     def recorded(self) -> np.ndarray:
         """Whether each station has any maxima."""
         return np.asarray(np.isfinite(self.maxima).any(axis=0))
+
+    @cached_property
+    def magnitudes(self) -> Magnitudes:
+        """The magnitudes as they were recorded."""
+        return stored.magnitudes_of(self.dataset, self.maxima)
+
+    @cached_property
+    def directions(self) -> Directions | None:
+        """The angles as they were recorded."""
+        return None if self.radians is None else stored.directions_of(self.dataset, self.radians)
+
+    @property
+    def breaks(self) -> pd.DataFrame:
+        """The `station` of each of the magnitudes' stretches, and the first `year` after it."""
+        return stored.breaks_of(self.dataset)
+
+    @property
+    def sign(self) -> float:
+        """−1 for minima, and otherwise 1."""
+        return stored.sign_of(self.dataset)
+
+    @property
+    def floor(self) -> float | None:
+        """The level below which none is predicted, if there is one."""
+        return stored.floor_of(self.dataset)
 
 
 def find_observations(

@@ -1,0 +1,75 @@
+"""How values were recorded, as variables beside them, so that it is saved in a fit and survives subsetting.
+
+Each variable is there only if it is needed. Data with none of them is exact, whole and unbroken maxima.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.likelihoods.recorded import Directions, Magnitudes, Stretches
+
+#: Along (year, station): a magnitude's bounds, and the share of the year's risk that its block saw.
+LOWER, UPPER, EXPOSURE = "recorded_lower", "recorded_upper", "recorded_exposure"
+#: Along (year, station): the year of the break that ends a value's stretch. Its attributes give the effect.
+NEXT_BREAK = "recorded_next_break"
+#: Along (year, station), in degrees: the middle and the width of an angle's arc.
+CENTRE, ARC = "recorded_centre", "recorded_arc"
+#: With no dims: −1 for minima, and the level below which none is predicted.
+SIGN, FLOOR = "recorded_sign", "recorded_floor"
+VARIABLES = (LOWER, UPPER, EXPOSURE, NEXT_BREAK, CENTRE, ARC, SIGN, FLOOR)
+
+
+def _array(dataset: xr.Dataset, name: str) -> np.ndarray | None:
+    return np.ascontiguousarray(dataset[name].values, float) if name in dataset else None
+
+
+def sign_of(dataset: xr.Dataset) -> float:
+    """Return −1 if the data was taken as minima, and otherwise 1."""
+    return float(dataset[SIGN]) if SIGN in dataset else 1.0
+
+
+def floor_of(dataset: xr.Dataset) -> float | None:
+    """Return the level below which none is predicted, if there is one."""
+    return float(dataset[FLOOR]) if FLOOR in dataset else None
+
+
+def _numbered_stretches(dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Return each value's stretch or −1, and each stretch's station and break, (2, stretch)."""
+    index = np.full((dataset.sizes["year"], dataset.sizes["station"]), -1)
+    ends = dataset[NEXT_BREAK].values if NEXT_BREAK in dataset else np.full(index.shape, np.nan)
+    earlier = ~np.isnan(ends)
+    pairs = np.stack([np.nonzero(earlier)[1], ends[earlier].astype(int)])
+    stretches, numbers = np.unique(pairs, axis=1, return_inverse=True)
+    index[earlier] = numbers.ravel()
+    return index, stretches
+
+
+def breaks_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each earlier stretch, in order: its `station`, and the first `year` after it."""
+    station, year = _numbered_stretches(dataset)[1]
+    return pd.DataFrame({"station": dataset["station"].values[station], "year": year})
+
+
+def _stretches(dataset: xr.Dataset) -> Stretches | None:
+    if NEXT_BREAK not in dataset or dataset[NEXT_BREAK].isnull().all():
+        return None
+    index, (station, _) = _numbered_stretches(dataset)
+    attrs = dataset[NEXT_BREAK].attrs
+    return Stretches(index, station, attrs["effect"], float(attrs["prior_sd"]))
+
+
+def magnitudes_of(dataset: xr.Dataset, values: np.ndarray) -> Magnitudes:
+    """Return the magnitudes `values` with all that `dataset` says of their recording."""
+    lower, upper, exposure = (_array(dataset, name) for name in (LOWER, UPPER, EXPOSURE))
+    if lower is not None and upper is not None:
+        lower, upper = np.where(np.isnan(values), np.nan, [lower, upper])
+    return Magnitudes(values, sign_of(dataset), lower, upper, exposure, _stretches(dataset))
+
+
+def directions_of(dataset: xr.Dataset, radians: np.ndarray) -> Directions:
+    """Return the angles `radians`, each moved to the middle of its arc if it stands for one."""
+    centre, arc = _array(dataset, CENTRE), _array(dataset, ARC)
+    if centre is None or arc is None:
+        return Directions(radians)
+    return Directions(np.where(np.isnan(radians), np.nan, np.radians(centre)), np.radians(arc))
