@@ -39,7 +39,21 @@ def outline() -> "geopandas.GeoDataFrame":
 
 
 def relief() -> xr.DataArray:
-    """Invented altitudes: smooth hills, roughened by a few waves."""
+    """A simulated relief of Ireland, in cells of about 1 km, with no data at sea.
+
+    Examples
+    --------
+    >>> import xextang
+    >>> xextang.demo.relief().attrs["long_name"]
+    'simulated altitude'
+    """
+    height, coast = hills(), coastline()
+    shapely.prepare(coast)
+    return height.where(shapely.intersects_xy(coast, *np.meshgrid(height["lon"], height["lat"])))
+
+
+def hills() -> xr.DataArray:
+    """Invented altitudes, which go on beyond the coast: smooth hills, roughened by a few waves."""
     lon, lat = np.linspace(-11, -5, 401), np.linspace(51, 56, 501)
     east, north = 66.0 * lon[None, :], 111.0 * lat[:, None]
     height = 45 + sum(
@@ -72,7 +86,7 @@ def grid(resolution: float = 4000) -> xr.Dataset:
     >>> xextang.demo.grid()["alt"].attrs["long_name"]
     'simulated altitude'
     """
-    return make_grid(outline(), resolution, crs=CRS, alt=relief()).assign_attrs(
+    return make_grid(outline(), resolution, crs=CRS, alt=hills()).assign_attrs(
         title="Simulated relief on the outline of Ireland",
         source="The altitudes are simulated. Outline: Natural Earth, public domain.",
     )

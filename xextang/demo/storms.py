@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
-from xextang.demo.island import coastline, relief
+from xextang.demo.island import coastline, hills
 from xextang.gis.covariates import add_covariates
 from xextang.metadata.conventions import DIRECTION_ATTRS
 from xextang.metadata.geometry import LONLAT, POSITION_ATTRS, Floats, Geometry
@@ -112,5 +112,5 @@ def _sites(random: np.random.RandomState) -> xr.Dataset:
             "lat": ("station", lat, dict(POSITION_ATTRS["lat"])),
         }
     )
-    sites = add_covariates(sites, alt=relief())
-    return sites.assign_coords(alt=("station", sites["alt"].values.round(), relief().attrs))
+    sites = add_covariates(sites, alt=hills())
+    return sites.assign_coords(alt=("station", sites["alt"].values.round(), hills().attrs))

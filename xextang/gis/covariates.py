@@ -1,32 +1,30 @@
 """Covariates from maps, at stations and on grids."""
 
-import uuid
 from numbers import Real
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from xextang.core.errors import InputError, warn
 from xextang.core.paths import is_path
+from xextang.gis.places import Listed, places_of
 from xextang.gis.raster import BAND, open_raster
 from xextang.gis.resampling import METHODS, RasterSampler
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import INSIDE
-from xextang.metadata.conventions import km_per_unit, place
-from xextang.metadata.geometry import Floats, locate, positions_of
+from xextang.metadata.geometry import Floats
 from xextang.metadata.names import role_of
 
 
-def add_covariates(ds: xr.Dataset, /, **covariates: Any) -> xr.Dataset:
+def add_covariates(sites: Any, /, **covariates: Any) -> Any:
     """Add covariates from maps to stations, points or a grid, as `make_grid` does for its cells.
 
     Parameters
     ----------
+    sites
+        Station data, a grid, a DataFrame with `lon` and `lat`, or a GeoDataFrame of points.
     **covariates
         Each name takes one of these, and replaces a variable of the same name:
 
@@ -39,8 +37,9 @@ def add_covariates(ds: xr.Dataset, /, **covariates: Any) -> xr.Dataset:
 
     Returns
     -------
-    xarray.Dataset
-        A copy with the new variables. A station that a raster does not cover gets NaN, with a warning.
+    xarray.Dataset, pandas.DataFrame or geopandas.GeoDataFrame
+        A copy with the new variables or columns, lazy on a grid. A site that a raster does not cover
+        gets NaN, with a warning.
 
     Examples
     --------
@@ -49,23 +48,18 @@ def add_covariates(ds: xr.Dataset, /, **covariates: Any) -> xr.Dataset:
     >>> stations["coast"].attrs["units"]
     'km'
     """
-    dim = next((dim for dim in ("station", "point") if dim in ds.dims), None)
-    if dim is None:
-        return _add_to_grid(ds, covariates)
-    located, geometry = locate(ds, dim=dim)
-    x, y = positions_of(located, geometry).T
-    result = ds.copy()
+    places = places_of(sites)
+    added = {}
     for name, source in covariates.items():
-        sampler = _sampler(ds, name, source, geometry.crs, geometry.km_per_unit)
-        values = sampler(x, y)
-        if pd.isna(values).any():
+        sampler = _sampler(places.dataset, name, source, places.crs, places.km_per_unit)
+        values = places.sample(sampler)
+        if isinstance(places, Listed) and pd.isna(values).any():
             warn(
-                f"The raster for {name!r} has no value at {place(ds[dim].copy(data=pd.isna(values)))}, which "
-                "gets NaN. Check its extent, nodata and CRS; then fill the value or leave the site out."
+                f"The raster for {name!r} has no value at {places.name(pd.isna(values))}, which gets NaN. "
+                "Check its extent, nodata and CRS; then fill the value or leave the site out."
             )
-        variable = {name: (dim, values, sampler.attrs)}
-        result = result.assign(variable) if name in ds.data_vars else result.assign_coords(variable)
-    return result
+        added[name] = (values, sampler.attrs)
+    return places.assign(added)
 
 
 class _Constant:
@@ -103,32 +97,5 @@ def _sampler(ds: xr.Dataset, name: str, source: Any, crs: str | None, km_per_uni
     try:
         raster = open_raster(source)
     except InputError as error:
-        raise InputError(f"Covariate {name!r}: {error}") from None
+        raise InputError(f"Covariate {name!r}: ", *error.args) from None
     return RasterSampler(raster, name, method, crs)
-
-
-def _add_to_grid(ds: xr.Dataset, covariates: dict[str, Any]) -> xr.Dataset:
-    grid = open_raster(ds)
-    chunks = grid.chunks([grid.layer(INSIDE)] if INSIDE in grid.layers else [])
-    x, y = grid.cover(grid.x, chunks).data, grid.cover(grid.y, chunks).data
-    inside = grid.cover(grid.layer(INSIDE), chunks).data if INSIDE in grid.layers else da.ones_like(x, bool)
-    result = ds.copy()
-    for name, source in covariates.items():
-        sampler = _sampler(ds, name, source, grid.crs, km_per_unit(grid.x))
-        values = da.map_blocks(
-            _sample_block, shared(sampler), x, y, inside, meta=np.empty((0, 0), sampler.dtype)
-        )
-        result[name] = xr.Variable(grid.dims, values, sampler.attrs, grid.grid_mapping)
-    return result
-
-
-def shared(value: Any) -> Any:
-    """One node of a dask graph for a large object, so that it goes to each worker once."""
-    return dask.delayed(value, name=f"{type(value).__name__}-{uuid.uuid4().hex}", traverse=False)
-
-
-def _sample_block(sampler: Any, x: Floats, y: Floats, inside: NDArray[Any]) -> NDArray[Any]:
-    inside = inside == 1
-    values = np.full(x.shape, np.nan, sampler.dtype)
-    values[inside] = sampler(x[inside], y[inside])
-    return values

@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from xextang.core.errors import InputError
+from xextang.gis.crs import unrelated
 from xextang.gis.shapes import dissolve
 from xextang.metadata.geometry import LONLAT, Floats, Geometry, crs_text
 
@@ -27,11 +28,7 @@ class ShapeDistance:
 
     def __init__(self, shapes: Any, name: str, crs: str | None, km_per_unit: float) -> None:
         if bool(crs) != bool(shapes.crs):
-            raise InputError(
-                f"The shapes for {name!r} have no CRS. Give a GeoSeries with one: see .set_crs()."
-                if crs
-                else f"The shapes for {name!r} have a CRS, but the sites' x and y have none. Give theirs."
-            )
+            raise unrelated(f"The shapes for {name!r} have", "shapes", sites_have_crs=bool(crs))
         self.crs = crs
         self.attrs = {"long_name": f"distance to {name}"} | ({"units": "km"} if crs else {})
         self.geometry = Geometry("lonlat", LONLAT) if crs else Geometry("plane", km_per_unit=km_per_unit)

@@ -17,7 +17,7 @@ from rasterio.transform import Affine
 from xextang.core.errors import InputError, warn
 from xextang.core.text import listing
 from xextang.gis.cog import SOFTWARE, Layer, write_cogs
-from xextang.gis.raster import Chunks, Raster, open_raster, spacing
+from xextang.gis.raster import Chunks, Raster, as_slice, open_raster, spacing
 from xextang.metadata.conventions import units_of
 from xextang.metadata.geometry import is_lonlat, wrap_longitude
 
@@ -117,7 +117,7 @@ def _north_up(raster: Raster) -> tuple[Any, Any, Affine]:
     x, y = x[columns], y[rows]
     width, height = (_cell_size(raster, *axis) for axis in ((x, raster.x.name, 1), (y, raster.y.name, 5)))
     transform = Affine(width, 0, x[0] - width / 2, 0, -height, y[0] + height / 2)
-    return _as_slice(rows), _as_slice(columns), transform
+    return as_slice(rows), as_slice(columns), transform
 
 
 def _cell_size(raster: Raster, centres: np.ndarray, name: object, place_in_transform: int) -> float:
@@ -130,12 +130,6 @@ def _cell_size(raster: Raster, centres: np.ndarray, name: object, place_in_trans
             "Predict on xextang.make_grid(...), or save these maps with .to_netcdf()."
         )
     return abs(step)
-
-
-def _as_slice(order: np.ndarray) -> Any:
-    """A slice where one will do, because it keeps the chunks as they are."""
-    step = next((step for step in (1, -1) if (np.diff(order) == step).all()), None)
-    return order if step is None else slice(None, None, step)
 
 
 def _label(value: Any) -> str:

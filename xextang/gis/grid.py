@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from xextang.core.errors import InputError, warn
 from xextang.core.paths import is_path
-from xextang.gis.covariates import add_covariates, shared
+from xextang.gis.covariates import add_covariates
+from xextang.gis.places import shared
 from xextang.gis.raster import CHUNK, georeferenced
 from xextang.gis.shapes import dissolve, is_shapes, open_shapes
 from xextang.gis.sites import INSIDE, MADE_GRID

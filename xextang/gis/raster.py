@@ -187,6 +187,13 @@ def georeferenced(coords: xr.Dataset, crs: str | None) -> xr.Dataset:
     return coords.assign_coords(spatial_ref=((), 0, attrs))
 
 
+def small_gdal_cache() -> Any:
+    """A context in which GDAL keeps little of what it reads, rather than a twentieth of the memory."""
+    import rasterio
+
+    return rasterio.Env(GDAL_CACHEMAX=128 * 2**20)
+
+
 def spacing(centres: np.ndarray) -> float | None:
     """The signed step of an evenly spaced axis; None if it is uneven or has one cell."""
     if centres.size < 2:
@@ -195,3 +202,9 @@ def spacing(centres: np.ndarray) -> float | None:
     drift = np.abs(centres - (float(centres[0]) + step * np.arange(centres.size))).max()
     # A fiftieth of a cell allows for coordinates that were rounded, or saved as float32.
     return step if step != 0 and drift <= abs(step) / 50 else None
+
+
+def as_slice(order: np.ndarray) -> Any:
+    """A slice where one will do, because it copies nothing and keeps chunks as they are."""
+    step = next((step for step in (1, -1) if (np.diff(order) == step).all()), None)
+    return order if step is None else slice(None, None, step)

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from xextang.core.errors import InputError
 from xextang.core.text import listing
-from xextang.gis.raster import EMBED_BYTES, Raster
+from xextang.gis.crs import unrelated
+from xextang.gis.raster import EMBED_BYTES, Raster, small_gdal_cache
+from xextang.gis.voids import is_void_code, without_voids
 from xextang.metadata.geometry import Floats, is_lonlat, transform, wrap_longitude
 
 METHODS = ("bilinear", "nearest")
@@ -21,7 +23,7 @@ _KEPT_ATTRS = ("units", "long_name", "standard_name", "flag_values", "flag_meani
 
 
 @dataclass(frozen=True, eq=False)
-class _Axis:
+class Axis:
     """The centres of a raster's rows or columns, and their indices, in increasing order of position."""
 
     centres: Floats
@@ -29,7 +31,7 @@ class _Axis:
     is_longitude: bool
 
     @classmethod
-    def of(cls, axis: xr.DataArray, is_longitude: bool) -> "_Axis":
+    def of(cls, axis: xr.DataArray, is_longitude: bool) -> "Axis":
         centres = axis.values.astype(float)
         if is_longitude and centres.size > 2:
             centres = np.unwrap(centres, period=360)
@@ -45,38 +47,49 @@ class _Axis:
             centres, indices = np.append(centres, centres[0] + 360), np.append(indices, indices[0])
         return cls(centres, indices, is_longitude)
 
-    def neighbours(self, positions: Floats) -> tuple[NDArray[np.intp], Floats]:
-        """The (2, n) indices either side of each position, and the second's weight: NaN off the raster."""
+    @property
+    def is_ring(self) -> bool:
+        """Whether the axis goes round the globe. Its first cell is then listed again at the end."""
+        return bool(self.indices[0] == self.indices[-1])
+
+    def rank(self, positions: Floats) -> Floats:
+        """How many cells lie between the first centre and each position; NaN off the raster."""
         centres = self.centres
         if self.is_longitude:
             positions = wrap_longitude(positions, (centres[0] + centres[-1]) / 2)
         first = np.clip(np.searchsorted(centres, positions) - 1, 0, centres.size - 2)
         weight = (positions - centres[first]) / (centres[first + 1] - centres[first])
         # The outer cells reach half a step beyond their centres.
-        weight = np.where(np.abs(weight - 0.5) <= 1 + 1e-9, np.clip(weight, 0, 1), np.nan)
-        return self.indices[np.stack([first, first + 1])], weight
+        return np.where(np.abs(weight - 0.5) <= 1 + 1e-9, first + np.clip(weight, 0, 1), np.nan)
+
+    def neighbours(self, ranks: Floats) -> tuple[NDArray[np.intp], Floats]:
+        """The (2, n) indices either side of each rank, and the second's weight."""
+        first = np.minimum(ranks.astype(int), self.centres.size - 2)
+        return self.indices[np.stack([first, first + 1])], ranks - first
 
 
 class RasterSampler:
-    """A raster covariate, as a function of positions in `crs`."""
+    """A raster covariate, as a function of positions in `crs`.
 
-    def __init__(self, raster: Raster, name: str, method: str | None, crs: str | None) -> None:
+    A small raster is read at once, unless it is a dask array and is told to `stay_lazy`.
+    """
+
+    def __init__(
+        self, raster: Raster, name: str, method: str | None, crs: str | None, stay_lazy: bool = False
+    ) -> None:
         layers = [name] if name in raster.layers else raster.layers
         if len(layers) != 1:
             raise InputError(f"The raster for {name!r} has the layers {listing(layers)}. Pass one of them.")
         if raster.x.ndim > 1:
             raise InputError(f"The raster for {name!r} is curved. Regrid it to one with straight axes.")
         if bool(crs) != bool(raster.crs):
-            raise InputError(
-                f"The raster for {name!r} has no CRS. Set it with .rio.write_crs()."
-                if crs
-                else f"The raster for {name!r} has a CRS, but the sites' x and y have none. Give theirs."
-            )
+            raise unrelated(f"The raster for {name!r} has", "raster", sites_have_crs=bool(crs))
         layer = raster.layer(layers[0])
         self.crs, self.raster_crs = crs, raster.crs
-        self.rows = _Axis.of(raster.y, False)
-        self.columns = _Axis.of(raster.x, bool(raster.crs and is_lonlat(raster.crs)))
-        self.values = layer.variable.compute() if layer.nbytes <= EMBED_BYTES else layer.variable
+        self.rows = Axis.of(raster.y, False)
+        self.columns = Axis.of(raster.x, bool(raster.crs and is_lonlat(raster.crs)))
+        self.name, self.in_memory = name, layer.nbytes <= EMBED_BYTES and not (stay_lazy and layer.chunks)
+        self.values = layer.variable.compute() if self.in_memory else layer.variable
         self.dtype = np.dtype(float if layer.dtype.kind in "biuf" else object)
         self.method = method or ("nearest" if self._holds_classes(layer) else "bilinear")
         if self.dtype == object and self.method != "nearest":
@@ -90,39 +103,59 @@ class RasterSampler:
         stored = np.dtype(layer.encoding.get("rasterio_dtype", layer.encoding.get("dtype", layer.dtype)))
         rows = self.values[:: -(-layer.shape[0] // 256)].compute(scheduler="synchronous").values
         seen = np.unique(rows[:, :: -(-layer.shape[1] // 4096)]).astype(float)
-        seen = seen[np.isfinite(seen)]
+        seen = seen[np.isfinite(seen) & ~is_void_code(seen, self.name)]
         # Codes become floats once nodata is masked, but they stay small.
         codes = stored.kind in "biu" or ((seen >= 0) & (seen <= 255)).all()
         return bool(codes and seen.size <= _MOST_CLASSES and (seen == np.round(seen)).all())
 
     def __call__(self, x: Floats, y: Floats) -> NDArray[Any]:
         """The values at 1-D positions; NaN where the cell that holds the position has none."""
-        if self.crs and self.raster_crs:
-            x, y = transform(x, y, self.crs, self.raster_crs)
-        (rows, down), (columns, across) = self.rows.neighbours(y), self.columns.neighbours(x)
+        rows, columns = self.ranks(x, y)
         result = np.full(x.size, np.nan, self.dtype)
-        on = np.flatnonzero(np.isfinite(down + across))
-        down, across = down[on], across[on]
-        corners = self._read(*np.broadcast_arrays(rows[:, None, on], columns[None, :, on]))
-        nearest = corners[(down > 0.5).astype(int), (across > 0.5).astype(int), np.arange(on.size)]
-        if self.method == "nearest":
-            result[on] = nearest
-            return result
-        known = np.isfinite(corners)
-        weights = np.stack([1 - down, down])[:, None] * np.stack([1 - across, across]) * known
-        total = (weights * np.where(known, corners, 0)).sum(axis=(0, 1))
-        result[on] = total / np.where(np.isfinite(nearest), weights.sum(axis=(0, 1)), np.nan)
+        on = np.isfinite(rows + columns)
+        corners, down, across = self.corners(rows[on], columns[on])
+        if self.dtype != object:
+            corners = without_voids(corners, self.name)
+        result[on] = (nearest if self.method == "nearest" else bilinear)(corners, down, across)
         return result
 
+    def ranks(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The `Axis.rank` of positions among the rows, and among the columns."""
+        if self.crs and self.raster_crs:
+            x, y = transform(x, y, self.crs, self.raster_crs)
+        return self.rows.rank(y), self.columns.rank(x)
+
+    def corners(self, rows: Floats, columns: Floats) -> tuple[NDArray[Any], Floats, Floats]:
+        """The (2, 2, n) cells around these ranks, and the weights of the second row and column."""
+        (row, down), (column, across) = self.rows.neighbours(rows), self.columns.neighbours(columns)
+        return self._read(*np.broadcast_arrays(row[:, None], column[None])), down, across
+
+    def window(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[Any]:
+        """The rectangle from the lowest to the highest of these indices."""
+        window = self.values[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+        return window.compute(scheduler="synchronous").values
+
     def _read(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[Any]:
-        if self.values.nbytes <= EMBED_BYTES:
+        if self.in_memory:
             return self.values.values[rows, columns].astype(self.dtype)
         # Tile by tile, so that a fine raster under coarse cells never fills the memory.
         result = np.empty(rows.size, self.dtype)
         cells = pd.DataFrame({"row": rows.ravel() // _TILE, "column": columns.ravel() // _TILE})
-        for members in cells.groupby(["row", "column"]).indices.values():
-            row, column = rows.flat[members], columns.flat[members]
-            window = self.values[row.min() : row.max() + 1, column.min() : column.max() + 1]
-            values = window.compute(scheduler="synchronous").values
-            result[members] = values[row - row.min(), column - column.min()]
+        with small_gdal_cache():
+            for members in cells.groupby(["row", "column"]).indices.values():
+                row, column = rows.flat[members], columns.flat[members]
+                result[members] = self.window(row, column)[row - row.min(), column - column.min()]
         return result.reshape(rows.shape)
+
+
+def nearest(corners: NDArray[Any], down: Floats, across: Floats) -> NDArray[Any]:
+    """The value of the corner that holds each position."""
+    return corners[(down > 0.5).astype(int), (across > 0.5).astype(int), np.arange(down.size)]
+
+
+def bilinear(corners: Floats, down: Floats, across: Floats) -> Floats:
+    """The blend of the corners that have a value; NaN where the nearest has none."""
+    known = np.isfinite(corners)
+    weights = np.stack([1 - down, down])[:, None] * np.stack([1 - across, across]) * known
+    total = (weights * np.where(known, corners, 0)).sum(axis=(0, 1))
+    return total / np.where(nearest(known, down, across), weights.sum(axis=(0, 1)), np.nan)

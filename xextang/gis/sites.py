@@ -10,16 +10,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Action, Argument, InputError, warn
 from xextang.core.text import listing
+from xextang.gis.crs import set_crs
 from xextang.gis.raster import BAND, EMBED_BYTES, Raster, georeferenced, open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.gis.tables import points_of, without_roles
+from xextang.gis.terrain_fields import TERRAIN
+from xextang.gis.voids import without_voids
 from xextang.metadata.conventions import METRES, METRES_PER_SECOND, known_units, place, units_of
 from xextang.metadata.geometry import (
     LONLAT,
     Floats,
     Geometry,
-    crs_text,
     find_pair,
     locate,
     positions_of,
@@ -100,7 +103,7 @@ def find_sites(
     if is_shapes(where):
         where = _from_shapes(open_shapes(where), geometry)
     elif isinstance(where, pd.DataFrame):
-        where = _from_table(where)
+        where = points_of(where)
     elif isinstance(where, xr.DataArray) and {"point", "station"} & set(where.dims):
         where = where.to_dataset(name=where.name or BAND)
     if isinstance(where, xr.Dataset) and {"point", "station"} & set(where.dims):
@@ -140,14 +143,25 @@ def _in_units(values: xr.Variable, name: str, units: str) -> xr.Variable:
 def _refuse_unrelated(crs: str | None, geometry: Geometry, has_xy: bool, what: str) -> None:
     if geometry.crs and not crs:
         raise InputError(
-            f"The {what} no CRS, so x and y cannot be placed among the stations. Set it, with "
-            ".rio.write_crs() on a raster or .set_crs() on a GeoDataFrame, or give 'lon' and 'lat'."
+            f"The {what} {'has' if what == 'grid' else 'have'} no CRS, so x and y cannot be placed among "
+            "the stations. Give 'lon' and 'lat', or set it with ",
+            set_crs("raster" if what == "grid" else "points"),
+            ".",
         )
     if not geometry.crs and not has_xy:
         raise InputError(
             "The stations have x and y with no CRS, so longitudes and latitudes cannot be placed among them. "
-            "Give 'x' and 'y', or fit again with crs=."
+            "Give 'x' and 'y', or fit again with ",
+            Argument("crs"),
+            ".",
         )
+
+
+def _add(lacking: list[str], python: str) -> Action:
+    """The remedy for covariates that the sites lack."""
+    if set(lacking) & set(TERRAIN):
+        return Action("add_terrain", "xextang.add_terrain(sites, relief)")
+    return Action("add_covariate", python, {"name": lacking[0]})
 
 
 def _source_of(name: str, dataset: xr.Dataset) -> str | None:
@@ -156,45 +170,12 @@ def _source_of(name: str, dataset: xr.Dataset) -> str | None:
     return find_variable(dataset, "alt") if role_of(name) == "alt" else None
 
 
-def _without(dataset: xr.Dataset, roles: tuple[str, ...]) -> xr.Dataset:
-    return dataset.drop_vars([name for name in dataset.variables if role_of(name) in roles])
-
-
-def _from_table(table: pd.DataFrame) -> xr.Dataset:
-    repeated = table.columns[table.columns.duplicated()]
-    if len(repeated):
-        raise InputError(f"The points have several columns named {listing(repeated)}. Keep one of each.")
-    columns = {}
-    for name, column in table.items():
-        numeric = pd.api.types.is_numeric_dtype(column) and column.hasnans
-        columns[str(name)] = (
-            "point",
-            column.to_numpy(float, na_value=np.nan) if numeric else column.to_numpy(),
-        )
-    if "point" not in columns:
-        index = table.index.map(str) if isinstance(table.index, pd.MultiIndex) else table.index
-        columns["point"] = ("point", index.to_numpy())
-    return xr.Dataset(columns, attrs={"crs": table.attrs.get("crs")})
-
-
 def _from_shapes(shapes: Any, geometry: Geometry) -> xr.Dataset:
-    others = (shapes.geom_type != "Point") | shapes.geometry.is_empty
-    if others.any():
-        raise InputError(
-            f"Row {listing(shapes.index[others])} of the shapes is not a point. Give points, or cover an "
-            "area with cells by xextang.make_grid(shapes, resolution)."
-        )
-    crs = crs_text(shapes.crs) if shapes.crs else None
-    points = _from_table(pd.DataFrame(shapes.drop(columns=shapes.geometry.name)))
-    if crs is None and geometry.crs and find_pair(points, ("lon", "lat")):
-        return points
-    _refuse_unrelated(crs, geometry, not (crs and shapes.crs.is_geographic), "points have")
-    # The geometry overrules any column of positions.
-    points = _without(points, ("lon", "lat", "x", "y"))
-    points = points.assign(
-        x=("point", shapes.geometry.x.to_numpy()), y=("point", shapes.geometry.y.to_numpy())
-    )
-    return points.assign_attrs(crs=crs)
+    points = points_of(shapes)
+    if shapes.crs is None and geometry.crs and find_pair(points, ("lon", "lat")):
+        return without_roles(points, ("x", "y"))
+    _refuse_unrelated(points.attrs["crs"], geometry, not (shapes.crs and shapes.crs.is_geographic), "points")
+    return points
 
 
 def _listed_sites(
@@ -208,9 +189,9 @@ def _listed_sites(
     # Bare x and y are in the stations' CRS, if that is projected.
     bare = geometry.kind == "projected" and has_xy and not has_lonlat and stated_crs(where) is None
     if geometry.kind == "plane" and has_xy:
-        where = _without(where, ("lon", "lat"))
+        where = without_roles(where, ("lon", "lat"))
     located, own = locate(where, geometry.crs if bare else None, dim)
-    _refuse_unrelated(own.crs, geometry, own.kind != "lonlat", f"{dim}s have")
+    _refuse_unrelated(own.crs, geometry, own.kind != "lonlat", f"{dim}s")
 
     x, y = positions_of(located, own).T
     dataset = xr.Dataset({_X: (dim, x), _Y: (dim, y), INSIDE: (dim, np.ones(x.size, bool))})
@@ -219,7 +200,10 @@ def _listed_sites(
         if source is None or located[source].dims != (dim,):
             raise InputError(
                 f"The model needs {name!r} at each {dim}, but there is only "
-                f"{listing((key for key, v in located.variables.items() if v.dims == (dim,)), 12)}. Add it."
+                f"{listing((key for key, v in located.variables.items() if v.dims == (dim,)), 12)}. "
+                "Add it to them, or use ",
+                _add([name], f"xextang.add_covariates(sites, {name}=raster)"),
+                ".",
             )
         dataset[name] = _in_units(
             xr.Variable(dim, located[source].values, located[source].attrs), name, stored[name]
@@ -250,8 +234,9 @@ def _raster_layers(raster: Raster, stored: dict[str, str]) -> dict[str, xr.DataA
         named = [name for name in raster.layers if name not in (INSIDE, BAND)]
         held = listing(named) if named else "one unnamed band" if BAND in raster.layers else "no covariate"
         raise InputError(
-            f"The model needs {listing(lacking)} on the grid, which has {held}. Add or "
-            f"rename a variable, or build the grid with xextang.make_grid(..., {lacking[0]}=raster)."
+            f"The model needs {listing(lacking)} on the grid, which has {held}. Rename a variable, or use ",
+            _add(lacking, f"xextang.make_grid(..., {lacking[0]}=raster)"),
+            ".",
         )
     return {name: raster.layer(str(source)) for name, source in sources.items()}
 
@@ -259,7 +244,7 @@ def _raster_layers(raster: Raster, stored: dict[str, str]) -> dict[str, xr.DataA
 def _raster_sites(
     raster: Raster, geometry: Geometry, stored: dict[str, str], derived: tuple[str, ...]
 ) -> Sites:
-    _refuse_unrelated(raster.crs, geometry, role_of(raster.x.name) != "lon", "grid has")
+    _refuse_unrelated(raster.crs, geometry, role_of(raster.x.name) != "lon", "grid")
     layers = _raster_layers(raster, stored)
     # With no mask and no covariate to go by, the region is wherever the raster has any value.
     flat = [name for name in raster.layers if raster.dataset[name].size == np.prod(raster.shape)]
@@ -274,7 +259,13 @@ def _raster_sites(
         inside = inside | (values.fillna(0).astype(bool) if mask.name == INSIDE else values.notnull())
     dataset[INSIDE] = inside
     for name, units in stored.items():
-        dataset[name] = _in_units(dataset[name].variable, name, units)
+        values = dataset[name].variable
+        if values.dtype.kind in "iuf":
+            floats = np.result_type(values.dtype, np.float32)
+            values = values.copy(
+                data=values.data.map_blocks(without_voids, name, meta=np.empty((0, 0), floats))
+            )
+        dataset[name] = _in_units(values, name, units)
 
     read = BlockReader(geometry, raster.crs, tuple(stored), derived)
     lazy = any(layer.chunks or layer.nbytes > EMBED_BYTES for layer in (*layers.values(), *masks))
