@@ -1,18 +1,71 @@
 """Probabilities and return levels by sector. A sector runs from one edge, in radians, to the next."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+import xarray as xr
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from xextang.core.arguments import whole_number
+from xextang.core.errors import Argument, InputError
+from xextang.model.design import Time
+from xextang.posterior.result import Fitted
+from xextang.prediction.arguments import labelled
 from xextang.prediction.directions import AngleDraws, sector_shares
 from xextang.prediction.levels import SHARE_GRID, GevDraws, solve_levels
+from xextang.prediction.predictor import Margins, Predictor
+from xextang.prediction.tiles import Summary
+from xextang.stations.sector_bins import month_axis, sector_axis
 
+_DAYS_IN_MONTHS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_MOST_SECTORS = 360
 # The event sizes at which a sector's probability is computed. Its logarithm is nearly a parabola in them.
 _EVENTS = np.array([-10.2, -6.5, -4, -2.25, -0.75, 0.5, 1.75, 3, 4.5])
 _SITES_AT_ONCE = 16
+
+
+def sector_summaries(fitted: Fitted, time: Time, periods: xr.Variable, sectors: int | None) -> list[Summary]:
+    """Return the summaries by sector. None asks for the data's own sectors, or else 12."""
+    count = 12 if sectors is None else whole_number(sectors, "sectors", 1)
+    if count > _MOST_SECTORS:
+        raise InputError(Argument("sectors", count), f" is too many. Give at most {_MOST_SECTORS}.")
+    kind = fitted.observations.angle_kind
+    if kind is None:
+        return []
+    if kind == "season":
+        if count != 12:
+            raise InputError(
+                Argument("sectors", count),
+                " cannot be used with dates, whose sectors are months. Leave it out.",
+            )
+        axis, part = month_axis(), "month"
+        edges = 2 * np.pi * np.cumsum([0, *_DAYS_IN_MONTHS]) / sum(_DAYS_IN_MONTHS)
+    else:
+        axis, part, edges = sector_axis(count), "sector", 2 * np.pi * (np.arange(count + 1) - 0.5) / count
+    probability = {"sector_probability": labelled(f"probability that the maximum is in the {part}", "1")}
+    level = {
+        "sector_return_level": labelled(f"predictive return level in the {part}", fitted.observations.units)
+    }
+    floor = 0.0 if np.nanmin(fitted.observations.maxima) >= 0 else -np.inf
+    by_sector = partial(_sector_levels, time, edges, periods.values.astype(float), floor)
+    return [
+        Summary(probability, partial(sector_probabilities, edges=edges), ("angle",), [axis]),
+        Summary(level, by_sector, ("predictor", "margins", "angle"), [periods, axis]),
+    ]
+
+
+def _sector_levels(
+    time: Time,
+    edges: np.ndarray,
+    periods: np.ndarray,
+    floor: float,
+    predictor: Predictor,
+    margins: Margins,
+    angle: AngleDraws,
+) -> np.ndarray:
+    return np.maximum(sector_levels(predictor.gev(margins, time), angle, edges, periods), floor)
 
 
 def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:

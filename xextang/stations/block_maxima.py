@@ -1,21 +1,22 @@
-"""From series in time to each year's maximum."""
+"""From series in time to each year's maximum or minimum."""
 
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
-from xextang.core.text import listing
+from xextang.core.errors import Argument, InputError, warn
 from xextang.metadata import conventions
-from xextang.metadata.names import find_variable
-from xextang.stations.blocks import HOUR, Slots, as_datetime64, block_slots, season_months, step_seconds
-from xextang.stations.observations import choose_variable
+from xextang.stations import block_series, blocks
+from xextang.stations.block_reduction import BY_MONTH, MONTH, Reduction, reduce_block
+from xextang.stations.block_series import Series
+from xextang.stations.season import RISK_COVERAGE, risk_coverage
+from xextang.stations.sector_bins import COVERAGE, MAXIMUM, MOST_SECTORS, month_axis, sector_axis, shared_step
 
-_LARGEST_CHUNK_BYTES = 128e6
+# Blocks with less coverage are part years, whose worth depends on the months that they saw.
+_WHOLE_YEAR = 0.9
 
 
 def block_maxima(
@@ -27,6 +28,7 @@ def block_maxima(
     magnitude: str | None = None,
     angle: str | bool | None = None,
     step: str | None = None,
+    sectors: int | str | None = None,
 ) -> xr.Dataset:
     """Reduce series along ``time`` to each year's maximum, with the direction and date of that observation.
 
@@ -39,20 +41,26 @@ def block_maxima(
         the year in which it starts.
     min_coverage : float
         The share of the block, or of its season, that must be observed. Below it the maximum is missing.
+        Under 0.9, ``risk_coverage`` is added for ``fit(part_years=True)``.
     season : str or list of int, optional
         The months to use, such as ``"DJF"`` or ``[10, 11, 12, 1, 2, 3]``.
     magnitude, angle : str, optional
         The variables, where their names are not the usual ones. ``angle=False`` looks for no direction.
     step : str, optional
-        The time that one observation stands for: ``"month"``, or a duration such as ``"3h"`` or ``"1D"``.
-        By default it is found from the times: a month, a day, or the usual gap if that is shorter (but at
-        least an hour). A variable ``coverage`` in the data gives the share of each step that was observed.
+        The time that one observation stands for: ``"year"``, ``"month"``, or a duration such as ``"3h"``.
+        By default it is found from the times: a year, a month, a day, or the usual gap if that is shorter
+        (but at least an hour). A variable ``coverage`` gives the share of each step that was observed.
+    sectors : int or "month", optional
+        Also keep each year's maximum in this many equal sectors, the first centred on north, or in each
+        month. ``fit`` then gives levels by sector that rest on them.
 
     Returns
     -------
     xarray.Dataset
-        With dims (year, station): ``speed``, ``direction``, ``date`` and ``coverage``. A magnitude that is
-        not a wind keeps its name. Variables along ``station`` are kept, and other series are not.
+        With ``year`` in the place of ``time``: ``speed``, ``direction``, ``date`` and ``coverage``. A
+        magnitude that is not a wind keeps its name. Variables without ``time`` are kept, and of other
+        series only text. `sectors` adds ``sector_maximum`` and ``sector_coverage``, with a last dim
+        ``sector``. A sector that was watched but held no observation has a coverage and no maximum.
 
     Examples
     --------
@@ -63,198 +71,194 @@ def block_maxima(
     >>> daily.extang.block_maxima()["speed"].values.tolist()
     [[18.2], [36.45]]
     """
+    return _extremes(ds, 1, start_month, min_coverage, season, magnitude, angle, step, sectors)
+
+
+def block_minima(
+    ds: xr.Dataset,
+    *,
+    start_month: int = 1,
+    min_coverage: float = 0.9,
+    season: str | Collection[int] | None = None,
+    magnitude: str | None = None,
+    angle: str | bool | None = None,
+    step: str | None = None,
+    sectors: int | str | None = None,
+) -> xr.Dataset:
+    """Reduce series along ``time`` to each year's minimum. The arguments are those of `block_maxima`.
+
+    The minima keep their sign, and their ``cell_methods`` tells ``fit`` to take the lower tail. With
+    `sectors`, ``sector_maximum`` holds each sector's minimum.
+    """
+    return _extremes(ds, -1, start_month, min_coverage, season, magnitude, angle, step, sectors)
+
+
+def _extremes(
+    ds: xr.Dataset,
+    sign: int,
+    start_month: int,
+    min_coverage: float,
+    season: str | Collection[int] | None,
+    magnitude: str | None,
+    angle: str | bool | None,
+    step: str | None,
+    sectors: int | str | None,
+) -> xr.Dataset:
     if start_month not in range(1, 13):
-        raise InputError(f"start_month={start_month!r} is no month. Give a number from 1 to 12.")
+        raise InputError(Argument("start_month", start_month), " is no month. Give a number from 1 to 12.")
     if not isinstance(min_coverage, int | float | np.number) or not 0 <= min_coverage <= 1:
         raise InputError(
-            f"min_coverage={min_coverage!r} is no share. Give a number from 0 to 1, such as 0.9."
+            Argument("min_coverage", min_coverage), " is no share. Give a number from 0 to 1, such as 0.9."
         )
-    months = season_months(season, start_month)
-    series, name, direction = _series(_in_time_order(ds), magnitude, angle)
-    seconds = step_seconds(series.indexes["time"], step)
+    start_month = int(start_month)
+    months = blocks.season_months(season, start_month)
+    series = block_series.find_series(ds, magnitude, angle)
+    data, name = series.dataset, series.magnitude
+    seconds = blocks.step_seconds(data.indexes["time"], step)
+    axis = _sector_axis(sectors, series, months, seconds)
     if season is not None:
-        series = series.isel(time=np.isin(series.indexes["time"].month, months))
-        if not series.sizes["time"]:
-            raise InputError(f"No time lies in season={season!r}. Choose months that the data has.")
+        data = data.isel(time=np.isin(data.indexes["time"].month, months))
+        if not data.sizes["time"]:
+            raise InputError(
+                "No time lies in ", Argument("season", season), ". Choose months that the data has."
+            )
+    times = data.indexes["time"]
+    # Yearly values are mostly stamped with the year's start or end, which is no date of a maximum.
+    mere_labels = seconds == blocks.YEAR and len(set(times.month)) == 1
+    if mere_labels:
+        _refuse_other_blocks(times[0].month, start_month)
+    elif "date" not in data or "time" not in data["date"].dims:
+        data = data.assign(date=("time", blocks.as_datetime64(times)))
 
-    times = series.indexes["time"]
     years = np.asarray(times.year) - (np.asarray(times.month) < start_month)
     labels, starts = np.unique(years.astype(np.int64), return_index=True)
-    if "date" not in series or "time" not in series["date"].dims:
-        series["date"] = ("time", as_datetime64(times))
-    along_time = [key for key, found in series.data_vars.items() if "time" in found.dims]
-    blocks = []
-    for label, start, stop in zip(labels, starts, [*starts[1:], len(times)], strict=True):
-        slots = block_slots(times[start:stop], int(label), int(start_month), months, seconds)
-        block = {key: _in_one_chunk(series[key].variable[{"time": slice(start, stop)}]) for key in along_time}
-        blocks.append(_reduce(block, name, int(label), slots, min_coverage))
+    along_time = {key: found.variable for key, found in data.data_vars.items() if "time" in found.dims}
+    reduction = Reduction(name, series.direction, series.is_wind, sign, min_coverage, axis)
+    reduced = []
+    for label, start, stop in zip(labels.tolist(), starts, [*starts[1:], len(times)], strict=True):
+        slots = blocks.block_slots(times[start:stop], label, start_month, months, seconds, step is not None)
+        block = {key: values[{"time": slice(start, stop)}] for key, values in along_time.items()}
+        reduced.append(reduce_block(block, replace(reduction, year=label), slots, times[start:stop]))
 
-    result = series.drop_dims("time").assign_coords(year=labels)
-    for key in dict.fromkeys([name, *blocks[0]]):
-        result[key] = xr.Variable.concat([block[key] for block in blocks], "year")
-        result[key].attrs = series[key].attrs if key != "coverage" else {"long_name": "share observed"}
-    result = result.reindex(year=np.arange(labels[0], labels[-1] + 1), fill_value={"coverage": 0.0})
-    result["year"].attrs = {"start_month": int(start_month)}
+    result = data.drop_dims("time").assign_coords(year=labels)
+    for key in dict.fromkeys([name, *reduced[0]]):
+        result[key] = xr.Variable.concat([block[key] for block in reduced], "year")
+        result[key].attrs = _attributes(key, data, reduction)
+    unseen = dict.fromkeys(("coverage", BY_MONTH, COVERAGE), 0.0)
+    result = result.reindex(year=np.arange(labels[0], labels[-1] + 1), fill_value=unseen)
+    result["year"].attrs = {"start_month": start_month}
+    by_month, result = result[BY_MONTH], result.drop_vars(BY_MONTH)
+    if min_coverage < _WHOLE_YEAR and seconds != blocks.YEAR and conventions.is_date(result["date"]):
+        by_month = by_month.reset_coords(drop=True).rename({MONTH: "month"})
+        by_month = by_month.assign_coords(month=np.arange(1, 13)).sel(month=months)
+        result[RISK_COVERAGE] = risk_coverage(by_month, result["date"].reset_coords(drop=True).dt.month)
+    if axis is not None:
+        result = result.assign_coords(sector=axis)
     if not result[name].chunks:
-        _report_short_blocks(result, name, min_coverage, seconds)
-    return _in_conventions(result, name, direction)
+        _report_short_blocks(result, series, min_coverage, seconds)
+        if reduction.by_direction:
+            _report_directions(result, data[series.direction], name)
+    renames = {name: "speed"} if series.is_wind else {}
+    return result.rename(renames | ({series.direction: "direction"} if series.direction else {}))
 
 
-def _in_time_order(ds: xr.Dataset) -> xr.Dataset:
-    if "time" not in ds.dims:
-        remedy = "It holds yearly values already." if "year" in ds.dims else "Rename one with ds.rename()."
-        raise InputError(f"block_maxima needs a dim 'time', and the data has {listing(ds.dims)}. {remedy}")
-    times = ds.indexes.get("time")
-    if not isinstance(times, pd.DatetimeIndex | xr.CFTimeIndex) or not len(times) or times.hasnans:
-        raise InputError("'time' must hold dates, none of them missing. Convert it with pandas.to_datetime.")
-    if times.has_duplicates:
+def _sector_axis(
+    sectors: int | str | None, series: Series, months: list[int], seconds: float | None
+) -> xr.Variable | None:
+    if seconds == blocks.YEAR and (sectors is not None or len(months) < 12):
+        part = Argument("season") if sectors is None else Argument("sectors")
+        raise InputError("The data has one value a year, so ", part, " cannot be used. Give daily values.")
+    if sectors is None:
+        return None
+    if taken := {"sector", MAXIMUM, COVERAGE} & {*series.dataset.variables, *series.dataset.dims}:
+        raise InputError(f"The data has {min(taken)!r}, a name that the sectors need. Rename it.")
+    if isinstance(sectors, str) and sectors in ("month", "months"):
+        return month_axis(sorted(months))
+    asked = Argument("sectors", sectors)
+    if not isinstance(sectors, int | np.integer) or not 2 <= sectors <= MOST_SECTORS:
+        raise InputError(asked, f" is not understood. Give a number from 2 to {MOST_SECTORS}, or 'month'.")
+    by_month = Argument("sectors", "month")
+    if series.direction is None:
         raise InputError(
-            f"Time {times[times.duplicated()][0]} appears more than once. Keep one of each, as "
-            "ds.drop_duplicates('time') does."
+            asked, " needs directions. Name them with ", Argument("angle"), ", or pass ", by_month, "."
         )
-    if getattr(times, "tz", None):
-        # Blocks follow the local calendar. The hour that autumn repeats is then one slot.
-        ds = ds.assign_coords(time=times.tz_localize(None))
-    ds = ds if ds.indexes["time"].is_monotonic_increasing else ds.sortby("time")
-    return ds.drop_vars("year", errors="ignore")
+    if seconds is None or seconds > blocks.DAY:
+        raise InputError(
+            asked,
+            " needs daily or shorter steps: a longer step's maximum hides the storms from other sectors, so "
+            "their levels would be too low. Give daily values, or pass ",
+            by_month,
+            ".",
+        )
+    return sector_axis(int(sectors))
 
 
-def _series(
-    ds: xr.Dataset, magnitude: str | None, angle: str | bool | None
-) -> tuple[xr.Dataset, str, str | None]:
-    """The data with only the series to reduce, and the names of the magnitude and the direction."""
-    ds = conventions.with_speed_and_direction(ds)
-    ds = ds.reset_coords(
-        [key for key in ("date", "coverage", magnitude, angle) if key in ds.coords and key != "time"]
-    )
-    name = choose_variable(ds, "speed", magnitude)
-    direction = None if angle is False else choose_variable(ds, "direction", None if angle is True else angle)
-    if name is None:
-        others = [
-            str(key)
-            for key, found in ds.data_vars.items()
-            if "time" in found.dims and found.dtype.kind in "iuf" and key not in ("coverage", direction)
-        ]
-        others = [key for key in others if "station" in ds[key].dims] or others
-        if len(others) != 1:
-            raise InputError(f"The magnitude could be any of {listing(others)}. Name it with magnitude=.")
-        name = others[0]
-    if "time" not in ds[name].dims or ds[name].dtype.kind not in "iuf":
-        raise InputError(f"{name!r} is not a series of numbers along time. Name another with magnitude=.")
-    # Any other series, taken at the time of this maximum, could pass for maxima of its own.
-    kept = (name, direction, "date", "coverage")
-    ds = ds.drop_vars(
-        [key for key, found in ds.data_vars.items() if "time" in found.dims and key not in kept]
-    )
-    ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds[name].dims])
-    return ds, name, None if direction is None or conventions.is_date(ds[direction]) else direction
+def _refuse_other_blocks(stamped_month: int, start_month: int) -> None:
+    if start_month != 1 and stamped_month not in (start_month, start_month - 1):
+        raise InputError(
+            f"The data has one value a year, stamped in month {stamped_month}, so it cannot be cut into "
+            "blocks with ",
+            Argument("start_month", start_month),
+            ". Leave that out, or give daily values.",
+        )
 
 
-def _in_conventions(maxima: xr.Dataset, name: str, direction: str | None) -> xr.Dataset:
-    """The maxima with their wind as `speed` and `direction`, in degrees from north."""
-    in_speed_units = conventions.metres_per_second(conventions.units_of(maxima[name]))
-    is_wind = find_variable({name: maxima[name].variable}, "speed") or (direction and in_speed_units)
-    renames = {name: "speed"} if is_wind else {}
-    if direction:
-        converted = conventions.to_degrees_from(maxima[direction])
-        if not conventions.units_of(maxima[direction]):
-            # They may be radians, which fitting then points out.
-            del converted.attrs["units"]
-        maxima = maxima.assign({direction: converted})
-        renames[direction] = "direction"
-    return maxima.rename(renames)
-
-
-def _in_one_chunk(block: xr.Variable) -> xr.Variable:
-    """A block with its time in one chunk, split along the other dims only if that gets too large."""
-    if block.chunks is None:
-        return block
-    block = block.chunk({"time": -1})
-    if np.prod(block.data.chunksize) * block.dtype.itemsize > _LARGEST_CHUNK_BYTES:
-        return block.chunk({dim: -1 if dim == "time" else "auto" for dim in block.dims})
-    return block
-
-
-def _reduce(
-    block: dict[Hashable, xr.Variable], name: str, year: int, slots: Slots, min_coverage: float
-) -> dict[Hashable, xr.Variable]:
-    observed = block.pop("coverage", xr.Variable("time", np.ones(len(slots.number))))
-    row, coverage = xr.apply_ufunc(
-        _locate,
-        block[name],
-        observed,
-        kwargs={"slots": slots, "min_coverage": min_coverage, "place": f"{name!r} in {year}"},
-        input_core_dims=[["time"]] * 2,
-        output_core_dims=[[], []],
-        dask="parallelized",
-        output_dtypes=[np.int64, float],
-    )
-    picked = {
-        key: xr.apply_ufunc(
-            _pick,
-            values,
-            row,
-            input_core_dims=[["time"], []],
-            dask="parallelized",
-            output_dtypes=[_with_gaps(values.dtype)],
-        ).transpose(*row.dims)
-        for key, values in block.items()
+def _attributes(key: Hashable, data: xr.Dataset, reduction: Reduction) -> dict[str, Any]:
+    extreme = "maximum" if reduction.sign > 0 else "minimum"
+    method = {"cell_methods": f"time: {extreme}"}
+    magnitude = data[reduction.magnitude]
+    mapping = {"grid_mapping": found} if (found := block_series.grid_mapping(magnitude)) else {}
+    units = {"units": found} if (found := conventions.units_of(magnitude)) else {}
+    own: dict[Hashable, dict[str, Any]] = {
+        reduction.magnitude: magnitude.attrs | method,
+        "coverage": {"long_name": "share observed"},
+        BY_MONTH: {},
+        MAXIMUM: {"long_name": f"{extreme} in the sector"} | units | method,
+        COVERAGE: {"long_name": "share observed for the sector"},
     }
-    return picked | {"coverage": coverage}
+    return (own[key] if key in own else data[key].attrs) | mapping
 
 
-def _locate(
-    values: NDArray[Any], observed: NDArray[Any], slots: Slots, min_coverage: float, place: str
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The row of the first maximum along the last axis (-1 if there is none), and the coverage."""
-    _refuse_gap_codes(values, place)
-    present = ~np.isnan(values)
-    if ((observed < 0) | (observed > 1)).any():
-        raise InputError("'coverage' must be each step's observed share, from 0 to 1. Rescale or rename it.")
-    weights = present * np.nan_to_num(observed, nan=1.0)
-    firsts = np.flatnonzero(np.diff(slots.number, prepend=-1))
-    if len(firsts) < len(slots.number):
-        weights = np.maximum.reduceat(weights, firsts, axis=-1)
-    # Rounding makes a full block exactly 1, and 329 days of 365 the same number however they are summed.
-    coverage = np.minimum((weights * slots.share[firsts]).sum(axis=-1).round(10), 1)
-    row = np.where(present, values, -np.inf).argmax(axis=-1)
-    return np.where((coverage >= min_coverage) & present.any(axis=-1), row, -1), coverage
-
-
-def _refuse_gap_codes(values: NDArray[Any], place: str) -> None:
-    """A code would count as observed, and no maximum would show it to `check`."""
-    lowest = np.fmin.reduce(values, axis=-1, keepdims=True)
-    coded = np.isin(lowest.astype(float).round(3), conventions.GAP_CODES)
-    if not coded.any():
+def _report_short_blocks(
+    result: xr.Dataset, series: Series, min_coverage: float, seconds: float | None
+) -> None:
+    short = (result["coverage"] > 0) & result[series.magnitude].isnull()
+    if not short.any():
         return
-    # Among negated pressures, -999 is a value like its neighbours.
-    next_lowest = np.where(values > lowest, values, np.inf).min(axis=-1, keepdims=True)
-    if (coded := coded & (next_lowest > lowest / 2)).any():
-        code = f"{lowest[coded][0]:g}"
-        raise InputError(
-            f"{place} holds {code}, which looks like a code for a missing value. Set it to NaN: "
-            f"ds[name].where(ds[name] > {code}). ds.extang.check() lists the stations and times."
-        )
+    step = "a month" if seconds is None else f"{seconds / blocks.HOUR:g} h"
+    fuller = series.fuller_wind()
+    hint = (
+        f" {fuller!r} is observed more often. If {series.magnitude!r} is reported only when it is gusty, "
+        f"fill its gaps from {fuller!r}."
+    )
+    warn(
+        "Less than ",
+        Argument("min_coverage", min_coverage),
+        f" of the block is observed at {conventions.place(short)}, so it is left missing; see 'coverage'. "
+        f"One observation counts as {step} (",
+        Argument("step"),
+        "). To keep such blocks, pass ",
+        Argument("min_coverage", 0.3),
+        " here and ",
+        Argument("part_years", True),
+        " to fit.",
+        hint if fuller else "",
+    )
 
 
-def _with_gaps(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """A type that can also hold a missing value."""
-    return dtype if dtype.kind in "fMm" else np.dtype(float if dtype.kind in "iub" else object)
-
-
-def _pick(values: NDArray[Any], row: NDArray[np.int64]) -> NDArray[Any]:
-    values = np.broadcast_to(values, row.shape + values.shape[-1:])
-    picked = np.take_along_axis(values, row[..., None], axis=-1)[..., 0].astype(_with_gaps(values.dtype))
-    picked[row < 0] = "NaT" if values.dtype.kind in "Mm" else np.nan
-    return picked
-
-
-def _report_short_blocks(result: xr.Dataset, name: str, min_coverage: float, seconds: float | None) -> None:
-    short = (result["coverage"] > 0) & result[name].isnull()
-    if short.any():
-        step = "a month" if seconds is None else f"{seconds / HOUR:g} h"
+def _report_directions(result: xr.Dataset, directions: xr.DataArray, name: str) -> None:
+    blind = result[name].notnull() & (result[COVERAGE].max("sector") == 0)
+    if blind.any():
         warn(
-            f"Less than min_coverage={min_coverage:g} of the block is observed at "
-            f"{conventions.place(short)}, so the maximum is left missing; see 'coverage'. One observation "
-            f"counts as {step} (step=)."
+            f"Most of the stronger values have no direction at {conventions.place(blind)}, so the sectors "
+            "are left missing there."
+        )
+    count = result.sizes["sector"]
+    steps = (
+        shared_step(year.transpose(..., "time").values, count) for _, year in directions.groupby("time.year")
+    )
+    if widest := max(step.max() for step in steps):
+        warn(
+            f"Some directions are recorded in steps of {widest:g}°, which do not suit {count} sectors. "
+            "A step that overlaps two sectors is shared: its observations are dealt out in proportion."
         )

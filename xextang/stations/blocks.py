@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
 
-_DAY = 86_400.0
+DAY = 86_400.0
 HOUR = 3_600.0
+#: The step of a series that has one value for each block.
+YEAR = 365 * DAY
 _INITIALS = "JFMAMJJASOND"
 
 
 @dataclass(frozen=True)
 class Slots:
-    """Each time's slot (its hour, day or month), and that slot's share of its block."""
+    """Each time's slot (its hour, day or month), and that slot's share of its block and of its month."""
 
     number: NDArray[np.int64]
     share: NDArray[np.float64]
+    month: NDArray[np.int64]  # 0 is January
+    share_of_month: NDArray[np.float64]
 
 
 def season_months(season: str | Collection[int] | None, start_month: int) -> list[int]:
@@ -33,13 +37,18 @@ def season_months(season: str | Collection[int] | None, start_month: int) -> lis
     else:
         months = list(season) if isinstance(season, Collection) else [season]
     if not months or not all(month in range(1, 13) for month in months):
-        raise InputError(f"season={season!r} is not understood. Give months, as 'DJF' or [12, 1, 2].")
+        raise InputError(
+            Argument("season", season), " is not understood. Give months, as 'DJF' or [12, 1, 2]."
+        )
     months = list(dict.fromkeys(map(int, months)))
     if len(months) < 12 and start_month in months and (start_month - 2) % 12 + 1 in months:
         first = next(month for month in months if (month - 2) % 12 + 1 not in months)
         warn(
-            f"With start_month={start_month}, each block joins the end of one season to the start of the "
-            f"next. Pass start_month={first} to keep seasons whole."
+            "With ",
+            Argument("start_month", start_month),
+            ", each block joins the end of one season to the start of the next. Pass ",
+            Argument("start_month", first),
+            " to keep seasons whole.",
         )
     return months
 
@@ -52,34 +61,61 @@ def step_seconds(times: Any, step: str | None) -> float | None:
     """The length of a slot, or None for a month."""
     if step in ("month", "monthly", "MS", "ME"):
         return None
+    if step in ("year", "yearly", "YS", "YE"):
+        return YEAR
     if step is not None:
         try:
             seconds = pd.Timedelta(step if str(step)[:1].isdigit() else f"1{step}").total_seconds()
         except ValueError:
             seconds = 0
         if not seconds >= 1:
-            raise InputError(f"step={step!r} is not understood. Give 'month', or a duration such as '1D'.")
+            raise InputError(
+                Argument("step", step),
+                " is not understood. Give 'year', 'month', or a duration such as '1D'.",
+            )
         return seconds
     gaps = np.diff(_elapsed(times, times[0]))
-    usual = float(np.median(gaps)) if len(gaps) else _DAY
+    usual = float(np.median(gaps)) if len(gaps) else DAY
     one_a_month = (np.diff(np.asarray(times.year) * 12 + np.asarray(times.month)) > 0).all()
-    if one_a_month and 20 * _DAY <= usual <= 40 * _DAY:
+    if one_a_month and 20 * DAY <= usual <= 40 * DAY:
         return None
-    return _DAY if usual > 18 * HOUR else max(usual, HOUR)
+    if usual > 200 * DAY:
+        return YEAR
+    return DAY if usual > 18 * HOUR else max(usual, HOUR)
 
 
-def block_slots(times: Any, year: int, start_month: int, months: list[int], seconds: float | None) -> Slots:
+def block_slots(
+    times: Any, year: int, start_month: int, months: list[int], seconds: float | None, stated: bool
+) -> Slots:
+    """The slots of one block's times. Unless the step was `stated`, fixed hours of reading fill a day."""
     date_type = getattr(times, "date_type", pd.Timestamp)
     edges = [
         date_type(year + month // 12, month % 12 + 1, 1) for month in range(start_month - 1, start_month + 12)
     ]
-    lengths = np.diff([(edge - edges[0]).total_seconds() for edge in edges])
-    total = lengths[(np.array(months) - start_month) % 12].sum()
+    lengths = np.roll(np.diff([(edge - edges[0]).total_seconds() for edge in edges]), start_month - 1)
+    total, month = lengths[np.array(months) - 1].sum(), np.asarray(times.month, np.int64) - 1
+    elapsed = _elapsed(times, edges[0])
     if seconds is None:
-        number = (np.asarray(times.month, np.int64) - start_month) % 12
-        return Slots(number, lengths[number] / total)
-    number = (_elapsed(times, edges[0]) // seconds).astype(np.int64)
-    return Slots(number, np.full(len(number), seconds / total))
+        number, length = month, lengths[month]
+    elif seconds == YEAR:
+        number, length = np.zeros_like(month), np.full(len(month), total)
+    else:
+        readings = None if stated or seconds >= DAY else _readings_a_day(elapsed)
+        number = (elapsed // (HOUR if readings else seconds)).astype(np.int64)
+        length = np.full(len(month), DAY / readings if readings else seconds)
+    return Slots(number, length / total, month, length / lengths[month])
+
+
+def _readings_a_day(elapsed: NDArray[np.float64]) -> int | None:
+    """How many readings a full day has, if they are hours apart and keep to the same hours."""
+    if len(elapsed) < 2 or np.median(np.diff(elapsed)) <= HOUR:
+        return None
+    day, hour = np.divmod(np.unique(elapsed // HOUR).astype(np.int64), 24)
+    by_hour = np.bincount(hour)
+    hours = np.count_nonzero(by_hour >= by_hour.max() / 2)
+    fullest = int(np.quantile(np.unique(day, return_counts=True)[1], 0.98, method="higher"))
+    # Summer time gives each reading two hours of the clock.
+    return min(hours, fullest) if hours <= 2 * fullest else None
 
 
 def as_datetime64(times: Any) -> NDArray[np.datetime64]:
