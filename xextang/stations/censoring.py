@@ -1,0 +1,35 @@
+"""Values that say only "at most this", as a pile of zeros does."""
+
+import numpy as np
+from scipy import stats
+
+from xextang.likelihoods import gev
+from xextang.stations.steps import Steps, scales
+
+# Ties are a pile if rounding gives as many with a smaller chance than this. Zeros need less proof.
+_CHANCE, _CHANCE_AT_ZERO = 1e-3, 0.05
+# A heavy upper tail has a steep lower one, which puts many values in the lowest step.
+_STEEP_SHAPE = 0.2
+
+
+def find_pile(values: np.ndarray, steps: Steps) -> float | None:
+    """Return the minimum of (year, station) `values`, if more of them are that than rounding explains."""
+    lowest = np.nanmin(values)
+    piled = values == lowest
+    stations = piled.any(axis=0)
+    if piled.sum() < 3:
+        return None
+    count = np.isfinite(values[:, stations]).sum()
+    step = np.mean((steps.width / scales(values))[piled])
+    # With no bound, about one value's worth of probability lies under the lowest step: an exponential amount.
+    under = np.minimum(-np.log((np.arange(200) + 0.5) / 200) / count, 0.5)
+    within = gev.cdf(gev.quantile(under, 0, 1, _STEEP_SHAPE) + step, 0, 1, _STEEP_SHAPE) - under
+    chance = stats.binom.sf(piled.sum() - 2, count - 1, np.clip(within, 0, 1)).mean()
+    return float(lowest) if chance < (_CHANCE if lowest else _CHANCE_AT_ZERO) else None
+
+
+def censored_bounds(bound: float, steps: Steps) -> np.ndarray:
+    """Return the highest true value that would be recorded at or under `bound`, on each value's lattice."""
+    rounded = steps.width > 0
+    whole_steps = np.floor((bound - steps.centre) / np.where(rounded, steps.width, 1) + 0.05).clip(min=0)
+    return np.where(rounded, steps.centre + (whole_steps + 0.5) * steps.width, bound)
