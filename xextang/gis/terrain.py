@@ -28,13 +28,12 @@ def add_terrain(sites: Any, relief: Any, *, bathymetry: bool | None = None) -> A
     A scale is the standard deviation of Gaussian weights, in km on the ground whatever the relief's CRS.
     The sea counts as ground at 0 m. A station and a cell at one place and altitude get the same values.
 
-    ================================== ==========================================================
-    `alt`                              the site's own, or else the relief's (m)
-    `height_1km`, `_3km`, `_15km`      `alt` minus the mean of the relief at that scale (m)
-    `ruggedness`                       the relief's standard deviation, at 6 km (m)
-    `sea`                              the share of sea, at 4 km
-    `slope_east`, `slope_north`        the relief's rise to true east and north, at 10 km (m/km)
-    ================================== ==========================================================
+    - `alt`: the site's own altitude, or else the relief's (m).
+    - `height_1km`, `height_3km`, `height_15km`: `alt` minus the relief's mean at that scale (m).
+    - `ruggedness`: the relief's standard deviation, at 6 km (m).
+    - `sea`: the share of sea, at 4 km.
+    - `slope_east`, `slope_north`: the relief's rise to true east and north, at 10 km (m/km).
+    - `local_slope_east`, `local_slope_north`: the same at 3 km.
 
     Parameters
     ----------

@@ -10,7 +10,8 @@ from xextang.metadata.geometry import Floats
 
 # The standard deviations of the weights, in km.
 HEIGHT_SCALES = (1, 3, 15)
-_RUGGEDNESS_SCALE, _SEA_SCALE, _SLOPE_SCALE = 6, 4, 10
+_RUGGEDNESS_SCALE, _SEA_SCALE = 6, 4
+SLOPE_SCALES = {"slope": 10, "local_slope": 3}
 _CUT = 3.5
 #: How far the ground counts, in km.
 REACH = _CUT * max(HEIGHT_SCALES)
@@ -23,8 +24,11 @@ TERRAIN = {
     },
     "ruggedness": ("m", f"standard deviation of the relief, at a scale of {_RUGGEDNESS_SCALE} km"),
     "sea": ("1", f"share of sea, at a scale of {_SEA_SCALE} km"),
-    "slope_east": ("m km-1", f"rise of the relief to the east, at a scale of {_SLOPE_SCALE} km"),
-    "slope_north": ("m km-1", f"rise of the relief to the north, at a scale of {_SLOPE_SCALE} km"),
+    **{
+        f"{name}_{side}": ("m km-1", f"rise of the relief to the {side}, at a scale of {scale} km")
+        for name, scale in SLOPE_SCALES.items()
+        for side in ("east", "north")
+    },
 }
 #: What `smooth` gives. The slopes are still per column and per row, and the heights are the ground's own.
 FIELDS = (*TERRAIN, "unseen", "shore")
@@ -53,14 +57,13 @@ def smooth(ground: Ground, axes: Floats, lacking: Any, halo: tuple[int, int]) ->
         return fftconvolve(near, weights, "valid")
 
     spread = around(variance + altitude**2, _RUGGEDNESS_SCALE) - around(altitude, _RUGGEDNESS_SCALE) ** 2
-    by_row, by_column = np.gradient(around(altitude, _SLOPE_SCALE, margin=1))
+    smoothed = [around(altitude, scale, margin=1) for scale in SLOPE_SCALES.values()]
     return np.stack(
         [
             *(around(altitude, scale) for scale in HEIGHT_SCALES),
             np.sqrt(np.maximum(spread, 0)),
             np.clip(around(sea, _SEA_SCALE), 0, 1),
-            by_column[1:-1, 1:-1],
-            by_row[1:-1, 1:-1],
+            *(np.gradient(values, axis=axis)[1:-1, 1:-1] for values in smoothed for axis in (1, 0)),
             around(unseen, max(HEIGHT_SCALES)),
             _lowest_shore(altitude, sea, axes)[halo[0] : -halo[0], halo[1] : -halo[1]],
         ]

@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     depth_squared: Any
 
 
-def reduce_cells(cells: NDArray[Any], size: tuple[int, int]) -> NDArray[np.float32]:
+def reduce_cells(cells: NDArray[Any], size: tuple[int, int]) -> Floats:
     """The fields of `Blocks`, stacked, for blocks of `size` cells. The last ones may be smaller."""
     starts = [np.arange(0, length, step) for length, step in zip(cells.shape, size, strict=True)]
     counts = np.outer(*(np.diff([*start, length]) for start, length in zip(starts, cells.shape, strict=True)))
@@ -42,9 +42,9 @@ def reduce_cells(cells: NDArray[Any], size: tuple[int, int]) -> NDArray[np.float
         rows = np.stack([values[start : start + size[0]].sum(axis=0, dtype=float) for start in starts[0]])
         return np.add.reduceat(rows, starts[1], axis=1) / counts
 
-    above, below = np.fmax(cells, 0), np.fmin(cells, 0)
+    above, below = np.fmax(cells, 0, dtype=float), np.fmin(cells, 0, dtype=float)
     parts = (np.isnan(cells), cells == 0, cells < 0, above, above * above, below, below * below)
-    return np.stack([mean(part) for part in parts]).astype(np.float32)
+    return np.stack([mean(part) for part in parts])
 
 
 class Ground(NamedTuple):

@@ -17,20 +17,19 @@ from scipy import ndimage
 from xextang.gis.crs import local_axes, nominal_km
 from xextang.gis.raster import as_slice, small_gdal_cache
 from xextang.gis.resampling import Axis, RasterSampler, bilinear, nearest
-from xextang.gis.terrain_fields import FIELDS, REACH, extent, smooth
+from xextang.gis.terrain_fields import FIELDS, REACH, SLOPE_SCALES, extent, smooth
 from xextang.gis.terrain_sea import Blocks, find_ground, reduce_cells
 from xextang.gis.voids import without_voids
 from xextang.metadata.geometry import Floats, is_lonlat
 
 # Blocks are half the finest scale. Over a tile, a projection's scale changes by about 1%.
 _BLOCK_KM, _TILE_KM = 0.5, 100.0
-_CELLS_PER_READ = 2**22
+_CELLS_PER_READ = 2**21
 _CACHE_BYTES = 192 * 2**20
 # Only longitudes that meet at a pole need more blocks than this to span the reach.
 _WIDEST_HALO = 1000
 #: What `Terrain` gives at each position.
 VALUES = ("alt", "at_sea", *FIELDS)
-_SLOPES = [VALUES.index("slope_east"), VALUES.index("slope_north")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +118,10 @@ class Terrain:
             result[:, sites] = self._in_tile(int(row), int(column), rows[sites], columns[sites])
         # The slopes are per column and row so far.
         (east_x, east_y), (north_x, north_y) = np.moveaxis(self._axes(rows[on], columns[on]), 0, -1)
-        along_x, along_y = result[np.ix_(_SLOPES, on)] / (east_x * north_y - east_y * north_x)
-        slopes = north_y * along_x - north_x * along_y, east_x * along_y - east_y * along_x
-        result[np.ix_(_SLOPES, on)] = slopes
+        for name in SLOPE_SCALES:
+            pair = np.ix_([VALUES.index(f"{name}_east"), VALUES.index(f"{name}_north")], on)
+            along_x, along_y = result[pair] / (east_x * north_y - east_y * north_x)
+            result[pair] = north_y * along_x - north_x * along_y, east_x * along_y - east_y * along_x
         return result
 
     def _in_tile(self, row: int, column: int, rows: Floats, columns: Floats) -> Floats:
@@ -179,7 +179,7 @@ class Terrain:
         fields = smooth(ground, axes, (ends, sides), (tall, wide))
         return np.concatenate([flags[:, tall:-tall, wide:-wide], fields], dtype=np.float32)
 
-    def _reduce(self, row: int, column: int) -> NDArray[np.float32]:
+    def _reduce(self, row: int, column: int) -> Floats:
         """A tile's `Blocks`, read in strips."""
         rows, columns = self.rows.cells_of(row), self.columns.cells_of(column)
         size = self.rows.cells, self.columns.cells
