@@ -1,38 +1,63 @@
 """Maps of spatial extremes and their direction, as an xarray extension."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from xextang import accessor as accessor
+from xextang.accessor import ExtangAccessor
 from xextang.core.errors import ConvergenceWarning, DataWarning, InputError
+from xextang.core.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
+__all__ = [
+    "Angle",
+    "ConvergenceWarning",
+    "DataWarning",
+    "ExtangAccessor",
+    "Field",
+    "InputError",
+    "Model",
+    "SiteEffect",
+    "Slope",
+    "compare",
+    "demo",
+    "fetch_meteofrance",
+    "make_grid",
+    "paper",
+    "read_ghcnd",
+    "read_knmi",
+    "read_meteofrance",
+    "read_table",
+]
 
-# Loaded on first use, so that importing the package costs little more than xarray.
-_HOMES = {
-    "Angle": "model.spec",
-    "Field": "model.spec",
-    "Model": "model.spec",
-    "SiteEffect": "model.spec",
-    "compare": "assessment.waic",
-    "fetch_meteofrance": "readers.fetch",
-    "make_grid": "gis.grid",
-    "read_ghcnd": "readers.ghcnd",
-    "read_knmi": "readers.knmi",
-    "read_meteofrance": "readers.meteofrance",
-    "read_table": "readers.table",
-}
-_SUBPACKAGES = ("demo", "paper")
+if TYPE_CHECKING:
+    from xextang import demo, paper
+    from xextang.assessment.waic import compare
+    from xextang.gis.grid import make_grid
+    from xextang.model.spec import Angle, Field, Model, SiteEffect, Slope
+    from xextang.readers.fetch import fetch_meteofrance
+    from xextang.readers.ghcnd import read_ghcnd
+    from xextang.readers.knmi import read_knmi
+    from xextang.readers.meteofrance import read_meteofrance
+    from xextang.readers.table import read_table
+else:
+    # Loaded on first use, so that importing the package costs little more than xarray.
+    _HOMES = {
+        **dict.fromkeys(("Angle", "Field", "Model", "SiteEffect", "Slope"), "model.spec"),
+        "compare": "assessment.waic",
+        "fetch_meteofrance": "readers.fetch",
+        "make_grid": "gis.grid",
+        "read_ghcnd": "readers.ghcnd",
+        "read_knmi": "readers.knmi",
+        "read_meteofrance": "readers.meteofrance",
+        "read_table": "readers.table",
+    }
 
-__all__ = ["ConvergenceWarning", "DataWarning", "InputError", *_HOMES, *_SUBPACKAGES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"xextang.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"xextang.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'xextang' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name in ("demo", "paper"):
+            return import_module(f"xextang.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"xextang.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'xextang' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

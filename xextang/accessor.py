@@ -1,30 +1,59 @@
-"""`Dataset.extang`: each method hands its dataset to one function, imported on first use."""
+"""`Dataset.extang`: each method hands its dataset to one function, which is imported on first use."""
 
 from collections.abc import Callable
 from functools import wraps
-from importlib import import_module
 from types import MethodType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 
 import xarray as xr
 
+from xextang.core.lazy import Lazy, loaded
 
-def _load(path: str) -> Any:
-    module, name = path.rsplit(".", 1)
-    return getattr(import_module(f"xextang.{module}"), name)
+if TYPE_CHECKING:
+    import xextang.assessment.cross_validation
+    import xextang.assessment.export
+    import xextang.assessment.scores
+    import xextang.assessment.summary
+    import xextang.assessment.waic
+    import xextang.fitting.fit
+    import xextang.gis.covariates
+    import xextang.gis.geotiff
+    import xextang.plot.accessor
+    import xextang.posterior.latest
+    import xextang.prediction.draws
+    import xextang.prediction.maps
+    import xextang.prediction.table
+    import xextang.prediction.time
+    import xextang.simulation.areal
+    import xextang.simulation.years
+    import xextang.stations.block_maxima
+    import xextang.stations.check
+else:
+    xextang = Lazy("xextang")
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-class _Method:
-    """A method with the signature and the docstring of the function that does its work."""
+class _Method(Generic[Arguments, Result]):
+    """A method with the signature, the types and the docstring of the function that does its work."""
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    def __init__(self, function: Callable[Concatenate[xr.Dataset, Arguments], Result]) -> None:
+        self.function = function
 
     def dataset(self, accessor: "ExtangAccessor") -> xr.Dataset:
         return accessor._dataset
 
-    def __get__(self, accessor: "ExtangAccessor | None", owner: type) -> Callable[..., Any]:
-        function = _load(self.path)
+    @overload
+    def __get__(
+        self, accessor: None, owner: type
+    ) -> Callable[Concatenate["ExtangAccessor", Arguments], Result]: ...
+
+    @overload
+    def __get__(self, accessor: "ExtangAccessor", owner: type) -> Callable[Arguments, Result]: ...
+
+    def __get__(self, accessor: "ExtangAccessor | None", owner: type) -> Any:
+        function = loaded(self.function)
 
         @wraps(function)
         def method(accessor: "ExtangAccessor", *args: Any, **kwargs: Any) -> Any:
@@ -33,44 +62,50 @@ class _Method:
         return method if accessor is None else MethodType(method, accessor)
 
 
-class _FitMethod(_Method):
+class _FitMethod(_Method[Arguments, Result]):
     """A method of a fit, which also works on the station data that was last fitted."""
 
     def dataset(self, accessor: "ExtangAccessor") -> xr.Dataset:
-        return _load("posterior.latest.fit_of")(accessor._dataset)
+        return xextang.posterior.latest.fit_of(accessor._dataset)
 
 
-@xr.register_dataset_accessor("extang")
 class ExtangAccessor:
-    """The methods of station data, fits and maps, as ``dataset.extang``."""
+    """The methods of station data, fits and maps, as ``dataset.extang``.
+
+    xarray's accessors have no type. For checked calls and completion, write ``ExtangAccessor(dataset)``.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     # Station data
-    check = _Method("stations.check.check")
-    block_maxima = _Method("stations.block_maxima.block_maxima")
-    add_covariates = _Method("gis.covariates.add_covariates")
-    fit = _Method("fitting.fit.fit")
-    cross_validate = _Method("assessment.cross_validation.cross_validate")
+    check = _Method(xextang.stations.check.check)
+    block_maxima = _Method(xextang.stations.block_maxima.block_maxima)
+    add_covariates = _Method(xextang.gis.covariates.add_covariates)
+    fit = _Method(xextang.fitting.fit.fit)
+    cross_validate = _Method(xextang.assessment.cross_validation.cross_validate)
 
     # Fits
-    summary = _FitMethod("assessment.summary.summary")
-    waic = _FitMethod("assessment.waic.waic")
-    to_arviz = _FitMethod("assessment.export.to_arviz")
-    score = _FitMethod("assessment.scores.score")
-    predict = _FitMethod("prediction.maps.predict")
-    predict_draws = _FitMethod("prediction.draws.predict_draws")
-    table = _FitMethod("prediction.table.table")
-    change = _FitMethod("prediction.time.change")
-    lifetime_risk = _FitMethod("prediction.time.lifetime_risk")
-    simulate = _FitMethod("simulation.years.simulate")
-    areal_risk = _FitMethod("simulation.areal.areal_risk")
+    summary = _FitMethod(xextang.assessment.summary.summary)
+    waic = _FitMethod(xextang.assessment.waic.waic)
+    to_arviz = _FitMethod(xextang.assessment.export.to_arviz)
+    score = _FitMethod(xextang.assessment.scores.score)
+    predict = _FitMethod(xextang.prediction.maps.predict)
+    predict_draws = _FitMethod(xextang.prediction.draws.predict_draws)
+    table = _FitMethod(xextang.prediction.table.table)
+    change = _FitMethod(xextang.prediction.time.change)
+    lifetime_risk = _FitMethod(xextang.prediction.time.lifetime_risk)
+    simulate = _FitMethod(xextang.simulation.years.simulate)
+    areal_risk = _FitMethod(xextang.simulation.areal.areal_risk)
 
     # Maps
-    to_geotiff = _Method("gis.geotiff.to_geotiff")
+    to_geotiff = _Method(xextang.gis.geotiff.to_geotiff)
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> "xextang.plot.accessor.Plots":
         """The plots of this dataset."""
-        return _load("plot.accessor.Plots")(self._dataset)
+        return xextang.plot.accessor.Plots(self._dataset)
+
+
+# Not as a decorator, which has no types and would hide the class's.
+xr.register_dataset_accessor("extang")(ExtangAccessor)

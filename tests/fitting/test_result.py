@@ -45,7 +45,7 @@ def with_formula(fit, text):
         (lambda fit: fit.isel(station=slice(1, None)), "stations were subset.*'S00'"),
         (lambda fit: fit.isel(station=0), "stations were subset"),
         (lambda fit: fit.sel(year=slice(2015, None)), "years were subset"),
-        (lambda fit: fit.assign_attrs(xextang_format=2), "format 2.*Upgrade"),
+        (lambda fit: fit.assign_attrs(xextang_format=99), "format 99.*Upgrade"),
         (lambda fit: fit.drop_attrs(), "not a fit"),
         (lambda fit: fit.assign_attrs(xextang_run="{}"), "damaged"),
         (lambda fit: fit.drop_vars("mu_sill"), "'mu_sill'"),

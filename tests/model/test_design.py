@@ -51,7 +51,6 @@ def test_a_level_that_no_station_has_is_an_error():
     ("model", "message"),
     [
         (Model(mu="altt"), "Did you mean 'alt'"),
-        (Model(mu="speed"), "either station or year"),
         (Model(mu="gappy"), "'gappy' is missing.*'S03'"),
         (Model(mu="log(lon - 100)"), "not finite at station 'S00'"),
         (Model(mu="log(year - 2001)"), "not finite at year '2001'"),

@@ -1,31 +1,26 @@
 """Fitting a model to station data."""
 
-import json
 import os
 import secrets
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import ConvergenceWarning, InputError, warn
-from xextang.engines.mcmc import diagnostics
-from xextang.engines.mcmc.chains import CHECKS, make_plan, sample
-from xextang.engines.mcmc.checkpoint import Checkpoint, Run, digest
-from xextang.engines.mcmc.limits import refuse_too_large
+from xextang.core.errors import ConvergenceWarning, InputError, Part, warn
+from xextang.engines.base import Settings
+from xextang.engines.mcmc.engine import McmcEngine
+from xextang.fitting.methods import Method, choose_method, engine_for
 from xextang.fitting.problem import build_problem
-from xextang.metadata.geometry import positions_of
+from xextang.fitting.resuming import checkpoint_of
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
-from xextang.model.parameters import COMPONENTS
 from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
 from xextang.posterior import latest, layout
-from xextang.posterior.result import RUN_ATTR
+from xextang.posterior.storms.sandwich import find_patterns
 from xextang.stations.check import refuse_or_warn
 from xextang.stations.observations import Observations, find_observations
 
@@ -34,6 +29,7 @@ def fit(
     ds: xr.Dataset,
     model: Model | None = None,
     *,
+    method: Method = "auto",
     magnitude: str | None = None,
     angle: str | bool | None = None,
     crs: Any = None,
@@ -87,117 +83,105 @@ def fit(
     DataWarning
         If something in the data looks wrong, or the data hardly choose between two modes of the posterior.
     """
-    observations, model, settings = checked_inputs(
-        ds, model, magnitude=magnitude, angle=angle, crs=crs, chains=chains, draws=draws, warmup=warmup
+    observations, model, options = checked_inputs(
+        ds,
+        model,
+        method=method,
+        magnitude=magnitude,
+        angle=angle,
+        crs=crs,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        checkpoint=checkpoint,
     )
     seed = None if seed is None else whole_number(seed, "seed", 0)
     before = latest.snapshot(ds)
-    result = fit_observations(
+    result, complaint = _estimate(
         observations,
         model,
-        **settings,
+        **options,
         seed=seed,
         progress=progress,
         checkpoint=checkpoint,
         scheduler=scheduler,
     )
     latest.remember(ds, before, result)
-    record = json.loads(result.attrs[RUN_ATTR])
-    if message := record["warning"]:
-        warn(message, category=ConvergenceWarning)
-    if message := diagnostics.rival_mode(record["modes"]):
-        warn(message)
+    if complaint:
+        warn(*complaint, category=ConvergenceWarning)
     return result
 
 
 def checked_inputs(
-    ds: xr.Dataset, model: Any, *, magnitude: Any, angle: Any, crs: Any, chains: Any, draws: Any, warmup: Any
+    ds: xr.Dataset,
+    model: Any,
+    *,
+    method: Any = "auto",
+    magnitude: Any,
+    angle: Any,
+    crs: Any,
+    chains: Any,
+    draws: Any,
+    warmup: Any,
+    checkpoint: Any = None,
 ) -> tuple[Observations, Model, dict[str, Any]]:
-    """Check a user's data, model and chain settings, and return them as `fit_observations` takes them."""
+    """Check a user's data, model and settings, and return them as `fit_observations` takes them."""
     model = Model() if model is None else model
     if not isinstance(model, Model):
         raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
     chains = whole_number(chains, "chains", 1)
     draws = None if draws is None else whole_number(draws, "draws", 1)
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
-    if {"year", "station"} <= set(ds.dims):
-        refuse_too_large(ds.sizes["station"], ds.sizes["year"], chains, draws or CHECKS[-1])
+    model = replace(model, angle=False) if angle is False else model
+    stations, years = (ds.sizes.get(dim, 1) for dim in ("station", "year"))
+    method = choose_method(method, model, stations, is_grid=False, warmup=warmup, checkpoint=checkpoint)
+    engine_for(method).refuse_too_large(stations, years, Settings(chains, draws, warmup))
     observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
     refuse_or_warn(observations)
-    model = model if observations.angle_name else replace(model, angle=False)
-    return observations, model, {"chains": chains, "draws": draws, "warmup": warmup}
+    return observations, model, {"method": method, "chains": chains, "draws": draws, "warmup": warmup}
 
 
-def fit_observations(
+def fit_observations(observations: Observations, model: Model, **options: Any) -> xr.Dataset:
+    """Fit checked data. By default this is silent and stays in the calling thread, so it can be one task.
+
+    `options` are `method` ("mcmc" or "approximate"), `checkpoint` and those of `Settings`. It does not warn
+    of convergence: the text of that warning is the "warning" of the fit's run record.
+    """
+    return _estimate(observations, model, **options)[0]
+
+
+def _estimate(
     observations: Observations,
     model: Model,
     *,
-    chains: int = 4,
-    draws: int | None = None,
-    warmup: int | None = None,
+    method: Method = "mcmc",
     seed: int | None = None,
-    progress: bool | None = False,
     checkpoint: Any = None,
-    scheduler: Any = "synchronous",
-) -> xr.Dataset:
-    """Fit checked data. By default this is silent and stays in the calling thread, so it can be one task.
-
-    It does not warn of convergence: the text of that warning is the "warning" of the fit's run record.
-    """
+    **options: Any,
+) -> tuple[xr.Dataset, tuple[Part, ...]]:
+    """Return the fit, and the engine's complaint."""
     observations = layout.storable(observations)
     stated = model if observations.radians is not None else replace(model, angle=False)
     designs = Designs(stated, observations.dataset)
-    store = saved = None
-    if checkpoint is not None:
-        identity = {"data": _data_digest(observations, designs), "model": to_json(stated)}
-        store = Checkpoint(checkpoint, {**identity, "chains": chains, "draws": draws, "warmup": warmup})
-        saved = store.load(seed)
+    settings = Settings(seed=secrets.randbits(63) if seed is None else seed, **options)
+    store = None if checkpoint is None else checkpoint_of(checkpoint, observations, stated, designs, settings)
+    saved = store.load(seed) if store else None
     with one_blas_thread():
         model = from_json(saved.model) if saved else resolve(stated, designs, observations)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
-    seed = secrets.randbits(63) if seed is None else seed
-    run = saved or Run(seed, to_json(model), make_plan(problem, chains, draws, warmup))
-    if store:
-        # At once, so that a path that cannot be written costs no work.
-        store.save(run)
 
-    diagnose = partial(diagnostics.diagnose, labels=layout.entry_labels(model, designs, observations))
-    run, diagnosis = sample(problem, run, diagnose, scheduler, progress, store)
-    return layout.assemble(model, designs, observations, run.draws(), _record(run, diagnosis, designs))
-
-
-def _data_digest(observations: Observations, designs: Designs) -> str:
-    covariates = [
-        values for design in designs.values() for values in (design.by_station | design.by_year).values()
-    ]
-    labels = [observations.dataset[dim].values for dim in ("year", "station")]
-    positions = positions_of(observations.dataset, observations.geometry), observations.geometry.crs
-    return digest(observations.maxima, observations.radians, *positions, *labels, *covariates)
-
-
-def _record(run: Run, diagnosis: diagnostics.Diagnosis, designs: Designs) -> dict[str, Any]:
-    """Return what the fit's attributes say of the run."""
-    draws = run.draws()
-    terms = {
-        f"{name}_beta[{column.label}]": (column.feature, draws[f"{name}_beta"][..., index])
-        for name in COMPONENTS
-        if name in designs
-        for index, column in enumerate(designs[name].columns)
+    engine = McmcEngine(store, saved, to_json(model)) if store else engine_for(method)
+    result = engine.run(problem, settings)
+    patterns = None
+    if model.shared_storms and not result.allows_for_storms:
+        patterns = find_patterns(model, designs, observations, result.draws)
+    record = {
+        "method": method,
+        "seed": saved.seed if saved else settings.seed,
+        "converged": not result.complaint,
+        "warning": str(ConvergenceWarning(*result.complaint)) or None,
+        **result.record,
     }
-    split = diagnostics.split_modes(
-        {name: values for name, (feature, values) in terms.items() if feature not in ("one", "event")}
-    )
-    return {
-        "seed": run.seed,
-        "warmup": run.plan.warmup,
-        "thin": run.thin,
-        "converged": diagnosis.converged,
-        "rhat": diagnosis.rhat if np.isfinite(diagnosis.rhat) else None,
-        "ess": diagnosis.ess,
-        "warning": diagnostics.complaint(diagnosis, run.plan.draws, run.stored * run.thin, split),
-        "modes": [
-            mode | {key: dict(zip(terms, mode[key], strict=True)) for key in ("beta", "beta_sd")}
-            for mode in run.modes
-        ],
-    }
+    fit = layout.assemble(model, designs, observations, result.draws, record, patterns, result.statistics)
+    return fit, result.complaint

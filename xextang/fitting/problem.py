@@ -1,17 +1,21 @@
-"""From checked data and a resolved model to the sampler's input."""
+"""From checked data and a resolved model to an engine's input."""
 
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from xextang.core.errors import InputError
+from xextang.likelihoods.recorded import Directions, Magnitudes
+from xextang.metadata.conventions import place
+from xextang.model.covariates import is_missing, plain_values
 from xextang.model.crude import event_scores
-from xextang.model.design import Design, Designs
+from xextang.model.design import Designs
 from xextang.model.parameters import COMPONENTS, FIELDS
-from xextang.model.problem import AngleProblem, AngleTerm, FieldProblem, Problem, Process
+from xextang.model.problem import AngleProblem, AngleTerm, FieldProblem, NuggetBy, Problem, Process, Varying
 from xextang.model.spec import Angle, Field, Model
+from xextang.posterior.layout import entry_labels
 from xextang.stations.observations import Observations
 
 # Stations closer than this share of the network's width stand at one position.
@@ -20,29 +24,43 @@ _SAME_POSITION = 1e-9
 
 def build_problem(model: Model, designs: Designs, observations: Observations) -> Problem:
     """Return the posterior to sample, given a model whose priors are all stated."""
-    distances = cdist(observations.coordinates, observations.coordinates)
-    _refuse_shared_positions(model, distances, observations.dataset["station"].values)
-    mu, sigma, xi = (_field(getattr(model, name), designs[name]) for name in FIELDS)
+    _refuse_shared_positions(model, observations.coordinates, observations.dataset["station"].values)
+    _refuse_unknown_covariates(designs, observations)
+    mu, sigma, xi = (_field(name, getattr(model, name), designs) for name in FIELDS)
     angle = _angle(model.angle, designs, observations) if model.angle else None
-    return Problem(distances, observations.maxima, mu, sigma, xi, angle)
+    labels = entry_labels(model, designs, observations)
+    magnitudes = Magnitudes(observations.maxima)
+    return Problem(observations.coordinates, magnitudes, mu, sigma, xi, angle, model.shared_storms, labels)
 
 
-def _field(field: Field | float, design: Design) -> FieldProblem:
+def _field(name: str, field: Field | float, designs: Designs) -> FieldProblem:
+    design = designs[name]
     if not isinstance(field, Field):
         return FieldProblem(design.at_stations, np.empty(0), np.empty((0, 0)), Process(), offset=field)
     mean, covariance = field.beta.arrays()
+    nugget_by = varying = None
+    if field.nugget_by:
+        nugget_by = NuggetBy(designs[f"{name}_nugget"].at_stations, *field.nugget_beta.arrays())
+    if field.varying:
+        varying = Varying(designs.varying[name].history[:, 0, 0].copy(), _exponential(field.slope))
     return FieldProblem(
         design.at_stations,
         mean,
         covariance,
         process=_process(field, field.sill),
         log_link=field.link == "log",
-        drift=design.drift if design.by_year else None,
+        drift=design.drift if design.changes else None,
+        nugget_by=nugget_by,
+        varying=varying,
     )
 
 
 def _process(part: Any, sill: Any) -> Process:
     return Process(part.covariance, sill, part.range, part.nugget, part.smoothness)
+
+
+def _exponential(part: Any) -> Process:
+    return Process("exponential", part.sill, part.range, part.nugget)
 
 
 def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleProblem:
@@ -55,27 +73,45 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
     means, covariances = zip(*(prior.arrays() for prior in angle.beta), strict=True)
     site, has_event = angle.site_effect, any(term.feature == "event" for term in terms)
     return AngleProblem(
-        observations.radians,
+        Directions(observations.radians),
         terms,
         np.concatenate(means),
         block_diag(*covariances),
         angle.variance,
         angle.correlation,
         _process(angle, 1.0),
-        site_effect=Process("exponential", site.sill, site.range, site.nugget) if site else None,
+        site_effect=_exponential(site) if site else None,
         event=event_scores(observations.maxima, designs["mu"]) if has_event else None,
     )
 
 
-def _refuse_shared_positions(model: Model, distances: np.ndarray, ids: np.ndarray) -> None:
+def _refuse_unknown_covariates(designs: Designs, observations: Observations) -> None:
+    """Refuse a covariate along (year, station) that is missing where there is a magnitude, or is one."""
+    for name in designs.optional_covariates:
+        if name in (observations.magnitude_name, observations.angle_name):
+            raise InputError(
+                f"{name!r} is what the model explains, so it cannot be a covariate. Take it out."
+            )
+        covariate = observations.dataset[name]
+        unknown = is_missing(plain_values(covariate.values, name)).reshape(covariate.shape)
+        if (unknown := unknown & ~np.isnan(observations.maxima)).any():
+            raise InputError(
+                f"The covariate {name!r} is missing at {place(covariate.copy(data=unknown))}, where "
+                f"{observations.magnitude_name!r} has a value. Fill it in, or set that value to NaN."
+            )
+
+
+def _refuse_shared_positions(model: Model, coordinates: np.ndarray, ids: np.ndarray) -> None:
     parts = {name: getattr(model, name) for name in (*FIELDS, "angle")}
     parts["the site effect"] = model.angle and model.angle.site_effect
     smooth = [
         name for name, part in parts.items() if getattr(part, "nugget", None) == 0 != getattr(part, "sill", 1)
     ]
-    pairs = np.argwhere(np.triu(distances <= _SAME_POSITION * distances.max(), 1))
-    if smooth and len(pairs):
-        named = "; ".join(f"{str(first)!r} and {str(second)!r}" for first, second in ids[pairs[:6]])
+    if not smooth:
+        return
+    width = np.linalg.norm(np.ptp(coordinates, axis=0))
+    if pairs := sorted(KDTree(coordinates).query_pairs(_SAME_POSITION * width)):
+        named = "; ".join(f"{str(first)!r} and {str(second)!r}" for first, second in ids[np.array(pairs[:6])])
         raise InputError(
             f"Some stations stand at one position ({named}), while the nugget of {', '.join(smooth)} is "
             "fixed at 0. Leave the nugget at its default, or correct, merge or drop those stations."

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Action, InputError, warn
 from xextang.core.text import listing
+
+_ALONG: dict[Any, str] = {("station",): "station", ("year",): "year", ("year", "station"): "both"}
 
 
 def plain_values(values: Any, name: str) -> np.ndarray:
@@ -29,28 +31,57 @@ def plain_values(values: Any, name: str) -> np.ndarray:
 
 
 def training_values(data: xr.Dataset, name: str, formula: str) -> tuple[str, np.ndarray]:
-    """Return the dimension along which a covariate of the station data lies, and its values."""
-    usable = [str(key) for key, value in data.variables.items() if value.dims in (("station",), ("year",))]
+    """Return what a covariate of the data lies along ("station", "year" or "both"), and its values."""
+    usable = [str(key) for key, value in data.variables.items() if value.dims in _ALONG]
     if name not in usable:
         if name in data.variables:
             raise InputError(
                 f"{name!r}, in the formula {formula!r}, has dims {data[name].dims}. "
-                "A covariate lies along either station or year."
+                "A covariate lies along station, year or both."
             )
         close = difflib.get_close_matches(name, usable, 1)
         raise InputError(
             f"The formula {formula!r} uses {name!r}, which is not in the data. "
             + (f"Did you mean {close[0]!r}? " if close else "")
-            + f"Add it with add_covariates, or choose from {listing(usable, 20)}."
+            + "Add it with ",
+            Action("add_covariate", "add_covariates", {"name": name}),
+            f", or choose from {listing(usable, 20)}.",
         )
-    dim, values = str(data[name].dims[0]), plain_values(data[name].values, name)
-    missing = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
+    along, values = _ALONG[data[name].dims], plain_values(data[name].values, name).reshape(data[name].shape)
+    missing = is_missing(values)
+    if along == "both" and not missing.all():
+        return along, _carried_over_gaps(values, missing)
     if missing.any():
+        dim = "station" if along == "both" else along
+        labels = data[dim].values[np.atleast_2d(missing)[0]]
         raise InputError(
-            f"The covariate {name!r} is missing or infinite at {dim} {listing(data[dim].values[missing])}. "
+            f"The covariate {name!r} is missing or infinite at {dim} {listing(labels)}. "
             f"Fill it in, drop those {dim}s, or take it out of the formula."
         )
-    return dim, values
+    return along, values
+
+
+def is_missing(values: np.ndarray) -> np.ndarray:
+    """Say which of some plain values are missing or infinite."""
+    return ~np.isfinite(values) if values.dtype.kind == "f" else np.asarray(pd.isna(values))
+
+
+def _carried_over_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Give each gap of (year, station) the station's last value before it, or else its first."""
+    rows = np.where(missing, 0, np.arange(len(values))[:, None])
+    rows = np.maximum(np.maximum.accumulate(rows, axis=0), missing.argmin(axis=0))
+    filled = np.take_along_axis(values, rows, axis=0)
+    filled[:, missing.all(axis=0)] = last_commonest(values)
+    return filled
+
+
+def last_commonest(values: np.ndarray) -> Any:
+    """Return the commonest of (year, station) in the last year that has any; of a tie, the middle one."""
+    present = ~is_missing(values)
+    year = np.flatnonzero(present.any(axis=1))[-1]
+    levels, counts = np.unique(values[year, present[year]], return_counts=True)
+    tied = levels[counts == counts.max()]
+    return tied[len(tied) // 2]
 
 
 def warn_if_far(name: str, values: np.ndarray, known: np.ndarray, where: str, margin: float) -> None:

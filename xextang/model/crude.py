@@ -12,11 +12,12 @@ _SHAPE_YEARS = 60
 _LOG_SCALE_NOISE = 0.8
 
 
-def crude_gev(maxima: np.ndarray, fixed_xi: float | None = None) -> dict[str, np.ndarray]:
+def crude_gev(maxima: np.ndarray, fixed_xi: float | None = None, sign: float = 1.0) -> dict[str, np.ndarray]:
     """Return mu, sigma and xi at each station, by L-moments shrunk towards the network's.
 
-    Every station gets values, however short its record.
+    Every station gets values, however short its record. Minima have `sign` −1.
     """
+    maxima = sign * maxima
     count = np.isfinite(maxima).sum(axis=0)
     varies = np.fmax.reduce(maxima) > np.fmin.reduce(maxima)
     if not varies.any():
@@ -41,7 +42,7 @@ def crude_gev(maxima: np.ndarray, fixed_xi: float | None = None) -> dict[str, np
     shape = np.where(np.abs(xi) < 1e-5, 1e-5, np.minimum(xi, 0.5))
     sigma = scale * shape / ((2**shape - 1) * special.gamma(1 - shape))
     mu = np.where(count > 0, mean, mean[count > 0].mean()) - sigma * (special.gamma(1 - shape) - 1) / shape
-    return {"mu": mu, "sigma": sigma, "xi": xi}
+    return {"mu": sign * mu, "sigma": sigma, "xi": xi}
 
 
 def _l_moments(maxima: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,9 +59,10 @@ def _l_moments(maxima: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
 def event_scores(maxima: np.ndarray, location: Design | None = None) -> np.ndarray:
     """Return the `event` term, (year, station): normal scores of mid-ranks by station, 0 where missing.
 
-    Predictions judge an event in its own year's climate, so the `location`'s trend is taken out first.
+    Minima are given negated. Predictions judge an event in its own year's climate, so the `location`'s
+    trend is taken out first.
     """
-    if location is not None and location.by_year:
+    if location is not None and location.changes:
         maxima = maxima - _trend(maxima, location.drift)
     ranks = stats.rankdata(maxima, axis=0, nan_policy="omit")
     count = np.maximum(np.isfinite(maxima).sum(axis=0), 1)
@@ -90,14 +92,16 @@ def blurred(crude: dict[str, np.ndarray], vary_xi: bool) -> dict[str, np.ndarray
     }
 
 
-def crude_columns(design: Design, crude: dict[str, np.ndarray], maxima: np.ndarray) -> np.ndarray:
+def crude_columns(
+    design: Design, crude: dict[str, np.ndarray], maxima: np.ndarray, sign: float = 1.0
+) -> np.ndarray:
     """Return a design's columns over the data, (row, term), with crude values for their features."""
     columns = []
     for index, column in enumerate(design.columns):
         values = design.history[..., index]
         if column.feature == "event":
-            values = values * event_scores(maxima)
+            values = values * event_scores(sign * maxima)
         elif column.feature != "one":
-            values = values * column.gev_feature(**crude)
+            values = values * column.gev_feature(**crude, sign=sign)
         columns.append(values)
     return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))

@@ -14,16 +14,18 @@ from xextang.model.design import Design, Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.priors import Gaussian
-from xextang.model.spec import Angle, Field, Model
+from xextang.model.spec import Angle, Field, Model, Slope
+from xextang.processes.families import FAMILIES
 from xextang.stations.observations import Observations
 
 # A column is collinear when the others leave less than this share of its size unexplained.
 _COLLINEAR = 5e-7
-_SMOOTHNESS = {
-    "exponential": 1.0,
-    "powered_exponential": Prior("beta", (3.0, 2.0), scale=2.0),
-    "matern": Prior("lognorm", (0.6,)),
-}
+# A larger network's median distance is that of this many of its stations.
+_MOST_FOR_DISTANCES = 3000
+# In a large network, a few crude locations fall below 0 by chance.
+_MOST_NOT_POSITIVE = 0.01
+# One station says nothing of distance, so its ranges are centred on this, in km.
+_LONE_RANGE = 50.0
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,10 @@ class _Scale:
     level: float  # the standard deviation of that average
     effect: float  # the standard deviation of what one standardised term adds
     variation: float = 0.0  # how much the parameter varies between stations, beyond its formula
-    doubt: float = 1.5  # the standard deviation of the log of the sill
+    sill_spread: float = 1.5  # the standard deviation of the log of the sill
 
 
-_ANGLE_SCALE = _Scale(0.0, 3.0, 2.5)
+_ANGLE_SCALE, _NUGGET_SCALE = _Scale(0.0, 3.0, 2.5), _Scale(0.0, 1.0, 1.0)
 
 
 def _lognormal(median: float, log_sd: float) -> Prior:
@@ -60,10 +62,17 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
         scale = _field_scale(name, field.link == "log", crude, designs[name], observations.recorded)
         parts[name] = field = _filled(
             replace(field, beta=_coefficients(field.beta, designs[name], scale, crude, observations)),
-            sill=_lognormal((0.5 * scale.variation) ** 2, scale.doubt),
+            sill=_lognormal((0.5 * scale.variation) ** 2, scale.sill_spread),
             # Few networks have stations close enough to show a nugget, and one near 0 is false precision.
             nugget=_lognormal((0.35 * scale.variation) ** 2, 1.0),
         )
+        if field.nugget_by:
+            prior = _coefficients(
+                field.nugget_beta, designs[f"{name}_nugget"], _NUGGET_SCALE, crude, observations
+            )
+            field = replace(field, nugget_beta=prior)
+        if field.varying:
+            field = replace(field, slope=_slope(name, field, crude, designs.varying[name], observations))
         parts[name] = _with_dependence(field, observations)
         if (
             name == "sigma"
@@ -87,11 +96,29 @@ def _field_scale(
     # A floor on the variation, for networks whose few stations happen to agree.
     floor = np.median(crude["sigma"]) * (1.0 if name == "mu" else 0.25)
     if log_link:
-        if values.min() <= 0:
-            raise InputError('link="log" needs a positive mu at every station. Use link="identity".')
+        if np.mean(values <= 0) > _MOST_NOT_POSITIVE:
+            raise InputError("The log link needs a positive mu at every station. Use the identity link.")
+        values = np.maximum(values, values[values > 0].min())
         values, floor = np.log(values), min(floor / np.median(values), 1.0)
     whole, left = np.hypot([values.std(), _unexplained(values, design.at_stations[recorded])], floor)
     return _Scale(values.mean(), 3 * whole, 2 * whole, left)
+
+
+def _slope(
+    name: str, field: Field, crude: dict[str, np.ndarray], term: Design, observations: Observations
+) -> Slope:
+    """Fill in a varying trend's priors, from how far a site may plausibly drift from the common trend."""
+    if not (spread := term.history[:, 0, 0].std()):
+        raise InputError(
+            f"{field.varying!r} is the same in every year, so it has no trend. Leave varying out."
+        )
+    unit = np.median(crude["sigma"]) / (np.median(np.abs(crude[name])) if field.link == "log" else 1.0)
+    typical = min(unit, 1.0) if field.link == "log" else unit
+    typical *= (0.2 if name == "mu" else 0.07) / spread
+    slope = _filled(
+        field.slope or Slope(), sill=_lognormal(typical**2, 2.0), nugget=_lognormal((typical / 4) ** 2, 1.5)
+    )
+    return _with_dependence(slope, observations)
 
 
 def _unexplained(values: np.ndarray, columns: np.ndarray) -> float:
@@ -109,10 +136,16 @@ def _with_dependence(part: Any, observations: Observations) -> Any:
     if getattr(part, "sill", None) == 0:
         return replace(part, range=1.0, **({"smoothness": 1.0} if family else {}))
     if family:
-        part = _filled(part, smoothness=_SMOOTHNESS[family])
+        smoothness = FAMILIES[family].smoothness
+        part = _filled(part, smoothness=Prior(*smoothness.prior) if smoothness else 1.0)
     if part.range is not None:
         return part
-    distances = pdist(observations.coordinates)
+    coordinates = observations.coordinates
+    if len(coordinates) == 1:
+        return replace(part, range=_lognormal(_LONE_RANGE, 1.0))
+    if len(coordinates) > _MOST_FOR_DISTANCES:
+        coordinates = np.random.default_rng(0).permutation(coordinates)[: _MOST_FOR_DISTANCES // 2]
+    distances = pdist(coordinates)
     if not distances.any():
         raise InputError(
             "The stations stand at a single position, so they say nothing of distance. "
@@ -156,8 +189,8 @@ def _coefficients(
     size = len(design.columns)
     if size == 0:
         return Gaussian((), ())
-    to_raw, constant = _orthonormalise(crude_columns(design, crude, observations.maxima), design)
-    if given is None:
+    if given is None:  # A stated prior needs no data to tell its terms apart.
+        to_raw, constant = _orthonormalise(crude_columns(design, crude, observations.maxima), design)
         covariance = scale.effect**2 * np.eye(size)
         covariance += (scale.level**2 - scale.effect**2) * np.outer(constant, constant)
         root = to_raw @ np.linalg.cholesky(covariance)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, Argument, InputError
 from xextang.core.text import listing
 from xextang.likelihoods import gev
 from xextang.model import expression
-from xextang.model.covariates import plain_values, training_values, warn_if_far
+from xextang.model.covariates import is_missing, last_commonest, plain_values, training_values, warn_if_far
 from xextang.model.formula import MAX_TERMS, Factor, Term, parse_formula
 from xextang.model.priors import is_number
 from xextang.model.problem import Feature
@@ -36,17 +36,20 @@ class Column:
     feature: Feature = "one"
     probability: float = 0.5  # of the "quantile" feature
 
-    def gev_feature(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> np.ndarray:
-        """Return the values of a feature that is a GEV parameter or quantile."""
+    def gev_feature(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, sign: float = 1.0) -> np.ndarray:
+        """Return the values of a feature that is a GEV parameter or quantile. Minima have `sign` −1."""
         if self.feature == "quantile":
-            return gev.quantile(self.probability, mu, sigma, xi)
+            return sign * gev.quantile(self.probability, sign * mu, sigma, xi)
         return {"mu": mu, "sigma": sigma, "xi": xi}[self.feature]
 
 
 class Design:
-    """One formula's columns. It is small, picklable and quick to evaluate."""
+    """One formula's columns. It is small, picklable and quick to evaluate.
 
-    def __init__(self, formula: str, data: xr.Dataset, *, angle: bool = False) -> None:
+    With `centred` it has no intercept, and each column has the mean 0 over the data.
+    """
+
+    def __init__(self, formula: str, data: xr.Dataset, *, angle: bool = False, centred: bool = False) -> None:
         self.formula = formula
         terms = parse_formula(formula, angle=angle)
         self._factors = list(dict.fromkeys(f for term in terms for f in term if f.feature == "one"))
@@ -54,20 +57,35 @@ class Design:
         #: The training values of the covariates along station, and of those along year.
         self.by_station = {name: values for name, (dim, values) in found.items() if dim == "station"}
         self.by_year = {name: values for name, (dim, values) in found.items() if dim == "year"}
-        self._training = self.by_station | {name: values[:, None] for name, values in self.by_year.items()}
+        #: Those along (year, station), carried over their gaps, and the value of a site that gives none.
+        self.by_both = {name: values for name, (dim, values) in found.items() if dim == "both"}
+        self.usual = {
+            name: last_commonest(plain_values(data[name].values, name).reshape(values.shape))
+            for name, values in self.by_both.items()
+        }
+        yearly = {name: values[:, None] for name, values in self.by_year.items()}
+        self._training = self.by_station | yearly | self.by_both
         self._levels = {
             factor: np.unique(self._categories(factor, self._training))
             for factor in self._factors
             if factor.categorical or self._is_text(factor)
         }
-        self.columns = tuple(itertools.islice(self._columns(terms), MAX_TERMS + 1))
+        columns = (column for column in self._columns(terms) if column.parts or not centred)
+        self.columns = tuple(itertools.islice(columns, MAX_TERMS + 1))
         if len(self.columns) > MAX_TERMS:
             raise InputError(f"The formula {formula!r} has over {MAX_TERMS} columns. Use fewer categories.")
         self.labels = [column.label for column in self.columns]
-        shape = (data.sizes["year"] if self.by_year else 1, data.sizes["station"])
+        shape = (data.sizes["year"] if self.changes else 1, data.sizes["station"])
         #: The columns in the data, (year, station, term); one year stands for all without time terms.
         self.history = self._evaluate(self._training, shape)
         self._check_finite(data)
+        self._centre = self.history.mean(axis=(0, 1)) if centred else 0.0
+        self.history -= self._centre
+
+    @property
+    def changes(self) -> bool:
+        """Whether any column differs between the data's years."""
+        return bool(self.by_year or self.by_both)
 
     @property
     def at_stations(self) -> np.ndarray:
@@ -91,13 +109,26 @@ class Design:
             values, count = {name: self._new_values(sites, name) for name in self.by_station}, len(sites)
         for name, known in self.by_year.items():
             values[name] = known[-1:] if time is None else plain_values([time[name]], name)
-        matrix = self._evaluate(values, (count,))
+        for name, known in self.by_both.items():
+            if time is not None and name in time:
+                values[name] = plain_values([time[name]], name)
+            elif sites is None:
+                values[name] = known[-1]
+            else:
+                own = plain_values(sites[name] if name in sites else [self.usual[name]], name)
+                values[name] = plain_values(
+                    np.where(is_missing(own), self.usual[name], own.astype(object)), name
+                )
+        matrix = self._evaluate(values, (count,)) - self._centre
         matrix[np.isinf(matrix)] = np.nan
         return matrix
 
     def _new_values(self, sites: pd.DataFrame, name: str) -> np.ndarray:
         if name not in sites:
-            raise InputError(f"The formula {self.formula!r} needs {name!r} at each site. Add that covariate.")
+            remedy = Action("add_covariate", "add_covariates", {"name": name})
+            raise InputError(
+                f"The formula {self.formula!r} needs {name!r} at each site. Add it with ", remedy, "."
+            )
         return plain_values(sites[name], name)
 
     def _is_text(self, factor: Factor) -> bool:
@@ -183,26 +214,64 @@ def _name(level: Any) -> str:
 
 
 class Designs(dict[str, Design]):
-    """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north."""
+    """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north.
+
+    A field with `nugget_by` has one more, such as mu_nugget. `varying` holds each varying trend's time term.
+    """
 
     def __init__(self, model: Model, data: xr.Dataset) -> None:
-        for name in ("mu", "sigma", "xi"):
-            field = getattr(model, name)
+        fields = {name: getattr(model, name) for name in ("mu", "sigma", "xi")}
+        self.varying: dict[str, Design] = {}
+        for name, field in fields.items():
             self[name] = Design(field.formula if isinstance(field, Field) else "0", data)
+            if getattr(field, "varying", None):
+                self.varying[name] = term = _time_term(field.varying, data)
+                if not _spans(self[name], term):
+                    self[name] = Design(f"{field.formula} + {field.varying}", data)
         if model.angle:
             self["east"] = Design(model.angle.east, data, angle=True)
             self["north"] = Design(model.angle.north, data, angle=True)
+        for name, field in fields.items():
+            if getattr(field, "nugget_by", None):
+                self[f"{name}_nugget"] = Design(field.nugget_by, data, centred=True)
+                if not self[f"{name}_nugget"].columns:
+                    raise InputError(
+                        f"The nugget of {name} follows no covariate. Name one, or leave nugget_by out."
+                    )
         for name, design in self.items():
-            if design.by_year and name not in ("mu", "sigma"):
+            if design.changes and name not in ("mu", "sigma"):
                 raise InputError(
-                    f"The formula for {name}, {design.formula!r}, uses {listing(design.by_year)}, which "
-                    "changes by year. Only mu and sigma may change over time: move the term there."
+                    f"The formula for {name}, {design.formula!r}, uses "
+                    f"{listing(design.by_year | design.by_both)}, which changes by year. "
+                    "Only mu and sigma may change over time: move the term there."
                 )
         self.years = data["year"].values
+        self._has_members = "member" in data.variables and data["member"].dims == ("year",)
         self._by_station = {name: v for design in self.values() for name, v in design.by_station.items()}
         self._by_year = {name: v for design in self.values() for name, v in design.by_year.items()}
         #: The covariates that a new site needs, and those along year (`year` included, if it is used).
         self.site_covariates, self.year_covariates = tuple(self._by_station), tuple(self._by_year)
+        #: The covariates along (year, station), which a new site may give, each with its default.
+        self.optional_covariates = {name: v for design in self.values() for name, v in design.usual.items()}
+
+    def centred_time(self, name: str, time: Time | None = None) -> float:
+        """Return what a varying field's slope multiplies at one time. None is the data's last year."""
+        term = self.varying[name]
+        return float(term.matrix(pd.DataFrame(index=[0]), time)[0, 0])
+
+    def change_in_year(
+        self, name: str, draws: Mapping[str, np.ndarray], year: int, stations: Any
+    ) -> np.ndarray:
+        """Return a field in the data's row `year` minus its last, on its link's scale: (sample, station).
+
+        `draws` holds `*_beta` (sample, term) and, for a varying trend, `*_slope` (sample, station).
+        """
+        history = self[name].history[:, stations]
+        change = draws[f"{name}_beta"] @ (history[year if self[name].changes else 0] - history[-1]).T
+        if name in self.varying:
+            time = self.varying[name].history[:, 0, 0]
+            change += (time[year] - time[-1]) * draws[f"{name}_slope"][:, stations]
+        return change
 
     def warn_if_far(self, sites: Any) -> None:
         """Warn where `sites` (covariate name to values, or just their extremes) leave the stations' range."""
@@ -212,36 +281,77 @@ class Designs(dict[str, Design]):
     def time(self, year: Any = None, covariates: Mapping[str, Any] | None = None) -> Time:
         """Return the covariates along year at one year, for `Design.matrix`. None is the data's last year.
 
-        `covariates` maps names to Series by year, whose values come before the data's.
+        `covariates` maps names to single values, or to Series by year, which come before the data's. A
+        single value of a covariate along (year, station) holds at every site.
         """
         year = self.years[-1] if year is None else year
         if not is_number(year) or not np.isfinite(year):
-            raise InputError(f"year={year!r} is not a year. Give one number, such as 2050.")
+            raise InputError(Argument("year", year), " is not a year. Give one number, such as 2050.")
         if not isinstance(covariates, Mapping | pd.DataFrame | None):
-            raise InputError("covariates must map each name to a pandas Series indexed by year.")
+            raise InputError(Argument("covariates"), " must map each name to a number, or a Series by year.")
         given = {} if covariates is None else dict(covariates)
-        if unknown := [name for name in given if name not in self._by_year or name == "year"]:
+        allowed = {*self._by_year, *self.optional_covariates} - {"year"}
+        if unknown := [name for name in given if name not in allowed]:
             raise InputError(
-                f"covariates= has {listing(unknown)}, which is not among the model's covariates along year "
-                f"({listing(set(self._by_year) - {'year'})}). Remove or rename it."
+                Argument("covariates"),
+                f" has {listing(unknown)}, which is not among the model's covariates along year "
+                f"({listing(sorted(allowed))}). Remove or rename it.",
             )
-        time = {}
+        time = {
+            name: self._value_in(year, name, given[name])
+            for name in self.optional_covariates
+            if name in given
+        }
         for name, known in self._by_year.items():
             time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
             warn_if_far(name, plain_values([time[name]], name), known, "the data's", _YEAR_MARGIN)
         return time
 
     def _value_in(self, year: Any, name: str, given: Any) -> Any:
-        sources = [pd.Series(self._by_year[name], self.years)]
-        if given is not None:
-            sources.insert(0, given.to_series() if isinstance(given, xr.DataArray) else pd.Series(given))
+        sources = []
+        if given is not None and np.ndim(given) == 0 and not isinstance(given, Mapping):
+            value = plain_values(given, name)
+            if is_missing(value)[0]:
+                raise InputError(f"The covariate {name!r} is given as {value[0]}. Give a finite value.")
+            return value[0]
+        if isinstance(given, xr.DataArray | pd.Series | Mapping):
+            sources.append(given.to_series() if isinstance(given, xr.DataArray) else pd.Series(given))
+        elif given is not None:
+            raise InputError(f"The values of {name!r} have no years. Give one number, or a Series by year.")
+        if name in self._by_year:
+            own = pd.Series(self._by_year[name], self.years)
+            # The members of an ensemble may each have their own warming.
+            sources.append(
+                own.groupby(level=0).mean() if self._has_members and own.dtype.kind == "f" else own
+            )
         for series in sources:
             values = series[getattr(series.index, "year", series.index) == year].dropna().unique()
             if len(values) > 1:
-                raise InputError(f"covariates[{name!r}] has several values in {year}. Give one per year.")
+                raise InputError(f"The covariate {name!r} has several values in {year}. Give one per year.")
             if len(values) == 1:
                 return values[0]
         raise InputError(
-            f"The covariate {name!r} has no value in {year}. "
-            f"Pass covariates={{{name!r}: series}}, with a pandas Series indexed by year that covers it."
+            f"The covariate {name!r} has no value in {year}. Pass ",
+            Argument("covariates"),
+            " with its value, or with a Series by year that covers that year.",
         )
+
+
+def _time_term(text: str, data: xr.Dataset) -> Design:
+    term = Design(text, data, centred=True)
+    if len(term.columns) != 1 or not term.by_year or term.by_station or term.by_both:
+        raise InputError(
+            f"A Field's varying is one term along year, such as 'year' or 'warming', and {text!r} is not."
+        )
+    return term
+
+
+def _spans(design: Design, term: Design) -> bool:
+    """Say whether a design's columns can already follow a time term, in whatever spelling."""
+    if not design.by_year:
+        return False
+    columns = design.history[:, 0] - design.history[:, 0].mean(axis=0)
+    alike = np.ptp(design.history, axis=1).max(axis=0) == 0
+    target = term.history[:, 0, 0]
+    left = target - columns[:, alike] @ np.linalg.lstsq(columns[:, alike], target)[0]
+    return bool(np.linalg.norm(left) <= 1e-8 * np.linalg.norm(target))

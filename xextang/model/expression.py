@@ -13,7 +13,8 @@ _FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name)
     for name in (
         *("log", "log2", "log10", "log1p", "exp", "sqrt", "square", "abs", "sign", "floor", "ceil"),
-        *("sin", "cos", "tan", "tanh", "arctan", "radians", "deg2rad", "minimum", "maximum", "power"),
+        *("sin", "cos", "tan", "tanh", "arctan", "arcsinh", "radians", "deg2rad"),
+        *("minimum", "maximum", "power"),
     )
 } | {"I": np.positive, "center": None, "scale": None}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -119,6 +120,7 @@ def evaluate(
     function = called_name(node) or ""
     arguments = [evaluate(argument, values, training) for argument in node.args]
     if function in ("center", "scale"):
-        known = evaluate(node.args[0], training, training)
+        # Evaluating the training values twice would double the work at each depth.
+        known = arguments[0] if values is training else evaluate(node.args[0], training, training)
         return (arguments[0] - known.mean()) / (known.std(ddof=1) if function == "scale" else 1.0)
     return _FUNCTIONS[function](*arguments)

@@ -4,7 +4,7 @@ import numpy as np
 
 from xextang.model.design import Designs
 from xextang.model.hyperprior import Hyperparameter, Prior
-from xextang.model.spec import Field, Model
+from xextang.model.spec import Field, Model, Slope
 
 FIELDS = ("mu", "sigma", "xi")
 COMPONENTS = ("east", "north")
@@ -14,6 +14,11 @@ def hyperparameters(model: Model) -> dict[str, Hyperparameter]:
     """Return every hyperparameter's fixed value or prior. An absent process has sill and nugget 0."""
     absent = {"sill": 0.0, "range": 1.0, "nugget": 0.0, "smoothness": 1.0}
     parts = [(name, getattr(model, name), tuple(absent)) for name in FIELDS]
+    for name in FIELDS:
+        if getattr(getattr(model, name), "varying", None):
+            parts.append(
+                (f"{name}_slope", getattr(model, name).slope or Slope(), ("sill", "range", "nugget"))
+            )
     if model.angle:
         parts.append(("angle", model.angle, ("variance", "correlation", "range", "nugget", "smoothness")))
         parts.append(("site", model.angle.site_effect, ("sill", "range", "nugget")))
@@ -40,11 +45,13 @@ def unlinked(model: Model, name: str, values: np.ndarray) -> np.ndarray:
     return np.exp(values) if log_link(model, name) else values
 
 
-def parameter_dims(model: Model, designs: Designs) -> dict[str, tuple[str, ...]]:
+def parameter_dims(model: Model, designs: Designs, has_breaks: bool = False) -> dict[str, tuple[str, ...]]:
     """Return the variables of draws in a fit, each with its dims after (chain, draw)."""
     at_stations = [*FIELDS, *(f"angle_{name}" for name in COMPONENTS if model.angle)]
+    at_stations += [f"{name}_slope" for name in designs.varying]
     return {
         **dict.fromkeys(at_stations, ("station",)),
         **{f"{name}_beta": (f"{name}_term",) for name, design in designs.items() if design.columns},
         **{name: () for name, value in hyperparameters(model).items() if isinstance(value, Prior)},
+        **({"break_effect": ("stretch",)} if has_breaks else {}),
     }

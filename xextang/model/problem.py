@@ -1,13 +1,15 @@
 """A posterior to sample, stated in plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.model.hyperprior import Hyperparameter
 
-Family = Literal["exponential", "powered_exponential", "matern"]
 Feature = Literal["one", "mu", "sigma", "xi", "quantile", "event"]
 
 
@@ -18,11 +20,31 @@ class Process:
     Where the sill is fixed at 0, the range and the smoothness must be fixed too; their values play no part.
     """
 
-    family: Family = "exponential"
+    family: str = "exponential"
     sill: Hyperparameter = 0.0
     range: Hyperparameter = 1.0
     nugget: Hyperparameter = 0.0
     smoothness: Hyperparameter = 1.0
+
+
+@dataclass(frozen=True)
+class NuggetBy:
+    """A nugget that is ``nugget * exp(design @ beta)`` at each station. beta's prior is normal."""
+
+    design: np.ndarray  # (station, term): no intercept, and centred over the stations
+    beta_mean: np.ndarray  # (term,)
+    beta_covariance: np.ndarray  # (term, term)
+
+
+@dataclass(frozen=True)
+class Varying:
+    """A trend that varies in space: each year adds ``time * slope``, and the slope is a zero-mean process.
+
+    The field's own process is independent of the slope, and describes the time at which `time` is 0.
+    """
+
+    time: np.ndarray  # (year,): the time term in its own units, centred over the years
+    process: Process
 
 
 @dataclass(frozen=True)
@@ -39,6 +61,8 @@ class FieldProblem:
     log_link: bool = False
     offset: float = 0.0
     drift: np.ndarray | None = None  # (year, station, term): each year's design minus the last year's
+    nugget_by: NuggetBy | None = None
+    varying: Varying | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +84,7 @@ class AngleProblem:
     The site effect has covariance T ⊗ its process's.
     """
 
-    radians: np.ndarray  # (year, station), clockwise from north; NaN is missing
+    directions: Directions
     terms: tuple[AngleTerm, ...]  # east's, then north's
     beta_mean: np.ndarray  # (term,)
     beta_covariance: np.ndarray  # (term, term)
@@ -69,6 +93,11 @@ class AngleProblem:
     process: Process
     site_effect: Process | None = None
     event: np.ndarray | None = None  # (year, station), without NaN; needed by "event" terms
+
+    @property
+    def radians(self) -> np.ndarray:
+        """The angles as they were written, (year, station)."""
+        return getattr(self.directions, "radians", self.directions)
 
     @property
     def resultant(self) -> complex:
@@ -86,9 +115,22 @@ class AngleProblem:
 class Problem:
     """The data and every prior."""
 
-    distances: np.ndarray  # (station, station)
-    maxima: np.ndarray  # (year, station); NaN is missing
+    coordinates: np.ndarray  # (station, 3), in km
+    magnitudes: Magnitudes
     mu: FieldProblem
     sigma: FieldProblem
     xi: FieldProblem
     angle: AngleProblem | None = None
+    shared_storms: bool = False
+    #: For messages: the labels along the last dim of each variable of draws that has one.
+    labels: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def maxima(self) -> np.ndarray:
+        """The magnitudes as they were written, (year, station)."""
+        return self.magnitudes.values
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """The distances between all stations, which only dense algebra can afford."""
+        return cdist(self.coordinates, self.coordinates)

@@ -7,9 +7,9 @@ from typing import Any
 from xextang.core.errors import InputError
 from xextang.model.hyperprior import Prior
 from xextang.model.priors import Gaussian
-from xextang.model.spec import Angle, Field, Model, SiteEffect
+from xextang.model.spec import Angle, Field, Model, SiteEffect, Slope
 
-_TYPES = {kind.__name__: kind for kind in (Model, Field, Angle, SiteEffect, Prior, Gaussian)}
+_TYPES = {kind.__name__: kind for kind in (Model, Field, Angle, SiteEffect, Slope, Prior, Gaussian)}
 # The ends of a truncated normal may be infinite, which JSON has no number for.
 _INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
 
@@ -47,3 +47,23 @@ def _built(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(_INFINITIES[item] if isinstance(item, str) else _built(item) for item in value)
     return value
+
+
+def describe(model: Model) -> str:
+    """Return a resolved model's structure in one line, without its priors."""
+    parts = []
+    for name in ("mu", "sigma", "xi"):
+        field = getattr(model, name)
+        if not isinstance(field, Field):
+            parts.append(f"{name} = {field:g}")
+            continue
+        notes = [field.covariance if field.sill != 0 else "no process"]
+        notes += [
+            f"{key} {value}"
+            for key, value in (("nugget by", field.nugget_by), ("varying", field.varying))
+            if value
+        ]
+        parts.append(f"{'log ' * (field.link == 'log')}{name} ~ {field.formula} ({', '.join(notes)})")
+    if model.angle:
+        parts += [f"east ~ {model.angle.east}", f"north ~ {model.angle.north}"]
+    return "; ".join([*parts, "shared storms" if model.shared_storms else "independent stations"])

@@ -1,19 +1,29 @@
 """What users write to state a model."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.core.text import listing
 from xextang.model.formula import parse_formula
-from xextang.model.priors import Support, coefficients, hyperparameter, is_number
+from xextang.model.hyperprior import Prior
+from xextang.model.priors import Gaussian, Support, coefficients, hyperparameter, is_number
+from xextang.processes.families import FAMILIES
 
 _POSITIVE, _VARIANCE = Support(0), Support(0, low_closed=True)
-_SMOOTHNESS = {
-    "exponential": Support(1, 1, low_closed=True, high_closed=True),
-    "powered_exponential": Support(0, 2, high_closed=True),
-    "matern": Support(0, 10, high_closed=True),
-}
 _SHAPE = Support(-1, 1)
+
+
+class Distribution(Protocol):
+    """A frozen `scipy.stats` distribution."""
+
+    def rvs(self) -> Any: ...
+
+
+# What the parts are given. They hold it in a checked form, so their constructors are typed apart.
+Setting = float | Distribution | Prior | None
+Coefficients = Distribution | Gaussian | None
 
 
 class _Part:
@@ -27,14 +37,19 @@ class _Part:
             self._set(name, hyperparameter(getattr(self, name), f"{type(self).__name__}'s {name}", support))
 
     def _check_covariance(self, covariance: Any, smoothness: Any) -> None:
-        if not isinstance(covariance, str) or covariance not in _SMOOTHNESS:
-            raise InputError(f"covariance={covariance!r} is unknown. Use one of {', '.join(_SMOOTHNESS)}.")
-        if covariance == "exponential" and smoothness not in (None, 1):
+        if not isinstance(covariance, str) or covariance not in FAMILIES:
             raise InputError(
-                "The exponential covariance has no smoothness. "
-                'Leave it out, or use covariance="powered_exponential" or "matern".'
+                Argument("covariance", covariance), f" is unknown. Use one of {', '.join(FAMILIES)}."
             )
-        self._check_hyperparameters(range=_POSITIVE, smoothness=_SMOOTHNESS[covariance])
+        limits = FAMILIES[covariance].smoothness
+        if limits is None and smoothness not in (None, 1):
+            smooth = [name for name, family in FAMILIES.items() if family.smoothness]
+            raise InputError(
+                f"The {covariance} covariance has no smoothness. Leave it out, or use one of {listing(smooth)}."
+            )
+        self._check_hyperparameters(
+            range=_POSITIVE, smoothness=Support(0, limits.highest if limits else 1, high_closed=True)
+        )
 
     def __repr__(self: Any) -> str:
         given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
@@ -45,6 +60,36 @@ def _check_formula(text: Any, *, angle: bool = False) -> None:
     if not isinstance(text, str):
         raise InputError(f'A formula is text, such as "lat + alt", not {text!r}.')
     parse_formula(text, angle=angle)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _ExponentialProcess(_Part):
+    sill: Any = None
+    range: Any = None
+    nugget: Any = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, sill: Setting = None, range: Setting = None, nugget: Setting = None
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        self._check_hyperparameters(sill=_VARIANCE, range=_POSITIVE, nugget=_VARIANCE)
+
+
+class Slope(_ExponentialProcess):
+    """How a trend varies in space: a Gaussian process with an exponential covariance.
+
+    Each setting is None, a number or a prior, as in `Field`.
+
+    Parameters
+    ----------
+    sill, nugget
+        The variances of its spatial and local parts, on the link's scale per unit of the time term.
+    range
+        The distance over which it decorrelates, in km.
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +119,16 @@ class Field(_Part):
         In (0, 2] for the powered exponential covariance, and in (0, 10] for the Matérn.
     nugget
         The variance of what is particular to one site, added to the sill.
+    nugget_by
+        A formula that the nugget's logarithm follows, such as ``"log(ruggedness + 20)"``. `nugget` is then
+        its value where the terms take their mean over the stations.
+    nugget_beta
+        The prior of that formula's coefficients, as `beta`. It has no intercept.
+    varying
+        A time term, such as ``"year"``, whose coefficient has its own Gaussian process over space. It joins
+        the formula if it is not there. Only the approximate engine fits it.
+    slope
+        A `Slope`, to set that process's hyperparameters.
 
     Examples
     --------
@@ -90,6 +145,29 @@ class Field(_Part):
     range: Any = None
     smoothness: Any = None
     nugget: Any = None
+    nugget_by: str | None = None
+    nugget_beta: Any = None
+    varying: str | None = None
+    slope: Any = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            formula: str = "1",
+            *,
+            link: Literal["identity", "log"] | None = None,
+            covariance: str = "exponential",
+            beta: Coefficients = None,
+            sill: Setting = None,
+            range: Setting = None,
+            smoothness: Setting = None,
+            nugget: Setting = None,
+            nugget_by: str | None = None,
+            nugget_beta: Coefficients = None,
+            varying: str | None = None,
+            slope: Slope | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         _check_formula(self.formula)
@@ -98,10 +176,19 @@ class Field(_Part):
         self._check_covariance(self.covariance, self.smoothness)
         self._check_hyperparameters(sill=_VARIANCE, nugget=_VARIANCE)
         self._set("beta", coefficients(self.beta, "Field's beta"))
+        self._set("nugget_beta", coefficients(self.nugget_beta, "Field's nugget_beta"))
+        for formula, setting in (("nugget_by", "nugget_beta"), ("varying", "slope")):
+            if getattr(self, formula) is not None:
+                _check_formula(getattr(self, formula))
+            elif getattr(self, setting) is not None:
+                raise InputError(f"Field's {setting} has no use without {formula}. Give both, or neither.")
+        if self.nugget_by is not None and self.nugget == 0:
+            raise InputError("A nugget that is fixed at 0 cannot follow nugget_by. Leave one of them out.")
+        if not isinstance(self.slope, Slope | None):
+            raise InputError(f"Field's slope is None or a Slope, not {self.slope!r}.")
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class SiteEffect(_Part):
+class SiteEffect(_ExponentialProcess):
     """What is lasting and particular to a place in the angle's mean, such as a valley's wind.
 
     It is a bivariate Gaussian process with an exponential covariance. Each setting is None, a number or a
@@ -114,13 +201,6 @@ class SiteEffect(_Part):
     range
         The distance over which it decorrelates, in km.
     """
-
-    sill: Any = None
-    range: Any = None
-    nugget: Any = None
-
-    def __post_init__(self) -> None:
-        self._check_hyperparameters(sill=_VARIANCE, range=_POSITIVE, nugget=_VARIANCE)
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,6 +239,23 @@ class Angle(_Part):
     smoothness: Any = None
     nugget: Any = None
     site_effect: Any = True
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            east: str = "1",
+            north: str = "1",
+            *,
+            covariance: str = "exponential",
+            beta: Coefficients | Sequence[Coefficients] = None,
+            variance: Setting = None,
+            correlation: Setting = None,
+            range: Setting = None,
+            smoothness: Setting = None,
+            nugget: Setting = None,
+            site_effect: bool | SiteEffect = True,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         _check_formula(self.east, angle=True)
@@ -206,9 +303,22 @@ class Model(_Part):
     angle: Any = "1"
     shared_storms: bool = True
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            mu: str | Field = "1",
+            sigma: str | Field = "1",
+            xi: str | Field | float = "1",
+            angle: str | Angle | Literal[False] = "1",
+            shared_storms: bool = True,
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         for name in ("mu", "sigma", "xi"):
             self._set(name, _field(getattr(self, name), name))
+        if getattr(self.xi, "varying", None):
+            raise InputError("Only mu and sigma may change over time. Take varying out of xi.")
         if isinstance(self.angle, str):
             self._set("angle", Angle(self.angle, self.angle))
         elif self.angle is not False and not isinstance(self.angle, Angle):

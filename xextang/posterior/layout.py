@@ -11,13 +11,14 @@ import xarray as xr
 
 from xextang.core.errors import InputError, warn
 from xextang.core.text import listing
+from xextang.core.version import VERSION
+from xextang.engines.base import Statistic
 from xextang.model.design import Designs
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
-from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR
+from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR, RUN_PREFIX
 from xextang.posterior.storms import storage
-from xextang.posterior.storms.sandwich import find_patterns
 from xextang.stations.observations import Observations
 
 _LONG_NAMES = {
@@ -99,6 +100,8 @@ def assemble(
     observations: Observations,
     draws: Mapping[str, np.ndarray],
     record: dict[str, Any],
+    storm_patterns: Mapping[str, np.ndarray] | None = None,
+    statistics: Mapping[str, Statistic] | None = None,
 ) -> xr.Dataset:
     """Return the fit: the data, the draws (chain, draw, ...), the resolved model and the run's record."""
     data = observations.dataset
@@ -109,9 +112,17 @@ def assemble(
         name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))
         for name, dims in parameter_dims(model, designs).items()
     }
-    if model.shared_storms:
-        variables |= storage.as_variables(find_patterns(model, designs, observations, draws), designs)
+    if storm_patterns is not None:
+        variables |= storage.as_variables(storm_patterns, designs)
+    told = {
+        f"{RUN_PREFIX}{name}": (tuple(_stored_dim(dim) for dim in dims), values, {"long_name": long_name})
+        for name, (dims, values, long_name) in (statistics or {}).items()
+    }
+    variables |= told
     run = {
+        "version": VERSION,
+        "storm_patterns": storm_patterns is not None,
+        "statistics": list(told),
         **record,
         "magnitude": observations.magnitude_name,
         "angle": observations.angle_name,
@@ -128,12 +139,19 @@ def assemble(
     return fit
 
 
+def _stored_dim(dim: str) -> str:
+    return dim if dim in ("chain", "draw", "station") else f"{RUN_PREFIX}{dim}"
+
+
 def _attributes(name: str, model: Model, observations: Observations) -> dict[str, str]:
     owner, _, setting = name.partition("_")
     units = observations.units
-    if setting == "beta":
+    if setting.endswith("beta"):
+        owner = owner if setting == "beta" else f"the log of {owner}'s nugget"
         return {"long_name": f"coefficients of {owner}, per unit of each term"}
-    if setting == "range":
+    if setting.startswith("slope") and not setting.endswith("range"):
+        return {"long_name": f"{name.replace('_', ' ')}, on the link's scale per unit of the time term"}
+    if setting.endswith("range"):
         geometry = observations.geometry
         units = "" if geometry.kind == "plane" and "units" not in observations.dataset["x"].attrs else "km"
     elif owner not in ("mu", "sigma") or setting == "smoothness" or (setting and log_link(model, owner)):

@@ -10,19 +10,25 @@ import xarray as xr
 from xextang.core.arguments import whole_number
 from xextang.core.errors import InputError
 from xextang.core.text import listing
+from xextang.core.version import VERSION
 from xextang.model.design import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import hyperparameters, parameter_dims
-from xextang.model.serial import from_json
+from xextang.model.serial import describe, from_json
 from xextang.model.spec import Model
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
 from xextang.stations.observations import Observations, find_observations
 
-FORMAT = 1
+FORMAT = 2
+#: What sets the names of an engine's statistics apart from the data's.
+RUN_PREFIX = "run_"
 #: The attributes of a fit: its format's number, the model as JSON, and the record of the run as JSON.
 FORMAT_ATTR, MODEL_ATTR, RUN_ATTR = "xextang_format", "xextang_model", "xextang_run"
 
+_CREDIT = ("source", "institution", "credit", "attribution", "license", "licence")
+# Larger variables of draws are handed out as they are, and must not be changed.
+_MOST_COPIED = 10**7
 _REFIT = "Use the fit as it was returned, or fit the data again."
 
 
@@ -31,8 +37,8 @@ class Fitted:
     """A checked fit.
 
     `model` is resolved: every link and prior is stated, `xi` is a Field or a number, `angle` is an Angle or
-    False, and its `site_effect` is a SiteEffect or False. `posterior` holds the sampler's own draws, each
-    (chain, draw, ...). `run` records the seed, the chains' lengths, their convergence and the modes found.
+    False, and its `site_effect` is a SiteEffect or False. `posterior` holds the engine's own draws, each
+    (chain, draw, ...). `run` records the method, the seed, whether it converged, and the engine's figures.
     """
 
     observations: Observations
@@ -40,15 +46,47 @@ class Fitted:
     designs: Designs
     posterior: xr.Dataset
     run: dict[str, Any]
-    #: What widens the draws for shared storms. It is empty with `shared_storms=False`.
+    #: What widens the draws for shared storms. It is empty where they need no widening.
     storm_patterns: dict[str, np.ndarray] = field(default_factory=dict)
+    #: The whole fit.
+    dataset: xr.Dataset = field(default_factory=xr.Dataset)
+
+    @property
+    def statistics(self) -> xr.Dataset:
+        """The engine's arrays of diagnostics, such as ``acceptance`` (chain, move). There may be none."""
+        stored = [name for name in self.run["statistics"] if name in self.dataset.variables]
+        found = xr.Dataset({name: self.dataset[name].variable for name in stored}).compute()
+        names = {*found.variables, *found.dims}
+        return found.rename({name: str(name).removeprefix(RUN_PREFIX) for name in names})
+
+    @property
+    def mode(self) -> np.ndarray | None:
+        """The index in ``run["modes"]`` of each draw's mode, (chain, draw), where the fit holds several."""
+        found = self.statistics.get("mode")
+        return None if found is None else found.values.reshape(self.posterior["mu"].shape[:2])
+
+    def provenance(self) -> dict[str, Any]:
+        """Return what made this fit, as attributes that netCDF and GeoTIFF tags can hold."""
+        data, years = self.observations.dataset, self.designs.years
+        credit = [str(data.attrs[key]) for key in _CREDIT if data.attrs.get(key)]
+        return {
+            "software": f"xextang {VERSION}",
+            "fitted_with": f"xextang {self.run['version']}",
+            "model": describe(self.model),
+            "method": self.run["method"],
+            "years": f"{years[0]}-{years[-1]}",
+            "stations": int(self.observations.recorded.sum()),
+            "fit_seed": str(self.run.get("seed")),
+            "convergence": self.run.get("warning") or "converged",
+            "data_credit": "; ".join(dict.fromkeys(credit)) or "not stated",
+        }
 
     def draws(self, count: int | None = None, seed: Any = 0, widened: bool = True) -> dict[str, np.ndarray]:
         """Return at most `count` draws of every parameter, each (sample, ...), named as in the fit.
 
         None gives all of them, chain by chain. Fixed hyperparameters are filled in, and a formula without
         terms has a `*_beta` without columns, so that the names depend only on whether there is an angle.
-        `widened=False` asks for the sampler's own draws, whatever `shared_storms` says.
+        `widened=False` asks for the engine's own draws, whatever `shared_storms` says.
         """
         total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
         chosen = np.arange(total)
@@ -60,7 +98,10 @@ class Fitted:
             if not isinstance(value, Prior):
                 draws[name] = np.full(len(chosen), value)
         for key, variable in self.posterior.data_vars.items():
-            draws[str(key)] = variable.values.reshape(total, *variable.shape[2:])[chosen]
+            values = variable.values.reshape(total, *variable.shape[2:])
+            draws[str(key)] = (
+                values if len(chosen) == total and values.size > _MOST_COPIED else values[chosen]
+            )
         return widen(draws, chosen, self.storm_patterns, self.model, self.designs) if widened else draws
 
 
@@ -74,14 +115,14 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     if not isinstance(fit, xr.Dataset) or FORMAT_ATTR not in fit.attrs:
         raise InputError("This is not a fit. Pass the Dataset that ds.extang.fit() returns.")
     stated = fit.attrs[FORMAT_ATTR]
-    if np.ndim(stated) or stated != FORMAT:
+    if np.ndim(stated) or stated not in range(1, FORMAT + 1):
         raise InputError(
-            f"This fit has format {stated}, and this version of xextang reads format {FORMAT}. "
+            f"This fit has format {stated}, and this version of xextang reads up to format {FORMAT}. "
             "Upgrade xextang to read a newer format."
         )
     model = from_json(fit.attrs.get(MODEL_ATTR, ""))
     try:
-        run = json.loads(fit.attrs[RUN_ATTR])
+        run = _upgraded(json.loads(fit.attrs[RUN_ATTR]), model)
         labels = {dim: run[f"{dim}s"] for dim in ("station", "year")}
         names = {"magnitude": run["magnitude"], "angle": run["angle"] or False, "crs": run["crs"]}
     except (KeyError, TypeError, ValueError):
@@ -94,8 +135,18 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     observations = find_observations(fit, **names)
     designs = Designs(model, observations.dataset)
     posterior = _posterior(fit, model, designs)
-    patterns = read_patterns(fit, designs) if model.shared_storms else {}
-    return Fitted(observations, model, designs, posterior, run, patterns)
+    patterns = read_patterns(fit, designs) if run["storm_patterns"] else {}
+    return Fitted(observations, model, designs, posterior, run, patterns, fit)
+
+
+def _upgraded(run: dict[str, Any], model: Model) -> dict[str, Any]:
+    """Return a run's record with what format 1 left unsaid."""
+    return {
+        "version": "0.1.0",
+        "method": "mcmc",
+        "storm_patterns": model.shared_storms,
+        "statistics": [],
+    } | run
 
 
 def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.core.files import atomic
 from xextang.model.serial import from_json, to_json
 
 FORMAT = 1
@@ -76,7 +77,9 @@ class Checkpoint:
 
     def __init__(self, path: Any, identity: dict[str, Any]) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f'checkpoint={path!r} is not a path. Give a file name, such as "fit.npz".')
+            raise InputError(
+                Argument("checkpoint", path), ' is not a path. Give a file name, such as "fit.npz".'
+            )
         self.path, self.identity = Path(path).expanduser().resolve(), identity
         self._next_save = 0.0
 
@@ -143,18 +146,9 @@ class Checkpoint:
         arrays: dict[str, Any] = {
             f"{group}/{name}": values for group, members in groups.items() for name, values in members.items()
         }
-        # A fixed name, so that what a killed process leaves is taken over by the next.
-        partial = self.path.with_name(f".{self.path.name}.partial")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                with partial.open("wb") as file:
-                    np.savez(file, header=json.dumps(header), **arrays)
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(self.path)
-            finally:
-                partial.unlink(missing_ok=True)
+            with atomic(self.path) as partial, partial.open("wb") as file:
+                np.savez(file, header=json.dumps(header), **arrays)
         except OSError as error:
             raise InputError(
                 f"The checkpoint {self.path} cannot be written ({error}). Free some space, or choose "

@@ -1,13 +1,13 @@
 """Problems too large to fit, refused before any work is done."""
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 
-MAX_STATIONS = 3000
+MAX_STATIONS, MAX_WARMUP, MAX_DRAWS = 3000, 1_000_000, 10_000_000
 # Per chain: covariances, their factors and proposals; and copies of the data and the latent vectors.
 _MATRICES, _TABLES = 30, 20
 # Per draw and station: five parameters, held twice while blocks of draws are joined.
 _VALUES = 10
-_GIGABYTE = 1e9
 
 
 def memory_needed(stations: int, years: int, chains: int, draws: int) -> float:
@@ -17,20 +17,27 @@ def memory_needed(stations: int, years: int, chains: int, draws: int) -> float:
 
 def refuse_too_large(stations: int, years: int, chains: int, draws: int) -> None:
     """Raise an InputError that gives the estimate and the limit, if a fit cannot be done."""
-    needed = memory_needed(stations, years, chains, draws) / _GIGABYTE
+    needed = memory_needed(stations, years, chains, draws)
     if stations > MAX_STATIONS:
         raise InputError(
-            f"{stations:,} stations are over the limit of {MAX_STATIONS:,}: covariance matrices are dense, "
-            f"so time grows with the cube of the stations, and this fit would need about {needed:,.0f} GB "
-            "of memory. Fit each region apart, or keep the stations with the longest records."
+            f"{stations:,} stations are over MCMC's limit of {MAX_STATIONS:,}: its matrices are dense, so "
+            f"time grows with the cube of the stations, and this fit would need about "
+            f"{needed / GIGABYTE:,.0f} GB of memory. Use ",
+            Argument("method", "approximate"),
+            ", with no warm-up, checkpoint or GEV terms in the angle; or fit each region apart.",
         )
-    if needed > 1:
-        # This knows a container's limit too; small fits skip its slow import.
-        from distributed.system import MEMORY_LIMIT
+    if not fits_in_memory(needed):
+        raise InputError(
+            f"{chains:,} chains of {draws:,} draws at {stations:,} stations over {years:,} years "
+            f"need about {needed / GIGABYTE:,.1f} GB of memory, and this machine's limit is "
+            f"{memory_limit() / GIGABYTE:,.1f} GB. Use fewer chains, draws or stations."
+        )
 
-        if needed > MEMORY_LIMIT / _GIGABYTE:
+
+def refuse_too_long(warmup: int | None, draws: int | None) -> None:
+    """Refuse a chain that no posterior needs, and that would run for days."""
+    for name, sweeps, most in (("warmup", warmup, MAX_WARMUP), ("draws", draws, MAX_DRAWS)):
+        if sweeps is not None and sweeps > most:
             raise InputError(
-                f"{chains:,} chains of {draws:,} draws at {stations:,} stations over {years:,} years "
-                f"need about {needed:,.1f} GB of memory, and this machine's limit is "
-                f"{MEMORY_LIMIT / _GIGABYTE:,.1f} GB. Use fewer chains, draws or stations."
+                Argument(name, sweeps), f" is over the limit of {most:,}. Give fewer, or leave it out."
             )

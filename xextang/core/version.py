@@ -1,0 +1,3 @@
+"""The release's number, which fits and maps record."""
+
+VERSION = "0.2.0"
