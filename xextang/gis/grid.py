@@ -11,8 +11,9 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.paths import is_path
+from xextang.gis.cf import described
 from xextang.gis.covariates import add_covariates
 from xextang.gis.places import shared
 from xextang.gis.raster import CHUNK, georeferenced
@@ -96,9 +97,8 @@ def make_grid(region: Any, resolution: float, *, crs: Any = None, **covariates: 
         rows, columns = da.from_array(y, CHUNK), da.from_array(x, CHUNK)
         arguments = (rows, "y", columns, "x", shared(outline), None, step, None)
         inside = da.blockwise(_inside, "yx", *arguments, align_arrays=False, meta=np.empty((0, 0), bool))
-    encoding = {"grid_mapping": "spatial_ref"} if target else {}
-    grid[INSIDE] = xr.Variable(("y", "x"), inside, {"long_name": "in the region"}, encoding)
-    return add_covariates(grid.assign_attrs({MADE_GRID: 1}), **covariates)
+    grid[INSIDE] = xr.Variable(("y", "x"), inside, {"long_name": "in the region"})
+    return add_covariates(described(grid.assign_attrs({MADE_GRID: 1}), "Grid"), **covariates)
 
 
 def _bounds(region: Any) -> Bounds:
@@ -167,7 +167,9 @@ def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tu
     if step > max(width, height) > 0:
         raise InputError(
             f"{sizes}, so one cell is larger than the region. Give bounds and resolution in the CRS's units; "
-            "for cells in metres, pass a projected crs=."
+            "for cells in metres, give a projected CRS with ",
+            Argument("crs"),
+            ".",
         )
     columns, rows = (
         max(np.ceil(length / step - 1e-9), 1) for length in (abs(east - west), abs(north - south))

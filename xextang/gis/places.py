@@ -81,7 +81,7 @@ class Cells:
         """A copy of the grid, with new variables."""
         result = self.dataset.copy()
         for name, (values, attrs) in added.items():
-            result[name] = xr.Variable(self.grid.dims, values, attrs, self.grid.grid_mapping)
+            result[name] = xr.Variable(self.grid.dims, values, attrs | self.grid.grid_mapping)
         return result
 
 

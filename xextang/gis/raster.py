@@ -10,9 +10,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, InputError
 from xextang.core.paths import existing_path, is_path
 from xextang.core.text import listing
+from xextang.gis.crs import set_crs
 from xextang.metadata.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
 
 CHUNK = 256
@@ -49,7 +50,9 @@ class Raster:
         extra = [dim for dim in layer.dims if dim not in self.dims]
         if any(layer.sizes[dim] > 1 for dim in extra):
             raise InputError(
-                f"The raster's {name!r} also varies along {listing(extra)}. Choose one slice with .sel()."
+                f"The raster's {name!r} also varies along {listing(extra)}. Choose one slice with ",
+                Action("choose_layer", ".sel()"),
+                ".",
             )
         layer = layer.squeeze(extra, drop=True)
         if {"_FillValue", "missing_value", "scale_factor", "add_offset"} & set(layer.attrs):
@@ -64,7 +67,7 @@ class Raster:
 
     @property
     def grid_mapping(self) -> dict[str, str]:
-        """The encoding that ties a new variable to the CRS."""
+        """The attribute that ties a new variable to the CRS."""
         return {"grid_mapping": "spatial_ref"} if "spatial_ref" in self.dataset.variables else {}
 
     def chunks(self, layers: Iterable[xr.DataArray]) -> Chunks:
@@ -128,12 +131,16 @@ def open_raster(source: Any) -> Raster:
     if len(dims) != 2 or 0 in (x.size, y.size):
         raise InputError(
             f"A raster needs cells along two dims, but {x.name!r} and {y.name!r} have sizes {dict(x.sizes)} "
-            f"and {dict(y.sizes)}. Check the selection that made it; give single sites as a DataFrame."
+            f"and {dict(y.sizes)}. Check the selection that made it; for single sites, use ",
+            Action("give_points", "a DataFrame"),
+            ".",
         )
     if crs and is_lonlat(crs) and y.ndim == 1 and float(abs(y).max()) > 90.001:
         raise InputError(
             f"The raster's {y.name!r} reaches {float(abs(y).max()):g}, which is not a latitude. "
-            "Set its true CRS with .rio.write_crs(), and check that its axes are not swapped."
+            "Check that its axes are not swapped, and set its true CRS with ",
+            set_crs("raster"),
+            ".",
         )
     return Raster(source, (dims[0], dims[1]), x, y, crs)
 
@@ -172,7 +179,14 @@ def _split_bands(array: xr.DataArray) -> xr.Dataset:
         names = [band if isinstance(band, str) else f"band_{band}" for band in array["band"].values]
     bands = array.drop_attrs(deep=False)
     bands.attrs = {key: value for key, value in array.attrs.items() if not isinstance(value, tuple | list)}
-    return xr.Dataset({name: bands.isel(band=index, drop=True) for index, name in enumerate(names)})
+    units = array.attrs.get("units")
+    units = units if isinstance(units, tuple | list) else [units] * len(names)
+    return xr.Dataset(
+        {
+            name: bands.isel(band=index, drop=True).assign_attrs({"units": unit} if unit else {})
+            for index, (name, unit) in enumerate(zip(names, units, strict=True))
+        }
+    )
 
 
 def georeferenced(coords: xr.Dataset, crs: str | None) -> xr.Dataset:
@@ -183,7 +197,7 @@ def georeferenced(coords: xr.Dataset, crs: str | None) -> xr.Dataset:
     with warnings.catch_warnings():
         # CF cannot spell every projection, but the WKT beside it can.
         warnings.simplefilter("ignore", UserWarning)
-        attrs = parsed.to_cf() | {"spatial_ref": parsed.to_wkt()}
+        attrs = parsed.to_cf() | {"spatial_ref": parsed.to_wkt(), "long_name": "CRS"}
     return coords.assign_coords(spatial_ref=((), 0, attrs))
 
 
@@ -208,3 +222,11 @@ def as_slice(order: np.ndarray) -> Any:
     """A slice where one will do, because it copies nothing and keeps chunks as they are."""
     step = next((step for step in (1, -1) if (np.diff(order) == step).all()), None)
     return order if step is None else slice(None, None, step)
+
+
+def corners(centres: np.ndarray) -> np.ndarray:
+    """One coordinate of the cells' corners, from that of their centres along an axis or over a grid."""
+    edges = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    for axis in range(edges.ndim):
+        edges = (np.delete(edges, 0, axis) + np.delete(edges, -1, axis)) / 2
+    return edges

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, InputError
 from xextang.core.paths import existing_path, is_path, is_vector_file
 
 if TYPE_CHECKING:
@@ -26,8 +26,9 @@ def open_shapes(source: Any) -> "geopandas.GeoDataFrame":
         try:
             if len(layers := geopandas.list_layers(path).dropna()) > 1:
                 raise InputError(
-                    f"{str(source)!r} has the layers {list(layers['name'])}. "
-                    "Read one with geopandas.read_file(path, layer=...), and pass that."
+                    f"{str(source)!r} has the layers {list(layers['name'])}. Choose one, with ",
+                    Action("choose_layer", "geopandas.read_file(path, layer=...)"),
+                    ".",
                 )
             source = geopandas.read_file(path)
         except (RuntimeError, OSError) as error:
