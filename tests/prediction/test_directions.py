@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xextang.likelihoods import projected_normal
-from xextang.prediction.directions import AngleDraws, circular_summaries
-from xextang.prediction.sectors import sector_probabilities
+from xextang.prediction.directions import AngleDraws, circular_summaries, sector_probabilities
 
 TURN = (np.arange(3600) + 0.5) * 2 * np.pi / 3600
 

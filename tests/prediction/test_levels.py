@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,7 +29,7 @@ def scattered(xi, spread, count=40):
 
 @pytest.mark.parametrize("xi", [-0.4, 0, 1e-12, 0.3])
 def test_levels_and_their_quantiles_match_scipy(xi):
-    draws, quantiles = scattered(0, 1)._replace(xi=np.full((1, 40), float(xi))), np.array([0, 0.05, 0.5, 1])
+    draws, quantiles = replace(scattered(0, 1), xi=np.full((1, 40), float(xi))), np.array([0, 0.05, 0.5, 1])
     expected = np.quantile(stats.genextreme.isf(1 / 50, -xi, draws.mu, draws.sigma), quantiles, axis=1)
     np.testing.assert_allclose(sample_quantiles(level_draws(draws, 50), quantiles), expected, rtol=1e-7)
 

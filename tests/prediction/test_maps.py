@@ -60,6 +60,7 @@ def test_layout_units_and_labels(fit):
         "sector_return_level": (("return_period", "sector"), "m/s"),
         "exceedance_probability": (("threshold",), "1"),
         "distance_to_station": ((), "km"),
+        "extrapolation": ((), "1"),
     }
     assert all(variable.attrs["long_name"] and not variable.chunks for variable in maps.values())
     assert maps["point"].values.tolist() == ["dam", "mast"]
@@ -81,6 +82,7 @@ def test_a_fit_without_an_angle_has_no_directions():
         "sigma",
         "xi",
         "distance_to_station",
+        "extrapolation",
     }
 
 

@@ -35,7 +35,7 @@ def calls(monkeypatch):
         method = getattr(predictor.Predictor, name)
 
         def counted(self, at):
-            if getattr(at, "places", at).covariates is not None:
+            if getattr(at, "places", at).stations is None:
                 names.append(name)
             return method(self, at)
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.model.priors import is_number
 
 MOST_VALUES = 1000
 _LONGEST_PERIOD = 1e9
@@ -15,22 +16,26 @@ _LONGEST_PERIOD = 1e9
 def numbers(values: Any, name: str, allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> np.ndarray:
     """Return one number or several as a 1-D array of distinct, finite and allowed floats."""
     if isinstance(values, range) and len(values) > MOST_VALUES:
-        raise InputError(f"{name} has {len(values)} values. Give at most {MOST_VALUES}.")
+        raise InputError(Argument(name), f" has {len(values)} values. Give at most {MOST_VALUES}.")
     try:
         array = np.atleast_1d(np.asarray(sorted(values) if isinstance(values, set) else values))
     except (TypeError, ValueError):
         array = np.empty(0)
     if array.dtype.kind not in "iuf" or array.ndim != 1 or array.size == 0:
-        raise InputError(f"{name} must be a number or a list of numbers, not {values!r:.80}. {remedy}")
+        raise InputError(
+            Argument(name), f" must be a number or a list of numbers, not {values!r:.80}. {remedy}"
+        )
     if array.size > MOST_VALUES:
-        raise InputError(f"{name} has {array.size} values. Give at most {MOST_VALUES}.")
+        raise InputError(Argument(name), f" has {array.size} values. Give at most {MOST_VALUES}.")
     array = array.astype(float)
     bad = ~(np.isfinite(array) & allowed(array))
     if bad.any():
-        raise InputError(f"{name} has the value {array[bad][0]:g}. {remedy}")
+        raise InputError(Argument(name), f" has the value {array[bad][0]:g}. {remedy}")
     distinct, counts = np.unique(array, return_counts=True)
     if counts.max() > 1:
-        raise InputError(f"{name} has {distinct[counts > 1][0]:g} more than once. Give each value once.")
+        raise InputError(
+            Argument(name), f" has {distinct[counts > 1][0]:g} more than once. Give each value once."
+        )
     return array
 
 
@@ -47,6 +52,15 @@ def quantile_axis(quantiles: Any) -> xr.Variable:
     remedy = "A quantile lies between 0 and 1, as 0.95 does."
     values = numbers(quantiles, "quantiles", lambda v: (v >= 0) & (v <= 1), remedy)
     return xr.Variable("quantile", values, {"long_name": "posterior quantile", "units": "1"})
+
+
+def interval_bounds(interval: Any) -> np.ndarray:
+    """Return the probabilities of a central interval's lower bound, its median and its upper bound."""
+    if not is_number(interval) or not 0 < interval < 1:
+        raise InputError(
+            Argument("interval", interval), " is not a probability between 0 and 1. Give one such as 0.9."
+        )
+    return np.array([(1 - interval) / 2, 0.5, (1 + interval) / 2])
 
 
 def threshold_axis(thresholds: Any, units: str) -> xr.Variable:

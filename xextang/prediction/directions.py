@@ -12,13 +12,12 @@ from scipy import special
 from xextang.core.fastmath import fast_exp
 from xextang.core.jit import vector_kernel
 from xextang.likelihoods import projected_normal
+from xextang.prediction.merging import Parameters, merged
 
 # Angles around the circle for each unit of sharpness, and the most that are used.
 _ANGLES_PER_SHARPNESS, _MOST_ANGLES = 8, 4096
 _UPSAMPLING = 8
-
-#: East, north, variance and correlation: each (site, sample), though the last two may have one row.
-Parameters = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_SITES_AT_ONCE = 32
 
 
 def _scaled_tail(t: np.ndarray) -> np.ndarray:
@@ -70,14 +69,20 @@ class AngleDraws:
 
 def circular_summaries(draws: AngleDraws) -> np.ndarray:
     """Return the main mode, the circular mean and √(−2 ln R), as (3, site)."""
-    parameters = draws.parameters()
+    summaries = np.empty((3, len(draws.east)))
+    for mixture in merged(draws.parameters()):
+        summaries[:, mixture.sites] = _summarise(mixture.parameters, mixture.weights)
+    return summaries
+
+
+def _summarise(parameters: Parameters, weights: np.ndarray) -> np.ndarray:
     wanted = np.minimum(_ANGLES_PER_SHARPNESS * _sharpness(*parameters), _MOST_ANGLES)
     counts = 8 * np.ceil(wanted / 8).astype(int)
     summaries = np.empty((3, len(counts)))
     for count in np.unique(counts):
         sites = np.flatnonzero(counts == count)
         # The density is smooth and periodic, so a few values of it give its whole Fourier series.
-        series = np.fft.rfft(_mixture_density(*parameters, sites, count))[:, :-1]
+        series = np.fft.rfft(_mixture_density(*parameters, weights, sites, count))[:, :-1]
         moment = np.conj(series[:, 1]) / series[:, 0].real
         spread = np.sqrt(-2 * np.log(np.clip(np.abs(moment), 1e-300, 1)))
         summaries[:, sites] = _peak(np.fft.irfft(series, _UPSAMPLING * count)), np.angle(moment), spread
@@ -90,6 +95,21 @@ def _peak(density: np.ndarray) -> np.ndarray:
     before, middle, after = (density[np.arange(len(top)), (top + shift) % count] for shift in (-1, 0, 1))
     bend = np.minimum(before - 2 * middle + after, -1e-300)
     return (top + (before - after) / (2 * bend)) * 2 * np.pi / count
+
+
+def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:
+    """Return the predictive probability between successive edges, which span a turn: (sector, site)."""
+    probabilities = np.empty((len(edges) - 1, len(draws.east)))
+    for sites, parameters, weights in merged(draws.parameters()):
+        # Every draw's shares at every site would fill the memory.
+        for first in range(0, len(sites), _SITES_AT_ONCE):
+            some = slice(first, first + _SITES_AT_ONCE)
+            east, north, variance, correlation, weight = (
+                values[some] if len(values) > 1 else values for values in (*parameters, weights)
+            )
+            shares = sector_shares((east, north, variance, correlation), edges)
+            probabilities[:, sites[some]] = (shares * weight[:, None]).sum(axis=2).T
+    return probabilities
 
 
 def sector_shares(parameters: Parameters, edges: np.ndarray) -> np.ndarray:
@@ -186,6 +206,7 @@ def _mixture_density(
     north: np.ndarray,
     variance: np.ndarray,
     correlation: np.ndarray,
+    weights: np.ndarray,
     sites: np.ndarray,
     count: int,
 ) -> np.ndarray:
@@ -193,14 +214,14 @@ def _mixture_density(
     tail, signed = np.empty(east.shape[1]), np.empty(east.shape[1])
     for row in range(len(sites)):
         terms = _prepare(east, north, variance, correlation, sites[row])
+        weight = weights[sites[row] % len(weights)]
         for index in range(count // 2):
             _densities(terms, 2 * math.pi * index / count, tail, signed)
             even = odd = 0.0
             for draw in range(len(tail)):
-                even += tail[draw] + abs(signed[draw]) / 2
-                odd += signed[draw] / 2
-            density[row, index] = (even + odd) / len(tail)
-            density[row, index + count // 2] = (even - odd) / len(tail)
+                even += weight[draw] * (tail[draw] + abs(signed[draw]) / 2)
+                odd += weight[draw] * signed[draw] / 2
+            density[row, index], density[row, index + count // 2] = even + odd, even - odd
     return density
 
 

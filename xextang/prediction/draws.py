@@ -1,23 +1,26 @@
 """The draws behind a prediction: as a Dataset for users, and as arrays for scores, simulations and plots."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.gis.sites import Sites
 from xextang.model.design import Time
 from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import labelled
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
-from xextang.prediction.maps import GEV, describe, parameter_attrs, stated_year
-from xextang.prediction.predictor import Margins, Places, Predictor
-from xextang.prediction.tiles import MOST_BYTES, Summary, checked_sites, evaluate, read_tile
+from xextang.prediction.maps import parameter_attrs
+from xextang.prediction.output import climate
+from xextang.prediction.places import Margins, Places
+from xextang.prediction.predictor import Predictor
+from xextang.prediction.tiles import GEV, MOST_BYTES, Summary, evaluate
+from xextang.prediction.where import checked_sites, read_tile
 
 # Each variable's field of `AngleDraws`, and its long name.
 _ANGLE_MEANS = {
@@ -61,7 +64,7 @@ def predict_draws(
         those at event = 0, and ``east_event`` and ``north_event`` are their slopes.
     """
     fitted = open_fit(fit)
-    time, predictor = fitted.designs.time(year, covariates), Predictor(fitted, draws, seed)
+    (time, stated), predictor = climate(fitted, year, covariates), Predictor(fitted, draws, seed)
     sample = [xr.Variable("sample", np.arange(predictor.count), {"long_name": "posterior sample"})]
     summaries = [
         Summary({name: attrs}, partial(_gev_samples, time, name), GEV, sample)
@@ -78,8 +81,7 @@ def predict_draws(
             name: ("sample", predictor.draws[name], labelled(label, "1"))
             for name, label in _COVARIANCE.items()
         }
-    result = evaluate(fitted, predictor, where, summaries)
-    return result.assign(covariance).assign_attrs(describe(fitted, predictor) | stated_year(fitted, year))
+    return evaluate(fitted, predictor, where, summaries).assign(covariance).assign_attrs(stated)
 
 
 def _gev_samples(time: Time, name: str, predictor: Predictor, margins: Margins) -> np.ndarray:
@@ -116,21 +118,36 @@ class SiteDraws:
     @cached_property
     def angle(self) -> AngleDraws | None:
         """The angle's parameters, which are those of every year. None for a fit without an angle."""
-        return self.predictor.angle(self.margins) if self.predictor.model.angle else None
+        if not self.predictor.model.angle:
+            return None
+        return self.predictor.angle(self.margins if self.predictor.has_gev_terms else self.places)
 
 
-def draw_at(fitted: Fitted, where: Any = None, *, draws: int = 1000, seed: int | None = 0) -> SiteDraws:
-    """Return the draws that `predict_draws` gives for the same arguments, as plain arrays."""
+def draw_at(
+    fitted: Fitted, where: Any = None, *, draws: int = 1000, seed: int | None = 0, stations: Any = None
+) -> SiteDraws:
+    """Return the draws that `predict_draws` gives for the same arguments, as plain arrays.
+
+    In place of `where`, `stations` may hold the indices of some fitted stations.
+    """
+    assert where is None or stations is None
     sites, predictor = checked_sites(fitted, where), Predictor(fitted, draws, seed)
+    places = predictor.stations
+    if stations is not None:
+        places = predictor.at_stations(stations)
+        coords = sites.coords.to_dataset().isel(station=places.stations).coords
+        sites = replace(sites, dataset=sites.dataset.isel(station=places.stations), coords=coords)
     count = int(np.prod([sites.dataset.sizes[dim] for dim in sites.dims]))
     size = count * predictor.count * 8 * len(predictor.deviates)
     if size > MOST_BYTES:
         raise InputError(
             f"{predictor.count} draws at {count:,} sites would take {size / 1e9:.0f} GB, and the limit is "
-            f"{MOST_BYTES / 1e9:.0f} GB. Use fewer sites or fewer draws."
+            f"{MOST_BYTES / 1e9:.0f} GB. Use fewer sites, or fewer ",
+            Argument("draws"),
+            ".",
         )
     if where is None:
-        valid, places = np.ones(count, bool), predictor.stations
-    else:
-        valid, places = read_tile(predictor, sites.read, sites.dataset.compute())
+        return SiteDraws(sites, np.ones(count, bool), predictor, places)
+    predictor.refuse_if_too_large()
+    valid, places = read_tile(predictor, sites.read, sites.dataset.compute())
     return SiteDraws(sites, valid, predictor, places)

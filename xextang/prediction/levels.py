@@ -1,70 +1,132 @@
 """Return levels and exceedance probabilities from draws of the GEV parameters, laid out (site, sample)."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from xextang.core.fastmath import fast_exp, fast_log
 from xextang.core.jit import kernel, vector_kernel
 from xextang.likelihoods import gev
+from xextang.prediction.predictive import LEAST_XI, mixture_levels
 
 #: The Gumbel variates −log Λ at which a sector's share of the events above a level is tabulated.
 SHARE_GRID = np.linspace(-4.0, 12.0, 41)
-# With ξ held this far from 0, one formula serves, and is the Gumbel's to seven digits.
-_LEAST_XI = 1e-8
+# The sites whose draws stay in the processor's cache.
+_CACHED_SITES = 32
 
 
-class GevDraws(NamedTuple):
-    """The GEV parameters, each (site, sample)."""
+@dataclass(frozen=True, eq=False)
+class GevDraws:
+    """The GEV parameters, each (site, sample), in the data's own sign. It unpacks as mu, sigma, xi."""
 
     mu: np.ndarray
     sigma: np.ndarray
     xi: np.ndarray
+    sign: float = 1.0  # −1 for minima: sign * x follows the GEV(sign * μ, σ, ξ)
+    floor: float | None = None  # no level lies below it
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.mu, self.sigma, self.xi))
+
+    def at(self, sites: Any = slice(None), samples: Any = slice(None)) -> "GevDraws":
+        """Return the draws at some sites and samples, each a slice or a list."""
+        mu, sigma, xi = (np.ascontiguousarray(values[sites][:, samples]) for values in self)
+        return replace(self, mu=mu, sigma=sigma, xi=xi)
+
+    def mirrored(self) -> "GevDraws":
+        """Return the draws of sign * x, whose extreme side is up, with no floor."""
+        return GevDraws(self.mu if self.sign > 0 else -self.mu, self.sigma, self.xi)
+
+    def restored(self, levels: np.ndarray) -> np.ndarray:
+        """Return levels of the `mirrored` draws as levels of the data."""
+        levels = levels if self.sign > 0 else -levels
+        return levels if self.floor is None else np.maximum(levels, self.floor)
 
 
 def sample_quantiles(values: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     """Return `numpy.quantile` along the samples, as (quantile, site). A sort is several times faster."""
-    ordered = np.sort(values, axis=1).T
-    position = quantiles * (len(ordered) - 1)
-    below, above = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
-    return below + (above - below) * (position % 1)[:, None]
+    result = np.empty((len(quantiles), len(values)))
+    position = quantiles * (values.shape[1] - 1)
+    for sites in _batches(len(values)):
+        ordered = np.sort(values[sites], axis=1).T
+        below, above = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
+        result[:, sites] = below + (above - below) * (position % 1)[:, None]
+    return result
 
 
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:
     """Return each draw's return level, as (site, sample)."""
     levels = np.empty(draws.mu.shape)
-    _levels(*draws, float(gev.return_level(period, 0, 1, 0)), levels)
-    return levels
+    _levels(*draws.mirrored(), _gumbel(period), np.zeros(len(levels)), levels)
+    return draws.restored(levels)
+
+
+def level_quantiles(draws: GevDraws, periods: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+    """Return the quantiles of `level_draws`, as (period, quantile, site)."""
+    result, upper = np.empty((len(periods), len(quantiles), len(draws.mu))), draws.mirrored()
+    gumbels, mirrored = (
+        [_gumbel(period) for period in periods],
+        quantiles if draws.sign > 0 else 1 - quantiles,
+    )
+    centres = [gev.from_gumbel(gumbel, *(values[:, 0] for values in upper)) for gumbel in gumbels]
+    for sites in _batches(len(draws.mu)):
+        # Single precision sorts twice as fast, and holds a level's distance from the first draw's well.
+        some = [values[sites] for values in upper]
+        offsets = np.empty(some[0].shape, np.float32)
+        for index, (gumbel, centre) in enumerate(zip(gumbels, centres, strict=True)):
+            _levels(*some, gumbel, centre[sites], offsets)
+            result[index, :, sites] = centre[sites] + sample_quantiles(offsets, mirrored)
+    return draws.restored(result)
 
 
 def exceedance_probabilities(
     years: Iterable[GevDraws], thresholds: np.ndarray, repeats: int = 1
 ) -> np.ndarray:
-    """Return the probability of passing each threshold in any of the years, as (threshold, site)."""
+    """Return the probability of passing each threshold in any of the years, as (threshold, site).
+
+    Minima pass a threshold by falling below it.
+    """
     totals: list[Any] = [0.0] * len(thresholds)
     for draws in years:
         for index, threshold in enumerate(thresholds):
-            totals[index] = totals[index] + gev.rate(threshold, *draws)
+            totals[index] = totals[index] + _rate(draws, threshold)
     return np.array([-np.expm1(-repeats * total).mean(axis=1) for total in totals])
 
 
 def predictive_levels(draws: GevDraws, periods: np.ndarray) -> np.ndarray:
     """Return the levels that the mixture over draws passes with probability 1 / period, as (period, site)."""
-    every_event = np.ones((1, 1, draws.mu.shape[1]))
-    levels = np.empty((len(periods), len(draws.mu)))
-    for site, parameters in enumerate(zip(*draws, strict=True)):
-        levels[:, site] = solve_levels(*parameters, every_event, periods)[:, 0]
-    return levels
+    mu, sigma, xi = (np.ascontiguousarray(values, float) for values in draws.mirrored())
+    return draws.restored(mixture_levels(mu, sigma, xi, np.array(periods, float)))
+
+
+def _rate(draws: GevDraws, threshold: float) -> np.ndarray:
+    """Return the mean number of a year's events beyond a threshold. No value lies below the floor."""
+    if draws.floor is not None and (threshold < draws.floor if draws.sign > 0 else threshold <= draws.floor):
+        return np.full(draws.mu.shape, np.inf if draws.sign > 0 else 0.0)
+    return gev.rate(draws.sign * threshold, *draws.mirrored())
+
+
+def _gumbel(period: float) -> float:
+    return -math.log(-math.log1p(-1 / period))
+
+
+def _batches(count: int) -> Iterator[slice]:
+    return (slice(first, first + _CACHED_SITES) for first in range(0, count, _CACHED_SITES))
 
 
 @vector_kernel
-def _levels(mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, gumbel: float, out: np.ndarray) -> None:
+def _levels(
+    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, gumbel: float, centre: np.ndarray, out: np.ndarray
+) -> None:
     for site in range(mu.shape[0]):
+        origin = centre[site]
         for draw in range(mu.shape[1]):
-            shape = xi[site, draw] if abs(xi[site, draw]) > _LEAST_XI else _LEAST_XI
-            out[site, draw] = mu[site, draw] + sigma[site, draw] * (fast_exp(shape * gumbel) - 1) / shape
+            shape = xi[site, draw] if abs(xi[site, draw]) > LEAST_XI else LEAST_XI
+            growth = (fast_exp(shape * gumbel) - 1) / shape
+            out[site, draw] = mu[site, draw] - origin + sigma[site, draw] * growth
 
 
 @kernel
@@ -79,12 +141,12 @@ def solve_levels(
     work = np.empty((8, count))
     mean_mu = mean_sigma = mean_xi = 0.0
     for draw in range(count):
-        shape = xi[draw] if abs(xi[draw]) > _LEAST_XI else _LEAST_XI
+        shape = xi[draw] if abs(xi[draw]) > LEAST_XI else LEAST_XI
         work[0, draw], work[1, draw], work[2, draw] = shape / sigma[draw], 1 / shape, 1 / sigma[draw]
         mean_mu += mu[draw] / count
         mean_sigma += sigma[draw] / count
         mean_xi += xi[draw] / count
-    mean_xi = mean_xi if abs(mean_xi) > _LEAST_XI else _LEAST_XI
+    mean_xi = mean_xi if abs(mean_xi) > LEAST_XI else LEAST_XI
     levels = np.empty((len(periods), len(shares)))
     for sector in range(len(shares)):
         log_share = math.log(max(shares[sector, shares.shape[1] // 3].sum() / count, 1e-9))

@@ -1,8 +1,8 @@
 """The paper's Algorithm 1: the GEV parameters and the angle's mean at any sites, once for each draw."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,39 +11,25 @@ from scipy.stats import qmc
 
 from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import warn
-from xextang.core.jit import kernel
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 from xextang.likelihoods import projected_normal
+from xextang.metadata.geometry import EARTH_RADIUS
 from xextang.model.design import Time
-from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
+from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link
 from xextang.posterior.result import Fitted
+from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
-from xextang.processes.kriging import Kriging, ProcessDraws
+from xextang.prediction.places import Margins, Places, Process, conditional_at
+from xextang.processes.kriging import Kriging, kriging
+from xextang.processes.kriging_draws import ProcessDraws
+from xextang.processes.kriging_lattice import Lattice
+
+__all__ = ["Margins", "Places", "Predictor", "conditional_at"]
 
 # The share of draws in which sigma's mean may be negative without a warning.
 _MOST_BELOW_ZERO = 0.05
-
-
-class Places(NamedTuple):
-    """Sites with nothing missing. Without `covariates` they are the fitted stations themselves."""
-
-    coordinates: np.ndarray  # (site, 3)
-    covariates: pd.DataFrame | None = None
-
-
-@dataclass(frozen=True)
-class Margins:
-    """The GEV parameters at some places in the data's last year, and what other years need."""
-
-    places: Places
-    last_year: GevDraws
-    # For each field that changes over time, the mean and the standard deviation of its process.
-    processes: dict[str, tuple[np.ndarray, np.ndarray]]
-
-    def __sizeof__(self) -> int:
-        """Tell dask that these are better used where they are than sent to another worker."""
-        return self.last_year.mu.nbytes * (len(self.last_year) + 2 * len(self.processes))
 
 
 class Predictor:
@@ -55,14 +41,30 @@ class Predictor:
 
     def __init__(self, fitted: Fitted, draws: int = 1000, seed: int | None = 0) -> None:
         entropy = np.random.SeedSequence(None if seed is None else whole_number(seed, "seed", 0)).entropy
-        self.model, self.designs = fitted.model, fitted.designs
-        self.stations = Places(fitted.observations.coordinates)
+        self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
+        self.sign, self.floor = observations.sign, observations.floor
+        self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
+        covariates = pd.DataFrame(index=pd.RangeIndex(len(observations.coordinates)))
+        for design in self.designs.values():
+            covariates = covariates.assign(
+                **design.by_station, **{k: v[-1] for k, v in design.by_both.items()}
+            )
+        self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
         self.draws = fitted.draws(whole_number(draws, "draws", 1), entropy)
         self.count = len(self.draws["mu"])
+        slopes = tuple(f"{name}_slope" for name in self.designs.varying)
+        #: The processes that a new site needs kriged.
+        self.processes = FIELDS + slopes + (("site",) if self.model.angle else ())
         # Evenly spread deviates leave far less Monte Carlo error than independent ones.
         rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(1,)))
-        uniform = rng.permutation(qmc.Halton(5, seed=rng).random(self.count))
-        self.deviates = dict(zip(FIELDS + COMPONENTS, special.ndtri(uniform.T.clip(1e-12)), strict=True))
+        names = FIELDS + COMPONENTS + slopes
+        uniform = rng.permutation(qmc.Halton(len(names), seed=rng).random(self.count))
+        self.deviates = dict(zip(names, special.ndtri(uniform.T.clip(1e-12)), strict=True))
+
+    def at_stations(self, indices: Any) -> Places:
+        """Return some of the fitted stations."""
+        chosen = np.atleast_1d(np.arange(len(self.stations.coordinates))[indices])
+        return Places(self.stations.coordinates[chosen], self.stations.covariates.iloc[chosen], chosen)
 
     def defined(self, covariates: pd.DataFrame) -> np.ndarray:
         """Say at which sites every formula has a value, and warn if that is not all."""
@@ -71,145 +73,192 @@ class Predictor:
             missing = np.isnan(design.matrix(covariates))
             defined &= ~missing.any(axis=1)
             for label in np.compress(missing.any(axis=0), design.labels):
-                message = (
-                    f"{label} is undefined at some sites, so results are NaN there. Check the covariate."
-                )
-                warn(message)
+                warn(f"{label} is undefined at some sites, so results are NaN there. Check the covariate.")
         return defined
+
+    def refuse_if_too_large(self) -> None:
+        """Refuse to krige draws that would not fit in memory."""
+        stations = len(self.stations.coordinates)
+        # Each process's draws and their single-precision copy, and the work on one process at a time.
+        needed = self.count * stations * (12 * (len(self.processes) + bool(self.model.angle)) + 40)
+        if not fits_in_memory(needed):
+            raise InputError(
+                f"Kriging {self.count:,} draws from {stations:,} stations would take "
+                f"{needed / GIGABYTE:.0f} GB, and there is {memory_limit() / GIGABYTE:.0f} GB. Use fewer, as in ",
+                Argument("draws", max(int(self.count * memory_limit() / needed / 2), 1)),
+                ".",
+            )
 
     @cached_property
     def kriging(self) -> dict[str, Kriging]:
-        """The tables of each GEV field and, with an angle, of its site effect."""
-        processes = {name: self._station_process(name)[None] for name in FIELDS}
-        if self.model.angle:
-            at_stations = self.margins(self.stations)
-            processes["site"] = np.stack(
-                [self.draws[f"angle_{name}"] - self._regress(name, at_stations)[0].T for name in COMPONENTS]
+        """The kriging of each of `processes`."""
+        with one_blas_thread():
+            return {name: kriging(self.stations.coordinates, self.process(name)) for name in self.processes}
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """Where the cells of a fine raster are kriged."""
+        ranges = [self.draws[f"{name}_range"] for name in self.processes if self.draws[f"{name}_sill"].any()]
+        shortest = min((float(np.quantile(values, 0.1)) for values in ranges), default=np.inf)
+        return Lattice(self.stations.coordinates, shortest, self._radius)
+
+    def process(self, name: str) -> ProcessDraws:
+        """Return the draws of one of `processes` at the fitted stations."""
+        if name == "site":
+            at = self.margins(self.stations) if self.has_gev_terms else self.stations
+            values = np.stack(
+                [self.draws[f"angle_{part}"] - self._regress(part, at).T for part in COMPONENTS]
             )
-        tables = {}
-        for name, values in processes.items():
-            family = getattr(getattr(self.model, name, None), "covariance", "exponential")
-            sill, range_, nugget = (self.draws[f"{name}_{part}"] for part in ("sill", "range", "nugget"))
-            smoothness = self.draws.get(f"{name}_smoothness", np.ones(self.count))
-            with one_blas_thread():
-                process = ProcessDraws(values, family, sill, range_, nugget, smoothness)
-                tables[name] = Kriging(self.stations.coordinates, process)
-        return tables
+        else:
+            values = (self._own_process(name, self.stations).T if name in FIELDS else self.draws[name])[None]
+        family = getattr(getattr(self.model, name, None), "covariance", "exponential")
+        sill, range_, nugget = (self.draws[f"{name}_{part}"] for part in ("sill", "range", "nugget"))
+        smoothness = self.draws.get(f"{name}_smoothness", np.ones(self.count))
+        design = self.designs.get(f"{name}_nugget")
+        pattern = () if design is None else (design.at_stations, self.draws[f"{name}_nugget_beta"])
+        return ProcessDraws(values, family, sill, range_, nugget, smoothness, *pattern)
 
     def margins(self, places: Places) -> Margins:
         """Draw the GEV parameters at the places."""
         values, processes = {}, {}
         for name in FIELDS:
-            if places.covariates is None:
-                values[name] = np.ascontiguousarray(self.draws[name].T)
-                mean, deviation = self._station_process(name).T, np.zeros_like(values[name])
+            changes, varies = self.designs[name].changes, name in self.designs.varying
+            if places.stations is None:
+                (mean,), deviation = self._krige(name, places)
+                process = Process(mean, deviation, self._slope(name, places) if varies else None)
+                values[name] = self._draw_field(name, places, None, process)
             else:
-                with one_blas_thread():
-                    (mean,), variance = self.kriging[name].conditional(places.coordinates)
-                deviation = np.sqrt(variance, out=variance)
-                values[name] = self._draw_field(name, places, None, mean, deviation)
-            if self.designs[name].by_year:
-                processes[name] = mean, deviation
-        return Margins(places, GevDraws(**values), processes)
+                values[name] = self._own(name, places)
+                if changes:
+                    mean = self._own_process(name, places)
+                    process = Process(
+                        mean, np.zeros_like(mean), self._slope(name, places) if varies else None
+                    )
+            if changes:
+                processes[name] = process
+        mu, sigma, xi = values.values()
+        return Margins(places, GevDraws(mu, sigma, xi, self.sign, self.floor), processes)
 
     def gev(self, margins: Margins, time: Time | None = None) -> GevDraws:
         """Return the GEV parameters in one year, from `Designs.time`. None is the data's last year."""
-        changed = {
-            name: self._draw_field(name, margins.places, time, *process)
+        changed: dict[str, Any] = {
+            name: self._draw_field(name, margins.places, time, process)
             for name, process in margins.processes.items()
             if time is not None
         }
-        return margins.last_year._replace(**changed)
+        return replace(margins.last_year, **changed)
 
     @property
     def angle_features(self) -> set[str]:
         """What the columns of the angle's mean multiply: "one", "event" or a GEV term."""
         return {column.feature for name in COMPONENTS for column in self.designs[name].columns}
 
+    @property
+    def has_gev_terms(self) -> bool:
+        """Whether the angle's mean needs the margins."""
+        return bool(self.angle_features - {"one", "event"})
+
     def angle(self, at: Places | Margins) -> AngleDraws:
         """Draw the angle's parameters. GEV terms need the margins just drawn, and take the last year's."""
         places = at.places if isinstance(at, Margins) else at
-        (east, east_event), (north, north_event) = (self._regress(name, at) for name in COMPONENTS)
         variance, correlation = self.draws["angle_variance"], self.draws["angle_correlation"]
-        if places.covariates is None:
-            east, north = (np.ascontiguousarray(self.draws[f"angle_{name}"].T) for name in COMPONENTS)
-        else:
-            with one_blas_thread():
-                effect, share_of_t = self.kriging["site"].conditional(places.coordinates)
-            deviation = np.sqrt(share_of_t, out=share_of_t)
-            noise = projected_normal.colour(
+        if places.stations is None:
+            effects, deviation = self._krige("site", places)
+            noises = projected_normal.colour(
                 self.deviates["east"], self.deviates["north"], variance, correlation
             )
-            for total, mean, deviate in zip((east, north), effect, noise, strict=True):
-                total += mean
-                total += deviation * deviate
-        if east_event is not None or north_event is not None:
-            east_event, north_event = (
-                np.zeros_like(east) if s is None else s for s in (east_event, north_event)
+            east, north = (
+                self._regress(name, at, effect, deviation, noise)
+                for name, effect, noise in zip(COMPONENTS, effects, noises, strict=True)
             )
-        return AngleDraws(east, north, variance[None], correlation[None], east_event, north_event)
+        else:
+            east, north = (self._own(f"angle_{name}", places) for name in COMPONENTS)
+        sloped = COMPONENTS if "event" in self.angle_features else ()
+        slopes = (sums.regression(*self._columns(name, places, "event")) for name in sloped)
+        return AngleDraws(east, north, variance[None], correlation[None], *slopes)
 
-    def _station_process(self, name: str) -> np.ndarray:
-        return linked(self.model, name, self.draws[name]) - self._trend(name, self.stations, None).T
+    def _own(self, name: str, stations: Places) -> np.ndarray:
+        return np.ascontiguousarray(self.draws[name][:, stations.stations].T)
 
-    def _trend(self, name: str, places: Places, time: Time | None) -> np.ndarray:
-        trend = _product(self.designs[name].matrix(places.covariates, time), self.draws[f"{name}_beta"])
-        fixed = getattr(self.model, name)
-        return trend + fixed if isinstance(fixed, float | int) else trend
+    def _own_process(self, name: str, stations: Places) -> np.ndarray:
+        process = linked(self.model, name, self._own(name, stations))
+        process -= sums.regression(*self._trend(name, stations, None))
+        if name in self.designs.varying:
+            process -= self.designs.centred_time(name) * self._slope(name, stations)
+        return process
 
-    def _draw_field(
-        self, name: str, places: Places, time: Time | None, process: np.ndarray, deviation: np.ndarray
-    ) -> np.ndarray:
-        mean = self._trend(name, places, time)
-        mean += process
-        values = deviation * self.deviates[name]
-        values += mean
-        if name == "sigma" and not log_link(self.model, name):
-            if np.mean(mean <= 0, axis=1).max(initial=0) > _MOST_BELOW_ZERO:
-                message = (
-                    "sigma's formula falls below 0 at some sites or in some years, so levels there are too "
-                    'low. Give sigma its default link, "log", or predict nearer to the data.'
-                )
-                warn(message)
-            near_zero = (mean < 6 * deviation) & (deviation > 0)
-            deviates = np.broadcast_to(self.deviates[name], mean.shape)
-            values[near_zero] = _positive_normal(mean[near_zero], deviation[near_zero], deviates[near_zero])
+    def _krige(self, name: str, places: Places) -> tuple[np.ndarray, np.ndarray]:
+        """Return a process's mean and standard deviation, with each site's own nugget."""
+        with one_blas_thread():
+            mean, spread = conditional_at(self.kriging[name], places)
+        matrix, beta = np.empty((len(spread), 0)), np.empty((self.count, 0))
+        if design := self.designs.get(f"{name}_nugget"):
+            # An exponential of a regression would soon run wild, so each term stops where the stations do.
+            known, beta = design.at_stations, self.draws[f"{name}_nugget_beta"]
+            matrix = design.matrix(places.covariates).clip(known.min(axis=0), known.max(axis=0))
+        sums.into_deviation(spread, self.draws[f"{name}_nugget"], matrix, beta)
+        return mean, spread
+
+    def _slope(self, name: str, places: Places) -> np.ndarray:
+        if places.stations is not None:
+            return self._own(f"{name}_slope", places)
+        (mean,), deviation = self._krige(f"{name}_slope", places)
+        return mean + deviation * self.deviates[f"{name}_slope"]
+
+    def _trend(self, name: str, places: Places, time: Time | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return a field's columns and coefficients. A fixed field is an intercept."""
+        if isinstance(fixed := getattr(self.model, name), float | int):
+            return np.ones((len(places.coordinates), 1)), np.full((self.count, 1), fixed)
+        return self.designs[name].matrix(places.covariates, time), self.draws[f"{name}_beta"]
+
+    def _draw_field(self, name: str, places: Places, time: Time | None, process: Process) -> np.ndarray:
+        deviation, deviates = process.deviation, self.deviates[name]
+        values = sums.regression_plus_normal(
+            *self._trend(name, places, time), process.mean, deviation, deviates
+        )
+        if process.slope is not None:
+            values += self.designs.centred_time(name, time) * process.slope
+        if log_link(self.model, name):
+            sums.exponentiate(values)
+        elif name == "sigma":
+            _truncate_at_zero(values, deviation, np.broadcast_to(deviates, values.shape))
             # A plain regression that crosses 0 has no spread to truncate.
-            np.maximum(values, 1e-6 * self.draws[name].mean(axis=1), out=values)
-        return unlinked(self.model, name, values)
+            np.maximum(values, self._least_sigma, out=values)
+        return values
 
-    def _regress(self, name: str, at: Places | Margins) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return one component's regression at event = 0, and its slope in ``event``."""
-        design, beta = self.designs[name], self.draws[f"{name}_beta"]
-        matrix = design.matrix((at.places if isinstance(at, Margins) else at).covariates)
-        plain, event = (np.array([c.feature == f for c in design.columns], bool) for f in ("one", "event"))
-        mean = _product(matrix[:, plain], beta[:, plain])
-        for index in np.flatnonzero(~plain & ~event):
-            assert isinstance(at, Margins)
-            mean += np.outer(matrix[:, index], beta[:, index]) * design.columns[index].gev_feature(
-                *at.last_year
-            )
-        return mean, _product(matrix[:, event], beta[:, event]) if event.any() else None
+    @cached_property
+    def _least_sigma(self) -> np.ndarray:
+        return 1e-6 * self.draws["sigma"].mean(axis=1)
 
+    def _columns(self, name: str, places: Places, feature: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return a component's columns that multiply a feature, and their coefficients."""
+        chosen = np.array([column.feature == feature for column in self.designs[name].columns], bool)
+        return self.designs[name].matrix(places.covariates)[:, chosen], self.draws[f"{name}_beta"][:, chosen]
 
-def _product(matrix: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    """Return (site, sample). Not by BLAS, whose rounding would depend on the number of sites."""
-    product = np.zeros((len(matrix), len(beta)))
-    _accumulate(np.array(matrix, order="C"), np.array(beta.T, order="C"), product)
-    return product
-
-
-@kernel
-def _accumulate(matrix: np.ndarray, beta: np.ndarray, product: np.ndarray) -> None:
-    for site in range(len(matrix)):
-        for term in range(len(beta)):
-            value, slopes, row = matrix[site, term], beta[term], product[site]
-            for sample in range(len(row)):
-                row[sample] += value * slopes[sample]
+    def _regress(self, name: str, at: Places | Margins, *normal: np.ndarray) -> np.ndarray:
+        """Return one component's regression at event = 0, plus the site effect if its `normal` is given."""
+        places, design = at.places if isinstance(at, Margins) else at, self.designs[name]
+        plain = self._columns(name, places, "one")
+        mean = sums.regression_plus_normal(*plain, *normal) if normal else sums.regression(*plain)
+        for index, column in enumerate(design.columns):
+            if column.feature not in ("one", "event"):
+                assert isinstance(at, Margins)
+                slopes = np.outer(
+                    design.matrix(places.covariates)[:, index], self.draws[f"{name}_beta"][:, index]
+                )
+                mean += slopes * column.gev_feature(*at.last_year, sign=self.sign)
+        return mean
 
 
-def _positive_normal(mean: np.ndarray, deviation: np.ndarray, deviate: np.ndarray) -> np.ndarray:
-    """Return the quantile, of a normal truncated at 0, that a standard normal deviate stands for."""
-    return mean - deviation * special.ndtri_exp(
-        special.log_ndtr(-deviate) + special.log_ndtr(mean / deviation)
-    )
+def _truncate_at_zero(sigma: np.ndarray, deviation: np.ndarray, deviates: np.ndarray) -> None:
+    """Turn normal draws of σ into the same quantiles of those normals truncated at 0."""
+    mean = sigma - deviation * deviates
+    if np.mean(mean <= 0, axis=1).max(initial=0) > _MOST_BELOW_ZERO:
+        warn(
+            "sigma's formula falls below 0 at some sites or in some years, so levels there are too mild. "
+            'Give sigma its default link, "log", or predict nearer to the data.'
+        )
+    near = (mean < 6 * deviation) & (deviation > 0)
+    mean, deviation = mean[near], deviation[near]
+    log_tail = special.log_ndtr(-deviates[near]) + special.log_ndtr(mean / deviation)
+    sigma[near] = mean - deviation * special.ndtri_exp(log_tail)

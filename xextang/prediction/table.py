@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, InputError
 from xextang.core.text import listing
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.model.priors import is_number
 from xextang.posterior.result import open_fit
-from xextang.prediction.arguments import period_axis, quantile_axis
-from xextang.prediction.maps import angle_summaries, distance_summary, level_summaries, stated_year
+from xextang.prediction.arguments import interval_bounds, period_axis, quantile_axis
+from xextang.prediction.maps import angle_summaries, level_summaries, reach_summaries
+from xextang.prediction.output import climate
 from xextang.prediction.predictor import Predictor
 from xextang.prediction.tiles import evaluate
 
@@ -45,43 +45,50 @@ def table(
     pandas.DataFrame or geopandas.GeoDataFrame
         The sites' own columns; for each period, such as 50, ``return_level_50`` (the posterior median),
         ``return_level_50_lower``, ``return_level_50_upper`` and ``predictive_return_level_50``; the
-        direction's or the season's mode, mean and spread; ``distance_to_station``; and ``level_units``,
-        ``level_interval`` and, with time terms, ``level_year``, so that a saved file explains itself.
-        A GeoDataFrame or a file of points gives a GeoDataFrame.
+        direction's or the season's mode, mean and spread; ``distance_to_station`` and ``extrapolation``;
+        and, so that a saved file explains itself, ``level_units``, ``level_interval``, ``level_tail`` for
+        minima, and ``level_year`` and ``level_covariates`` with time terms. ``attrs`` holds each
+        column's ``units``, and what made the fit. A GeoDataFrame or a file of points gives one back.
     """
     fitted = open_fit(fit)
-    if not is_number(interval) or not 0 < interval < 1:
-        raise InputError(f"interval={interval!r} is not a probability between 0 and 1. Give one such as 0.9.")
+    quantiles = quantile_axis(interval_bounds(interval)[[1, 0, 2]])
     if is_shapes(where) and not hasattr(where, "columns"):
         where = open_shapes(where)
     listed = isinstance(where, xr.Dataset) and {"point", "station"} & set(where.dims)
     if not (where is None or listed or isinstance(where, pd.DataFrame)):
-        raise InputError("A table needs points or stations. Give a DataFrame, or use predict() for a raster.")
-
-    periods, time = period_axis(return_periods), fitted.designs.time(year, covariates)
-    quantiles = quantile_axis([0.5, (1 - interval) / 2, (1 + interval) / 2])
-    summaries = [
-        summary
-        for summary in (
-            *level_summaries(fitted, time, periods, quantiles),
-            *angle_summaries(fitted, time, periods),
+        raise InputError(
+            "A table needs points or stations, not a raster. Give single sites ",
+            Action("give_points", "as a DataFrame"),
+            ".",
         )
-        if not summary.axes or {"return_level", "predictive_return_level"} & set(summary.variables)
+
+    periods, (time, stated) = period_axis(return_periods), climate(fitted, year, covariates)
+    summaries = [
+        *level_summaries(fitted, time, periods, quantiles),
+        *angle_summaries(fitted),
+        *reach_summaries(fitted),
     ]
-    values = evaluate(fitted, Predictor(fitted, draws, seed), where, [*summaries, distance_summary(fitted)])
+    values = evaluate(fitted, Predictor(fitted, draws, seed), where, summaries, on_own_grid=False)
 
     columns: dict[str, Any] = {}
     for index, period in enumerate(periods.values):
         for suffix, level in zip(("", "_lower", "_upper"), values["return_level"].values[index], strict=True):
             columns[f"return_level_{period:.15g}{suffix}"] = level
         columns[f"predictive_return_level_{period:.15g}"] = values["predictive_return_level"].values[index]
-    columns |= {str(name): variable.values for name, variable in values.items() if variable.ndim == 1}
+    units = dict.fromkeys(columns, fitted.observations.units)
+    for name, variable in values.items():
+        if variable.ndim == 1:
+            columns[str(name)], units[str(name)] = variable.values, variable.attrs.get("units", "")
     columns |= {"level_units": fitted.observations.units, "level_interval": interval}
-    columns |= {f"level_{name}": value for name, value in stated_year(fitted, year).items()}
+    columns |= {"level_tail": "lower"} if fitted.observations.sign < 0 else {}
+    columns |= {f"level_{name}": value for name, value in stated.items()}
 
     if not isinstance(where, pd.DataFrame):
         where = values["distance_to_station"].drop_vars("spatial_ref", errors="ignore").coords.to_dataset()
         where = where.to_dataframe()
     if taken := [name for name in columns if name in where.columns]:
         raise InputError(f"The sites already have the column {listing(taken)}. Drop or rename it.")
-    return pd.concat([where, pd.DataFrame(columns, where.index)], axis=1)
+    result = pd.concat([where, pd.DataFrame(columns, where.index)], axis=1)
+    origin = {name: value for name, value in values.attrs.items() if name != "Conventions"}
+    result.attrs = {**where.attrs, **origin, **stated, "units": units}
+    return result

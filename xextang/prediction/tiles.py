@@ -4,10 +4,11 @@ A tile's draws are tasks of their own, so they are made once for all the variabl
 and not at all for the others.
 """
 
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import dask
 import dask.array as da
@@ -18,12 +19,17 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import InputError
-from xextang.gis.sites import BlockReader, Sites, find_sites
+from xextang.core.errors import Argument, InputError
+from xextang.gis.sites import BlockReader, Sites
 from xextang.posterior.result import Fitted
-from xextang.prediction.predictor import Places, Predictor
+from xextang.prediction.output import published
+from xextang.prediction.predictor import Predictor
+from xextang.prediction.reach import Reach, cell_size
+from xextang.prediction.where import Tile, checked_sites, read_tile
 
-Stage = Literal["predictor", "places", "margins", "angle"]
+Stage = Literal["predictor", "reach", "places", "margins", "angle"]
+#: What a summary of the GEV parameters needs.
+GEV: tuple[Stage, ...] = ("predictor", "margins")
 
 # Sites times draws in a tile: 17 MB for each parameter.
 _TILE_VALUES = 2**21
@@ -45,53 +51,37 @@ class Summary:
     axes: Sequence[xr.Variable] = ()
 
 
-class Tile(NamedTuple):
-    """Which sites of a block have a prediction, and those sites."""
+def evaluate(
+    fitted: Fitted,
+    predictor: Predictor,
+    where: Any,
+    summaries: Sequence[Summary],
+    *,
+    on_own_grid: bool = True,
+) -> xr.Dataset:
+    """Return the summaries at `where`: lazy on a raster, and computed at points and the fit's own sites.
 
-    valid: np.ndarray
-    places: Places
-
-
-def checked_sites(fitted: Fitted, where: Any) -> Sites:
-    """Return the sites of `where`, after a warning if their covariates are far from the stations'."""
-    observations = fitted.observations
-    at = observations.dataset if where is None else where
-    sites = find_sites(at, observations.geometry, fitted.designs.site_covariates, observations.dataset)
-    if sites.preview is not None and not sites.preview.empty:
-        fitted.designs.warn_if_far(sites.preview)
-        for design in fitted.designs.values():
-            design.matrix(sites.preview)  # Refuses an unknown category now, not when a map is computed.
-    return sites
-
-
-def read_tile(predictor: Predictor, read: BlockReader, block: Any) -> Tile:
-    """Return the sites of one block of `Sites.dataset` at which the model has a value."""
-    coordinates, covariates, valid = read(block)
-    valid[valid] = predictor.defined(covariates[valid])
-    return Tile(
-        valid.reshape(np.shape(next(iter(block.values())))), Places(coordinates[valid], covariates[valid])
-    )
-
-
-def evaluate(fitted: Fitted, predictor: Predictor, where: Any, summaries: Sequence[Summary]) -> xr.Dataset:
-    """Return the summaries at `where`: lazy on a raster, and computed at points and stations."""
+    A fitted grid's own cells give rasters, unless `on_own_grid` is false.
+    """
     sites = checked_sites(fitted, where)
-    stages = _stages(predictor, sites, at_stations=where is None)
+    stages = _stages(fitted, predictor, sites, at_stations=where is None)
     result = xr.Dataset(coords=sites.coords)
     for summary in summaries:
         dims = (*(axis.dims[0] for axis in summary.axes), *sites.dims)
         result = result.assign_coords({axis.dims[0]: axis for axis in summary.axes})
         for (name, attrs), array in zip(summary.variables.items(), _arrays(summary, stages), strict=True):
-            encoding = {"grid_mapping": "spatial_ref"} if "spatial_ref" in sites.coords else {}
-            result[name] = xr.Variable(dims, array, attrs, encoding)
-    if len(sites.dims) == 2:
-        return result
-    if result.nbytes > MOST_BYTES:
-        raise InputError(
-            f"The result at these sites would take {result.nbytes / 1e9:.0f} GB, "
-            f"and the limit is {MOST_BYTES / 1e9:.0f} GB. Give the sites in batches, or as a raster."
-        )
-    return result.compute(scheduler="synchronous") if stages["places"].npartitions == 1 else result.compute()
+            result[name] = xr.Variable(dims, array, attrs)
+    if len(sites.dims) == 1:
+        if result.nbytes > MOST_BYTES:
+            raise InputError(
+                f"The result at these sites would take {result.nbytes / 1e9:.0f} GB, and the limit is "
+                f"{MOST_BYTES / 1e9:.0f} GB. Give the sites in batches or as a raster, or ask for fewer ",
+                Argument("draws") if "sample" in result.dims else "values",
+                ".",
+            )
+        alone = stages["places"].npartitions == 1
+        result = result.compute(scheduler="synchronous") if alone else result.compute()
+    return published(result, fitted, predictor.count, at_stations=where is None and on_own_grid)
 
 
 def _tile_shape(sites: Sites, samples: int) -> dict[str, int]:
@@ -103,24 +93,30 @@ def _tile_shape(sites: Sites, samples: int) -> dict[str, int]:
     return {dim: min(size, max(16, *chunks[dim])) for dim, size in zip(sites.dims, sizes, strict=True)}
 
 
-def _stages(predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Stage, Any]:
-    """Return the predictor as one key of the graph, and the other stages as arrays of one object per tile."""
-    shared = dask.delayed(predictor, name=f"predictor-{tokenize(predictor)}", traverse=False)
+def _stages(fitted: Fitted, predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Stage, Any]:
+    """Return the predictor and the reach as keys of the graph, and the others as one object per tile."""
+    shared, shape = _as_key(predictor), _tile_shape(sites, predictor.count)
     if at_stations:
-        count = len(predictor.stations.coordinates)
-        places = _map_tiles("places", _station_tile, shared, da.ones(count, dtype=bool, chunks=count))
+        indices = da.arange(len(predictor.stations.coordinates), chunks=shape["station"])
+        places = _map_tiles("places", _station_tile, shared, indices)
     else:
-        places = _cut_into_tiles(sites, shared, _tile_shape(sites, predictor.count))
+        predictor.refuse_if_too_large()
+        places = _cut_into_tiles(sites, shared, shape, cell_size(fitted.observations, sites))
         shared = dask.delayed(_with_tables, pure=True)(shared)
-    stages: dict[Stage, Any] = {"predictor": shared, "places": places}
+    stages: dict[Stage, Any] = {"predictor": shared, "reach": _as_key(Reach(fitted)), "places": places}
     stages["margins"] = _map_tiles("margins", _margins, shared, places)
     if predictor.model.angle:
-        source = stages["margins"] if predictor.angle_features - {"one", "event"} else places
+        source = stages["margins"] if predictor.has_gev_terms else places
         stages["angle"] = _map_tiles("angle", _angle, shared, source)
     return stages
 
 
-def _cut_into_tiles(sites: Sites, shared: Any, shape: dict[str, int]) -> da.Array:
+def _as_key(value: Any) -> Any:
+    # A name from the content would mean reading gigabytes of draws, for a large grid.
+    return dask.delayed(value, name=f"{type(value).__name__.lower()}-{uuid.uuid4().hex}", traverse=False)
+
+
+def _cut_into_tiles(sites: Sites, shared: Any, shape: dict[str, int], cell: float | None) -> da.Array:
     """Return one task for each tile. Rechunking would make several, and take far longer on a large grid."""
     chunks = sites.dataset.chunksizes
     per_block = [-(-max(chunks.get(dim, [1])) // size) for dim, size in shape.items()]
@@ -128,15 +124,17 @@ def _cut_into_tiles(sites: Sites, shared: Any, shape: dict[str, int]) -> da.Arra
         {dim: shape[dim] * count for dim, count in zip(shape, per_block, strict=True)}
     )
     arrays = [variable.data for variable in blocks.values()]
-    reader = _TileReader(sites.read, tuple(map(str, blocks)), tuple(shape.values()), sites.preview is None)
-    tiles = da.core.normalize_chunks(reader.shape, arrays[0].shape)
+    reader = _TileReader(
+        sites.read, tuple(map(str, blocks)), tuple(shape.values()), cell, sites.preview is None
+    )
+    tiles = da.empty(arrays[0].shape, chunks=reader.shape).chunks
     name = f"places-{tokenize(reader, shared, arrays)}"
     tasks: dict[Any, Any] = {}
     for index in np.ndindex(*map(len, tiles)):
         block, within = zip(*map(divmod, index, per_block), strict=True)
         key, inputs = (name, *index), (TaskRef((array.name, *block)) for array in arrays)
         # A cluster queues producers until other work is done. Otherwise it would finish one variable first,
-        # and hold every tile's draws for the next.
+        # and hold every tile's draws for the next. The flag is private, so dask's version is bounded.
         tasks[key] = Task(key, reader, TaskRef(shared.key), within, *inputs, _data_producer=True)
     graph = HighLevelGraph.from_collections(name, tasks, [shared, *arrays])
     return da.Array(graph, name, tiles, meta=np.empty((0,) * len(shape), object))
@@ -172,6 +170,7 @@ class _TileReader:
     read: BlockReader
     names: tuple[str, ...]
     shape: tuple[int, ...]
+    cell: float | None
     unseen: bool  # The covariates could not be compared with the stations' beforehand.
     # Warning of the extremes so far repeats one text, which Python shows once, not once for each tile.
     extremes: dict[str, np.ndarray] = field(default_factory=dict)
@@ -179,8 +178,8 @@ class _TileReader:
     def __call__(self, predictor: Predictor, within: tuple[int, ...], *blocks: np.ndarray) -> Tile:
         window = tuple(slice(at * size, (at + 1) * size) for at, size in zip(within, self.shape, strict=True))
         arrays = {name: block[window] for name, block in zip(self.names, blocks, strict=True)}
-        tile = read_tile(predictor, self.read, arrays)
-        if self.unseen and tile.places.covariates is not None and tile.valid.any():
+        tile = read_tile(predictor, self.read, arrays, self.cell)
+        if self.unseen and tile.valid.any():
             for name, column in tile.places.covariates.items():
                 values = np.sort(np.append(self.extremes.get(name, []), column.to_numpy()))
                 self.extremes[name] = values[[0, -1]]
@@ -210,8 +209,8 @@ def _with_tables(predictor: Predictor) -> Predictor:
     return predictor
 
 
-def _station_tile(predictor: Predictor, valid: np.ndarray) -> Tile:
-    return Tile(valid, predictor.stations)
+def _station_tile(predictor: Predictor, indices: np.ndarray) -> Tile:
+    return Tile(np.ones(len(indices), bool), predictor.at_stations(indices))
 
 
 def _margins(predictor: Predictor, tile: Tile) -> Any:

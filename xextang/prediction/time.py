@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xextang.core.arguments import whole_number
-from xextang.core.errors import DataWarning, InputError, warn
+from xextang.core.errors import Argument, DataWarning, InputError, warn
 from xextang.model.design import Designs, Time
 from xextang.posterior.result import open_fit
 from xextang.prediction import levels
@@ -23,29 +23,32 @@ from xextang.prediction.arguments import (
     quantile_axis,
     threshold_axis,
 )
-from xextang.prediction.maps import GEV, describe, distance_summary, parameter_attrs
-from xextang.prediction.predictor import Margins, Predictor
-from xextang.prediction.tiles import Summary, evaluate
+from xextang.prediction.maps import parameter_attrs, reach_summaries
+from xextang.prediction.output import ADD_A_TREND, in_words, level_name, passing
+from xextang.prediction.places import Margins
+from xextang.prediction.predictor import Predictor
+from xextang.prediction.tiles import GEV, Summary, evaluate
 
 
 def change(
     fit: xr.Dataset,
     where: Any = None,
     *,
-    start: float,
-    end: float,
+    start: float | Mapping[str, Any],
+    end: float | Mapping[str, Any],
     return_periods: ArrayLike = (10, 50, 100),
     quantiles: ArrayLike = (0.05, 0.5, 0.95),
     covariates: Mapping[str, Any] | None = None,
     draws: int = 1000,
     seed: int | None = 0,
 ) -> xr.Dataset:
-    """Give the change in return levels from one year to another, with its uncertainty.
+    """Give the change in return levels from one year or climate to another, with its uncertainty.
 
     Parameters
     ----------
-    start, end : numbers
-        The two years. The change is the value in `end` minus the value in `start`.
+    start, end : numbers or mappings
+        Two years, or two sets of covariates along year, such as ``{"warming": 2.0}``, which may also hold a
+        ``"year"``. The change is the value in `end` minus the value in `start`.
     where, return_periods, quantiles, covariates, draws, seed
         As in `predict`.
 
@@ -53,30 +56,42 @@ def change(
     -------
     xarray.Dataset
         Laid out as `predict`'s: the changes in ``return_level``, ``predictive_return_level``, ``mu`` and
-        ``sigma``; ``probability_of_increase`` for each return period; and ``distance_to_station``.
-        Quantiles are those of the change, taken draw by draw.
+        ``sigma``; ``probability_of_increase`` for each return period; ``distance_to_station`` and
+        ``extrapolation``. Quantiles are those of the change, taken draw by draw.
     """
     fitted = open_fit(fit)
     if start is None or end is None:
-        raise InputError("A change needs two years. Give both, as in start=1990, end=2050.")
-    times = yearly_times(fitted.designs, [start, end], covariates)
-    if not fitted.designs.year_covariates:
-        message = "The model has no time terms, so nothing changes. Fit one such as Model(mu='year')."
-        warn(message)
+        example = Argument("start", 1990), " and ", Argument("end", 2050)
+        raise InputError("A change needs two years. Give both, as in ", *example, ".")
+    times = _times(fitted.designs, [_moment(moment, covariates) for moment in (start, end)])
+    first, last = _label(start), _label(end)
+    if not any(times):
+        warn("The model has no time terms, so nothing changes. ", *ADD_A_TREND)
+    elif times[0] == times[1] and first != last:
+        warn(
+            f"The time terms have the same values at {first} and at {last}, so nothing changes. Check ",
+            Argument("covariates"),
+            ".",
+        )
     periods, axis = period_axis(return_periods), quantile_axis(quantiles)
     years = periods.values.astype(float)
 
     def changed(name: str, what: str) -> dict[str, dict[str, Any]]:
-        return {name: labelled(f"change in {what} from {start:g} to {end:g}", fitted.observations.units)}
+        return {name: labelled(f"change in {what} from {first} to {last}", fitted.observations.units)}
 
-    rise = labelled(f"probability that the return level is higher in {end:g} than in {start:g}", "1")
+    rise = labelled(f"probability that the return level is higher in {last} than in {first}", "1")
     posterior, predictive = (
         partial(_level_change, times, years, axis.values),
         partial(_predictive_change, times, years),
     )
     summaries = [
-        Summary(changed("return_level", "return level"), posterior, GEV, [periods, axis]),
-        Summary(changed("predictive_return_level", "predictive return level"), predictive, GEV, [periods]),
+        Summary(changed("return_level", level_name(fitted, "return level")), posterior, GEV, [periods, axis]),
+        Summary(
+            changed("predictive_return_level", level_name(fitted, "predictive return level")),
+            predictive,
+            GEV,
+            [periods],
+        ),
         *(
             Summary(
                 changed(name, attrs["long_name"]),
@@ -88,11 +103,11 @@ def change(
             if name != "xi"
         ),
         Summary({"probability_of_increase": rise}, partial(_increase, times, years), GEV, [periods]),
-        distance_summary(fitted),
+        *reach_summaries(fitted),
     ]
-    predictor = Predictor(fitted, draws, seed)
-    result = evaluate(fitted, predictor, where, summaries)
-    return result.assign_attrs(describe(fitted, predictor), start=start, end=end)
+    return evaluate(fitted, Predictor(fitted, draws, seed), where, summaries).assign_attrs(
+        start=first if isinstance(start, Mapping) else start, end=last if isinstance(end, Mapping) else end
+    )
 
 
 def lifetime_risk(
@@ -107,6 +122,8 @@ def lifetime_risk(
 ) -> xr.Dataset:
     """Give the probability that a level is exceeded at least once in a design life.
 
+    For minima, it is the probability of falling below the level.
+
     Parameters
     ----------
     thresholds : numbers
@@ -120,38 +137,64 @@ def lifetime_risk(
     Returns
     -------
     xarray.Dataset
-        ``lifetime_risk``, by threshold and site. It includes the uncertainty of the parameters.
+        ``lifetime_risk``, by threshold and site, which includes the uncertainty of the parameters;
+        ``distance_to_station`` and ``extrapolation``.
     """
     fitted = open_fit(fit)
     axis = threshold_axis(thresholds, fitted.observations.units)
     life = _life(years, int(fitted.designs.years[-1]))
     function = partial(_risk, yearly_times(fitted.designs, life, covariates), axis.values)
-    attrs = labelled(f"probability of exceeding the threshold at least once in {len(life)} years", "1")
-    predictor = Predictor(fitted, draws, seed)
-    result = evaluate(fitted, predictor, where, [Summary({"lifetime_risk": attrs}, function, GEV, [axis])])
-    return result.assign_attrs(describe(fitted, predictor), start=min(life), end=max(life))
+    attrs = labelled(
+        f"probability of {passing(fitted)} the threshold at least once in {len(life)} years", "1"
+    )
+    summaries = [Summary({"lifetime_risk": attrs}, function, GEV, [axis]), *reach_summaries(fitted)]
+    result = evaluate(fitted, Predictor(fitted, draws, seed), where, summaries)
+    return result.assign_attrs(start=min(life), end=max(life))
 
 
 def yearly_times(designs: Designs, years: Sequence[Any], covariates: Mapping[str, Any] | None) -> list[Time]:
-    """Return `Designs.time` for each year. A covariate that is far out warns once, not once a year."""
+    """Return `Designs.time` for each year."""
+    return _times(designs, [(year, covariates) for year in years])
+
+
+def _times(designs: Designs, moments: list[tuple[Any, Any]]) -> list[Time]:
+    """Return `Designs.time` for each year and its covariates. One that is far out warns only once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        times = [designs.time(year, covariates) for year in years]
+        times = [designs.time(*moment) for moment in moments]
     for warning in {str(warning.message).split()[0]: warning for warning in caught}.values():
-        warn(str(warning.message))
+        warn(*getattr(warning.message, "args", [warning.message]))
     return times
+
+
+def _moment(moment: Any, covariates: Any) -> tuple[Any, Any]:
+    """Return the year and the covariates that one end of a change stands for."""
+    if not isinstance(moment, Mapping):
+        return moment, covariates
+    if several := [name for name, value in moment.items() if not np.isscalar(value)]:
+        raise InputError(
+            f"An end of a change takes one value of {several[0]!r}. Give a Series by year in ",
+            Argument("covariates"),
+            ".",
+        )
+    own = {**(covariates if covariates is not None else {}), **moment}
+    return own.pop("year", None), own
+
+
+def _label(moment: Any) -> str:
+    return (in_words(moment) or "the data's last year") if isinstance(moment, Mapping) else f"{moment:g}"
 
 
 def _life(years: Any, last_year: int) -> list[int]:
     remedy = "Give the life's length, such as 50, or its years, such as range(2030, 2080)."
     if isinstance(years, Integral):
         if whole_number(years, "years", 1) > MOST_VALUES:
-            raise InputError(f"years={years} is a life of over {MOST_VALUES} years. {remedy}")
+            raise InputError(Argument("years", years), f" is a life of over {MOST_VALUES} years. {remedy}")
         return list(range(last_year + 1, last_year + 1 + int(years)))
     life = numbers(years, "years", lambda values: values == np.round(values), remedy)
     # A pair could be read as two years, or as the first and the last.
     if np.ndim(years) == 0 or (len(life) == 2 and np.ptp(life) > 1):
-        raise InputError(f"years={years!r} is ambiguous. {remedy}")
+        raise InputError(Argument("years", years), f" is ambiguous. {remedy}")
     return [int(year) for year in life]
 
 

@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.likelihoods import gev
 from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis, quantile_axis
 from xextang.prediction.levels import GevDraws
-from xextang.prediction.maps import describe, stated_year
+from xextang.prediction.output import climate, published
 from xextang.simulation.dependence import PairCounts
 from xextang.simulation.fields import FieldSampler
 from xextang.simulation.sites import MOST_VALUES, checked_seed, joint_draws
@@ -61,17 +61,19 @@ def areal_risk(
         ``highest_return_level`` (return_period, quantile) is the level that at least one site exceeds with
         probability 1/T in a year. ``share_probability`` (return_period, share, quantile) is the probability
         that, in one year, more than that share of the sites exceed their own T-year levels. The quantiles
-        hold the uncertainty of the margins and of the dependence.
+        hold the uncertainty of the margins and of the dependence. For minima, they are the level of the
+        region's lowest value, and the sites that fall below their levels.
     """
     fitted, seed = open_fit(fit), checked_seed(seed)
     periods, axis = period_axis(return_periods), quantile_axis(quantiles)
     if periods.max() > _LONGEST_PERIOD:
         raise InputError(
-            f"return_periods has {periods.values.max():g}, which would take too many synthetic years. "
-            f"Give at most {_LONGEST_PERIOD:,}."
+            Argument("return_periods"),
+            f" has {periods.values.max():g}, which would take too many synthetic years. "
+            f"Give at most {_LONGEST_PERIOD:,}.",
         )
     shares = numbers(shares, "shares", lambda v: (v >= 0) & (v < 1), "A share lies in [0, 1), as 0.25 does.")
-    time, rng = fitted.designs.time(year, covariates), np.random.default_rng([seed, 2])
+    (time, stated), rng = climate(fitted, year, covariates), np.random.default_rng([seed, 2])
     years = max(_LEAST_YEARS, int(np.ceil(_LEAST_EXCEEDANCES * periods.values.max())))
     highest, probabilities = [], []
     with one_blas_thread():
@@ -81,12 +83,13 @@ def areal_risk(
         records = np.clip(MOST_VALUES // (years * len(at.coordinates)), *_RECORDS)
         for samples in np.array_split(rng.permutation(at.predictor.count), records):
             gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
-            some = GevDraws(*(values[:, samples] for values in margins))
+            some = margins.at(samples=samples)
             highest.append([_highest_level(gumbel, period, some, rng) for period in periods.values])
             probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
 
-    level = labelled("return level of the region's highest value", fitted.observations.units)
-    share = labelled("probability that more than the share of sites exceed their own level in a year", "1")
+    extreme, verb = ("highest", "exceed") if fitted.observations.sign > 0 else ("lowest", "fall below")
+    level = labelled(f"return level of the region's {extreme} value", fitted.observations.units)
+    share = labelled(f"probability that more than the share of sites {verb} their own level in a year", "1")
     variables = {
         "highest_return_level": (
             ("return_period", "quantile"),
@@ -101,16 +104,15 @@ def areal_risk(
     }
     coords = {"return_period": periods, "quantile": axis}
     coords["share"] = xr.Variable("share", shares, labelled("share of the sites", "1"))
-    attrs = describe(fitted, at.predictor) | stated_year(fitted, year)
-    attrs |= {"sites": len(at.coordinates), "simulated_years": int(records * years)}
+    attrs = stated | {"sites": len(at.coordinates), "simulated_years": int(records * years)}
     attrs |= {f"dependence_{name}": value for name, value in asdict(pairs.estimate()).items()}
-    return xr.Dataset(variables, coords, attrs)
+    return published(xr.Dataset(variables, coords, attrs), fitted, at.predictor.count)
 
 
 def _highest_level(
     gumbel: np.ndarray, period: float, margins: GevDraws, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return, for each draw, the return level of the highest value over the sites.
+    """Return, for each draw, the return level of the most extreme value over the sites.
 
     The record, (site, year), says only in which years each site has its highest values. Those values are
     drawn anew, one from each equal slice of probability, which takes out most of the noise for few sites.
@@ -121,11 +123,11 @@ def _highest_level(
     years = np.take_along_axis(years, np.argsort(-np.take_along_axis(record, years, 1), axis=1), 1)
     ranked = gev.return_level(record.shape[1] / (np.arange(1, count + 1) - rng.random(years.shape)), 0, 1, 0)
     levels = []
-    for parameters in zip(*(values.T[..., None] for values in margins), strict=True):
+    for parameters in zip(*(values.T[..., None] for values in margins.mirrored()), strict=True):
         highest = np.full(years.max() + 1, -np.inf)
         np.maximum.at(highest, years.ravel(), gev.from_gumbel(ranked, *parameters).ravel())
         levels.append(np.partition(highest, -count)[-count])
-    return np.array(levels)
+    return margins.restored(np.array(levels))
 
 
 def _share_probability(gumbel: np.ndarray, period: float, shares: np.ndarray) -> np.ndarray:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from xextang.core.errors import InputError
-from xextang.likelihoods import gev
-from xextang.model.parameters import FIELDS
+from xextang.likelihoods.residuals import gumbel_scores
+from xextang.model.parameters import FIELDS, linked, unlinked
 from xextang.posterior.result import Fitted
-from xextang.posterior.storms.sandwich import yearly_centre
 from xextang.simulation.fields import FieldSampler
 
 # The probabilities that cut a maximum's range into classes, and the shares of pairs that cut distances.
@@ -22,6 +22,8 @@ _CUTS = np.array([0.25, 0.5, 0.75, 0.9, 0.96])
 _DISTANCE_CUTS = (0.004, 0.01, 0.025, 0.06, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93)
 # A weak normal penalty on the unbounded parameters, which settles those that the data leaves open.
 _CENTRE, _SPREAD = np.array([-1.5, 1.5, -1.0, -1.0]), np.array([3.0, 2.0, 2.0, 3.0])
+# The most stations whose pairs are counted, and how many neighbours a larger network's are picked with.
+_MOST_STATIONS, _CLUSTER = 1000, 4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 
@@ -56,8 +58,13 @@ class Dependence:
 class PairCounts:
     """How often two stations' maxima fell in each two classes, by year and by class of distance."""
 
-    def __init__(self, gumbel: np.ndarray, coordinates: np.ndarray) -> None:
-        """Count maxima on the standard Gumbel scale, (year, station), where NaN is missing."""
+    def __init__(self, gumbel: np.ndarray, coordinates: np.ndarray, *, exact: bool = True) -> None:
+        """Count maxima on the standard Gumbel scale, (year, station), where NaN is missing.
+
+        Values that are not `exact` pile up, so their classes take the probabilities that are seen.
+        """
+        chosen = _spread_of_stations(coordinates, (~np.isnan(gumbel)).any(axis=0))
+        gumbel, coordinates = gumbel[:, chosen], coordinates[chosen]
         present = ~np.isnan(gumbel)
         distances = cdist(coordinates, coordinates)
         paired = np.triu(present.T.astype(float) @ present, 1) > 0
@@ -68,6 +75,8 @@ class PairCounts:
             )
         self._typical = float(np.median(distances[paired & (distances > 0)]))
         classes = np.searchsorted(-np.log(-np.log(_CUTS)), gumbel)
+        seen = np.mean(classes[present][:, None] <= np.arange(len(_CUTS)), axis=0)
+        self._cuts = _CUTS if exact else seen.clip(1e-3, 1 - 1e-3)
         indicators = (classes[..., None] == np.arange(len(_CUTS) + 1)) * present[..., None].astype(float)
         bands = np.searchsorted(np.quantile(distances[paired], _DISTANCE_CUTS), distances)
         masks = [paired & (bands == band) for band in np.unique(bands[paired])]
@@ -83,8 +92,16 @@ class PairCounts:
     @classmethod
     def of(cls, fitted: Fitted) -> "PairCounts":
         """Count a fit's data, with each year's own margins."""
-        centre = (yearly_centre(fitted.model, fitted.designs, name, fitted.posterior) for name in FIELDS)
-        return cls(gev.to_gumbel(fitted.observations.maxima, *centre), fitted.observations.coordinates)
+        magnitudes, (mu, sigma, xi) = (
+            fitted.observations.magnitudes,
+            (_yearly(fitted, name) for name in FIELDS),
+        )
+        if magnitudes.stretches is not None:
+            mu, sigma = magnitudes.in_stretches(
+                mu, sigma, fitted.posterior["break_effect"].values.mean(axis=(0, 1))
+            )
+        gumbel = gumbel_scores(magnitudes, mu, sigma, xi)
+        return cls(gumbel, fitted.observations.coordinates, exact=magnitudes.lower is None)
 
     def estimate(self) -> Dependence:
         """Return the dependence with the highest pairwise likelihood."""
@@ -103,14 +120,39 @@ class PairCounts:
     def _maximise(self, table: np.ndarray, start: np.ndarray) -> np.ndarray:
         # A class's edge at probability 0 has a copula of 0, and that at 1 has the other's probability.
         cdf = np.zeros((len(table), len(_CUTS) + 2, len(_CUTS) + 2))
-        cdf[:, -1, 1:] = cdf[:, 1:, -1] = [*_CUTS, 1]
+        cdf[:, -1, 1:] = cdf[:, 1:, -1] = [*self._cuts, 1]
 
         def loss(free: np.ndarray) -> float:
-            cdf[:, 1:-1, 1:-1] = self._dependence(free).pair_cdf(_CUTS, self._distances)
+            cdf[:, 1:-1, 1:-1] = self._dependence(free).pair_cdf(self._cuts, self._distances)
             cells = np.maximum(np.diff(np.diff(cdf, axis=1), axis=2), 0)
             return np.square((free - _CENTRE) / _SPREAD).sum() / 2 - np.vdot(table, np.log(cells + 1e-6))
 
         return optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-8, 8)] * len(start)).x
+
+
+def _yearly(fitted: Fitted, name: str) -> np.ndarray:
+    """Return a field, (year or 1, station), at its posterior mean on its link's scale."""
+    posterior, designs = fitted.posterior, fitted.designs
+    centre = np.mean(
+        [linked(fitted.model, name, chain).mean(axis=0) for chain in posterior[name].values], axis=0
+    )[None]
+    if designs[name].changes:
+        parts = (part for part in (f"{name}_beta", f"{name}_slope") if part in posterior)
+        means = {part: posterior[part].values.mean(axis=(0, 1))[None] for part in parts}
+        rows = range(len(designs.years))
+        centre = centre + np.vstack([designs.change_in_year(name, means, row, slice(None)) for row in rows])
+    return unlinked(fitted.model, name, centre)
+
+
+def _spread_of_stations(coordinates: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    """Return all the stations or, of a large network, small clusters: so near pairs count as well as far."""
+    if len(coordinates) <= _MOST_STATIONS:
+        return np.arange(len(coordinates))
+    usable = np.flatnonzero(recorded)
+    if len(usable) <= _MOST_STATIONS:
+        return usable
+    centres = np.random.default_rng(0).choice(usable, _MOST_STATIONS // _CLUSTER, replace=False)
+    return np.unique(usable[KDTree(coordinates[usable]).query(coordinates[centres], _CLUSTER)[1]])
 
 
 def _gaussian_copula(probabilities: np.ndarray, correlations: np.ndarray) -> np.ndarray:

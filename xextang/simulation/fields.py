@@ -22,7 +22,7 @@ class FieldSampler:
         self._order = np.random.default_rng(0).permutation(len(sites))
         self._first = 0 if pinned is None else len(pinned)
         self._points = sites[self._order] if pinned is None else np.vstack([pinned, sites[self._order]])
-        self._neighbours = _earlier_neighbours(self._points)
+        self._neighbours = _earlier_neighbours(self._points, self._first)
 
     def draw(
         self,
@@ -58,10 +58,10 @@ class FieldSampler:
         return weights.astype(np.float32), np.sqrt(variance).astype(np.float32)
 
 
-def _earlier_neighbours(points: np.ndarray) -> np.ndarray:
-    """Return the indices of each point's nearest earlier points, filled up with −1."""
+def _earlier_neighbours(points: np.ndarray, first: int) -> np.ndarray:
+    """Return the indices of the nearest earlier points of each from `first` on, filled up with −1."""
     neighbours = np.full((len(points), _NEIGHBOURS), -1)
-    for start in range(0, len(points), _BATCH):
+    for start in range(first, len(points), _BATCH):
         batch = points[start : start + _BATCH]
         distances = np.where(np.tri(len(batch), k=-1, dtype=bool), cdist(batch, batch), np.inf)
         indices = np.broadcast_to(start + np.arange(len(batch)), distances.shape)

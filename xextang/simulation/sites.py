@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xextang.core.arguments import whole_number
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.model.parameters import COMPONENTS
 from xextang.posterior.result import Fitted
 from xextang.prediction.draws import SiteDraws, draw_at
@@ -36,7 +36,9 @@ def joint_draws(fitted: Fitted, where: Any, draws: int, seed: int, years: int) -
             f"{MOST_VALUES:,} values. Use fewer sites, a coarser grid, fewer years or shorter return periods."
         )
     if len(at.coordinates) == 0:
-        raise InputError("None of the sites has a position and every covariate. Check `where`.")
+        raise InputError(
+            "None of the sites has a position and every covariate. Check ", Argument("where"), "."
+        )
     if where is None:
         return at
     predictor, rng = at.predictor, np.random.default_rng([seed, 1])

@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.likelihoods import gev, projected_normal
 from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
 from xextang.metadata.names import STANDARD_NAMES, role_of
 from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers
 from xextang.prediction.draws import SiteDraws
-from xextang.prediction.maps import DAYS, describe, stated_year
+from xextang.prediction.maps import DAYS
+from xextang.prediction.output import climate, published
 from xextang.prediction.time import yearly_times
 from xextang.simulation.dependence import PairCounts
 from xextang.simulation.fields import FieldSampler
@@ -39,6 +40,7 @@ def simulate(
     """Simulate yearly maxima and their angles, with the dependence between sites that the data shows.
 
     A synthetic year holds each site's highest value of that year. It is not the footprint of one storm.
+    A fit of minima gives minima.
 
     Parameters
     ----------
@@ -64,8 +66,11 @@ def simulate(
     """
     fitted, seed = open_fit(fit), checked_seed(seed)
     labels = _labels(years, year)
-    climates = [year] if isinstance(years, Integral) else labels.tolist()
-    times = yearly_times(fitted.designs, climates, covariates)
+    if isinstance(years, Integral):
+        time, stated = climate(fitted, year, covariates)
+        times = [time]
+    else:
+        times, stated = yearly_times(fitted.designs, labels.tolist(), covariates), {}
     rng = np.random.default_rng([seed, 2])
     # A site keeps its parameters for life: new ones each year would overstate its highest value.
     count = min(whole_number(draws, "draws", 1), len(labels) if isinstance(years, Integral) else 1)
@@ -76,38 +81,43 @@ def simulate(
         samples = np.resize(rng.permutation(at.predictor.count), len(labels))
         maxima = np.empty_like(gumbel)
         for time, part in zip(times, np.array_split(np.arange(len(labels)), len(times)), strict=True):
-            parameters = (values[:, samples[part]] for values in at.predictor.gev(at.margins, time))
-            maxima[:, part] = gev.from_gumbel(gumbel[:, part], *parameters)
+            margins = at.predictor.gev(at.margins, time).at(samples=samples[part])
+            maxima[:, part] = margins.restored(gev.from_gumbel(gumbel[:, part], *margins.mirrored()))
         observations = fitted.observations
-        variables = [
-            (_magnitude_name(observations), maxima, labelled("simulated maximum", observations.units))
-        ]
+        what = "simulated maximum" if observations.sign > 0 else "simulated minimum"
+        variables = [(_magnitude_name(observations), maxima, labelled(what, observations.units))]
         if observations.angle_kind:
             variables.append(_angle_variable(observations, _radians(at, sampler, gumbel, samples, rng)))
 
-    attrs = describe(fitted, at.predictor) | {"source": "Simulated by xextang from a fit.", "seed": seed}
+    attrs = stated | {"source": "Simulated by xextang from a fit.", "seed": seed}
     attrs |= {f"dependence_{name}": value for name, value in asdict(dependence).items()}
-    attrs |= stated_year(fitted, year) if isinstance(years, Integral) else {}
-    result = xr.Dataset(coords=at.sites.coords, attrs=attrs).assign_coords(year=labels)
-    encoding = {"grid_mapping": "spatial_ref"} if "spatial_ref" in result.coords else {}
+    result = xr.Dataset(coords=at.sites.coords, attrs=attrs).assign_coords(
+        year=("year", labels, {"long_name": "simulated year"})
+    )
     for name, values, described in variables:
         filled = np.full((len(labels), *at.valid.shape), np.nan)
         filled[:, at.valid] = values.T
-        result[name] = xr.Variable(("year", *at.sites.dims), filled, described, encoding)
-    return result
+        result[name] = xr.Variable(("year", *at.sites.dims), filled, described)
+    return published(result, fitted, at.predictor.count, at_stations=where is None)
 
 
 def _labels(years: Any, year: float | None) -> np.ndarray:
     remedy = "Give a number of years, such as 1000, or the years themselves, such as range(2030, 2080)."
     if isinstance(years, Integral):
         if whole_number(years, "years", 1) > MOST_VALUES:
-            raise InputError(f"years={years} is over the limit of {MOST_VALUES:,}. Simulate in batches.")
+            raise InputError(
+                Argument("years", years), f" is over the limit of {MOST_VALUES:,}. Simulate in batches."
+            )
         return np.arange(1, int(years) + 1)
     labels = numbers(years, "years", lambda values: values == np.round(values), remedy)
     if np.ndim(years) == 0:
-        raise InputError(f"years={years!r} is not a whole number. {remedy}")
+        raise InputError(Argument("years", years), f" is not a whole number. {remedy}")
     if year is not None:
-        raise InputError("Each of the listed years has its own climate. Leave year= out, or give a number.")
+        raise InputError(
+            "Each of the listed years has its own climate. Leave ",
+            Argument("year"),
+            " out, or give a number of years.",
+        )
     return labels.astype(np.int64)
 
 
@@ -141,5 +151,5 @@ def _angle_variable(
 ) -> tuple[str, np.ndarray, dict[str, Any]]:
     degrees = wrap_degrees(np.degrees(radians))
     if observations.angle_kind == "season":
-        return "day_of_year", 1 + degrees * DAYS / 360, labelled("simulated date", "day of year")
+        return "day_of_year", 1 + degrees * DAYS / 360, labelled("simulated date, as day of year", "day")
     return "direction", degrees, DIRECTION_ATTRS | {"long_name": "simulated direction"}

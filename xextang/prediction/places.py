@@ -1,0 +1,48 @@
+"""The sites of one tile, and what has been drawn there."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from xextang.prediction.levels import GevDraws
+from xextang.processes.kriging import Kriging
+from xextang.processes.kriging_lattice import Stencils
+
+
+class Places(NamedTuple):
+    """Sites with nothing missing."""
+
+    coordinates: np.ndarray  # (site, 3)
+    covariates: pd.DataFrame
+    stations: np.ndarray | None = None  # their indices, if they are fitted stations
+    stencils: Stencils | None = None  # on a fine raster
+
+
+class Process(NamedTuple):
+    """A field less its regression, on its link's scale. Each part is (site, sample)."""
+
+    mean: np.ndarray
+    deviation: np.ndarray
+    slope: np.ndarray | None = None  # of a trend that varies in space, already drawn
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The GEV parameters at some places in the data's last year, and what other years need."""
+
+    places: Places
+    last_year: GevDraws
+    processes: dict[str, Process]  # of the fields that change over time
+
+    def __sizeof__(self) -> int:
+        """Tell dask that these are better used where they are than sent to another worker."""
+        return self.last_year.mu.nbytes * (3 + 2 * len(self.processes))
+
+
+def conditional_at(kriging: Kriging, places: Places) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Kriging.conditional` at the places, through the lattice if they are cells of a fine raster."""
+    if places.stencils is None:
+        return kriging.conditional(places.coordinates)
+    return places.stencils.conditional(kriging)

@@ -1,0 +1,116 @@
+"""The level that a mixture of GEV distributions passes with a given probability.
+
+The mixture's sums are in single precision, on the scale of the site's mean μ and σ.
+"""
+
+import math
+
+import numpy as np
+
+from xextang.core.jit import kernel, vector_kernel
+from xextang.prediction.single import HALF, ONE, ZERO, exp32, log1p32
+
+#: With ξ held this far from 0, one formula serves, and is the Gumbel's to seven digits.
+LEAST_XI = 1e-8
+# The rows of a site's prepared draws.
+_MU, _XI, _OVER_XI, _OVER_SIGMA, _RATE, _SLOPE = range(6)
+# Halley's method leaves about the cube of a miss, so this one is the last that needs measuring.
+_LAST_MISS = 0.015
+_EDGE, _BEYOND, _RARE = np.float32(-0.9999999), np.float32(40), np.float32(0.03)
+_SIXTH, _QUARTER = np.float32(1 / 6), np.float32(1 / 4)
+
+
+@kernel
+def mixture_levels(mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Return (period, site), from draws laid out (site, sample)."""
+    levels = np.empty((len(periods), len(mu)))
+    work = np.empty((6, mu.shape[1]), np.float32)
+    for site in range(len(mu)):
+        centre, unit, shape = _prepare(mu[site], sigma[site], xi[site], work)
+        # What the last guess missed by is the best hint for the next.
+        offset = 0.0
+        for index in range(len(periods)):
+            target = -math.log(-math.log1p(-1 / periods[index]))
+            guess = math.expm1(shape * target) / shape
+            level = _find_level(work, target, guess + offset)
+            levels[index, site], offset = centre + unit * level, level - guess
+    return levels
+
+
+@vector_kernel
+def _prepare(
+    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, work: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill in the standardised draws, and return the means of μ, σ and ξ."""
+    centre = unit = shape = 0.0
+    for draw in range(len(mu)):
+        centre += mu[draw]
+        unit += sigma[draw]
+        shape += xi[draw]
+    centre, unit, shape = centre / len(mu), unit / len(mu), shape / len(mu)
+    location, shapes, over_xi, over_sigma = work[_MU], work[_XI], work[_OVER_XI], work[_OVER_SIGMA]
+    for draw in range(len(mu)):
+        location[draw] = (mu[draw] - centre) / unit
+        shapes[draw] = xi[draw] if abs(xi[draw]) > LEAST_XI else LEAST_XI
+        over_sigma[draw] = sigma[draw] / unit
+    for draw in range(len(mu)):
+        over_xi[draw], over_sigma[draw] = ONE / shapes[draw], ONE / over_sigma[draw]
+    return centre, unit, shape if abs(shape) > LEAST_XI else LEAST_XI
+
+
+@kernel
+def _find_level(work: np.ndarray, target: float, level: float) -> float:
+    """Halley's method on the Gumbel scale, where the mixture is nearly straight, kept within a bracket."""
+    low, high, reach, previous_miss = -math.inf, math.inf, 1.0, math.inf
+    for _ in range(200):
+        above, below, density, density_slope = _mixture(work, np.float32(level))
+        rate = -math.log1p(-above) if above < 0.5 else -math.log(below)
+        miss, hazard = target + math.log(rate), density / below
+        step = miss * rate / hazard
+        # Half the change, over Newton's step, in the slope of the miss.
+        bend = step * (density_slope / density - hazard + hazard / rate) / 2
+        if abs(bend) < 0.5:
+            step /= 1 + bend
+        if abs(miss) < _LAST_MISS and abs(bend) < _LAST_MISS / 10 and abs(step) < reach:
+            return level + step
+        if miss > 0:
+            low = level
+        else:
+            high = level
+        # At the end of a draw's support, the mixture can be almost a step.
+        if high - low < 3e-7 * max(abs(level), 1e-3):
+            break
+        if high - low == math.inf:
+            reach *= 2
+            level += step if abs(step) < reach else math.copysign(reach, miss)
+        elif low < level + step < high and abs(miss) < 0.7 * previous_miss:
+            level += step
+        else:
+            level = (low + high) / 2
+        previous_miss = abs(miss)
+    return level
+
+
+@vector_kernel
+def _mixture(work: np.ndarray, level: np.float32) -> tuple[float, float, float, float]:
+    """Return the mixture's probabilities above and below a level, its density there, and that one's slope."""
+    mu, xi, over_xi, over_sigma = work[_MU], work[_XI], work[_OVER_XI], work[_OVER_SIGMA]
+    rates, slopes = work[_RATE], work[_SLOPE]
+    for draw in range(len(mu)):
+        excess = xi[draw] * (level - mu[draw]) * over_sigma[draw]
+        inside = excess > _EDGE
+        rates[draw] = -log1p32(excess) * over_xi[draw] if inside else np.copysign(_BEYOND, xi[draw])
+        slopes[draw] = over_sigma[draw] / (ONE + excess) if inside else ZERO
+    for draw in range(len(mu)):
+        rates[draw] = exp32(rates[draw])
+    above = below = density = density_slope = ZERO
+    for draw in range(len(mu)):
+        rate = rates[draw] if rates[draw] < _BEYOND else _BEYOND
+        calm = exp32(-rate)
+        series = rate * (ONE - rate * (HALF - rate * _SIXTH * (ONE - rate * _QUARTER)))
+        above += series if rate < _RARE else ONE - calm
+        below += calm
+        own = calm * rate * slopes[draw]
+        density += own
+        density_slope += own * slopes[draw] * (rate - ONE - xi[draw])
+    return above / len(mu), below / len(mu), density / len(mu), density_slope / len(mu)

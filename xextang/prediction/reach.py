@@ -1,0 +1,116 @@
+"""How far sites lie from what a fit has seen, in space and in their covariates."""
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xextang.core.errors import warn
+from xextang.gis.raster import open_raster
+from xextang.gis.sites import Sites
+from xextang.metadata.conventions import place
+from xextang.posterior.result import Fitted
+from xextang.prediction.places import Places
+from xextang.processes.kriging_draws import neighbour_gaps
+from xextang.stations.observations import Observations
+
+# In km: no site is far within the first, and half a network's extent counts up to the second.
+_ALWAYS_NEAR, _WIDEST_MARGIN = 50.0, 500.0
+_CELLS_A_SIDE = 64
+
+
+class Reach:
+    """The stations that have data, and the range of each numeric covariate over the stations."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._tree = _recorded(fitted.observations)
+        self._ranges = {
+            name: (values.min(), values.max())
+            for design in fitted.designs.values()
+            for name, values in (design.by_station | design.by_both).items()
+            if values.dtype.kind == "f"
+        }
+
+    def distance(self, places: Places) -> np.ndarray:
+        """Return the distance to the nearest station."""
+        return self._tree.query(places.coordinates)[0]
+
+    def extrapolation(self, places: Places) -> np.ndarray:
+        """Return the most that any covariate lies outside its range, as a share of that range."""
+        shares = np.zeros(len(places.coordinates))
+        for name in self._ranges.keys() & set(places.covariates):
+            (low, high), values = self._ranges[name], places.covariates[name].to_numpy(float)
+            # Stations that share one value have no range, so that value's size stands in.
+            shares = np.fmax(shares, np.maximum(low - values, values - high) / (high - low or abs(high) or 1))
+        return shares
+
+
+def length_units(observations: Observations) -> str:
+    """Return "km", or nothing for positions that state no units."""
+    unitless = observations.geometry.kind == "plane" and not observations.dataset["x"].attrs.get("units")
+    return "" if unitless else "km"
+
+
+def far_distance(observations: Observations) -> float:
+    """Return the distance from every station beyond which a site gets a warning.
+
+    It is half the network's extent (from 50 to 500 km), or three times its wider gaps if that is more.
+    """
+    stations = observations.coordinates[observations.recorded]
+    margin, gaps = np.linalg.norm(np.ptp(stations, axis=0)) / 2, neighbour_gaps(stations)
+    if length_units(observations):
+        margin = np.clip(margin, _ALWAYS_NEAR, _WIDEST_MARGIN)
+    return float(max(margin, 3 * np.quantile(gaps, 0.9) if len(gaps) else 0) or np.inf)
+
+
+def warn_if_remote(observations: Observations, sites: Sites) -> None:
+    """Warn of points that are far from every station, and of a raster whose every cell is."""
+    limit, units = far_distance(observations), length_units(observations)
+    if len(sites.dims) == 1:
+        distances = _distances(observations, sites.read(sites.dataset)[0])
+        far = sites.coords[sites.dims[0]].copy(data=distances > limit)
+        what, distance = f"The site at {place(far)} is" if far.any() else "", distances[far.values.argmax()]
+    else:
+        cells = _lattice_of_cells(observations, sites, _CELLS_A_SIDE)
+        between = max(
+            np.nanmax(np.linalg.norm(np.diff(cells, axis=axis), axis=-1), initial=0) for axis in (0, 1)
+        )
+        distance = np.nanmin(_distances(observations, cells.reshape(-1, 3)), initial=np.inf)
+        what = "The whole raster is about" if limit + between < distance < np.inf else ""
+    if what:
+        axes = "longitude and latitude" if observations.geometry.crs else "x and y"
+        warn(
+            f"{what} {distance:,.0f}{' km' if units else ''} from the nearest station, so the data says "
+            f"little about it. Check that {axes} are not swapped, and the CRS."
+        )
+
+
+def cell_size(observations: Observations, sites: Sites) -> float | None:
+    """Return the side of a square as large as a raster's typical cell; None for points or a single row."""
+    shape = [sites.dataset.sizes[dim] for dim in sites.dims]
+    if len(shape) == 1 or min(shape) == 1:
+        return None
+    cells = _cells(observations, sites, *([size // 2 - 1, size // 2] for size in shape))
+    area = np.linalg.norm(np.cross(cells[1, 0] - cells[0, 0], cells[0, 1] - cells[0, 0]))
+    return float(np.sqrt(area)) if area > 0 else None
+
+
+def _recorded(observations: Observations) -> KDTree:
+    return KDTree(observations.coordinates[observations.recorded])
+
+
+def _distances(observations: Observations, coordinates: np.ndarray) -> np.ndarray:
+    distances, known = np.full(len(coordinates), np.nan), np.isfinite(coordinates).all(axis=1)
+    distances[known] = _recorded(observations).query(coordinates[known])[0]
+    return distances
+
+
+def _lattice_of_cells(observations: Observations, sites: Sites, count: int) -> np.ndarray:
+    ends = (sites.dataset.sizes[dim] - 1 for dim in sites.dims)
+    return _cells(observations, sites, *(np.unique(np.linspace(0, end, count).astype(int)) for end in ends))
+
+
+def _cells(observations: Observations, sites: Sites, *indices: np.ndarray | list[int]) -> np.ndarray:
+    """Return the Cartesian positions of some rows and columns of a raster, (row, column, 3)."""
+    raster = open_raster(xr.Dataset(coords=sites.coords).isel(dict(zip(sites.dims, indices, strict=True))))
+    x, y = (axis.transpose(*sites.dims).values for axis in xr.broadcast(raster.x, raster.y))
+    return observations.geometry.coordinates(np.stack([x, y], axis=-1), raster.crs).reshape(*x.shape, 3)

@@ -1,0 +1,93 @@
+"""The arithmetic of a tile's draws, laid out (site, sample), each in one pass over memory.
+
+None of it goes through BLAS, whose rounding would depend on the number of sites.
+"""
+
+import math
+
+import numpy as np
+
+from xextang.core.fastmath import fast_exp
+from xextang.core.jit import kernel
+
+
+def regression(matrix: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    """Return columns (site, term) times coefficients (sample, term)."""
+    total = np.empty((len(matrix), len(beta)))
+    _regress(*_rows(matrix, beta.T), total)
+    return total
+
+
+def regression_plus_normal(
+    matrix: np.ndarray, beta: np.ndarray, mean: np.ndarray, deviation: np.ndarray, deviates: np.ndarray
+) -> np.ndarray:
+    """Return the regression + mean + deviation * deviates. The deviates may be one row for all sites."""
+    total = np.empty(mean.shape)
+    _regress_and_draw(*_rows(matrix, beta.T, deviates), mean, deviation, total)
+    return total
+
+
+def into_deviation(variance: np.ndarray, nugget: np.ndarray, matrix: np.ndarray, beta: np.ndarray) -> None:
+    """Replace a variance by the standard deviation with a nugget times exp(regression) added."""
+    _add_nugget(variance, np.array(nugget, float), *_rows(matrix, beta.T))
+
+
+@kernel
+def exponentiate(values: np.ndarray) -> None:
+    """Replace the values by their exponentials."""
+    for site in range(len(values)):
+        row = values[site]
+        for sample in range(len(row)):
+            row[sample] = fast_exp(row[sample])
+
+
+def _rows(*arrays: np.ndarray) -> list[np.ndarray]:
+    return [np.array(values, float, order="C", ndmin=2) for values in arrays]
+
+
+@kernel
+def _regress_site(columns: np.ndarray, beta: np.ndarray, row: np.ndarray) -> None:
+    row[:] = 0
+    for term in range(len(beta)):
+        value, slopes = columns[term], beta[term]
+        for sample in range(len(row)):
+            row[sample] += value * slopes[sample]
+
+
+@kernel
+def _regress(matrix: np.ndarray, beta: np.ndarray, total: np.ndarray) -> None:
+    for site in range(len(total)):
+        _regress_site(matrix[site], beta, total[site])
+
+
+@kernel
+def _regress_and_draw(
+    matrix: np.ndarray,
+    beta: np.ndarray,
+    deviates: np.ndarray,
+    mean: np.ndarray,
+    deviation: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    trend = np.empty(total.shape[1])
+    for site in range(len(total)):
+        _regress_site(matrix[site], beta, trend)
+        row, centre, spread, noise = total[site], mean[site], deviation[site], deviates[site % len(deviates)]
+        for sample in range(len(row)):
+            row[sample] = trend[sample] + centre[sample] + spread[sample] * noise[sample]
+
+
+@kernel
+def _add_nugget(variance: np.ndarray, nugget: np.ndarray, matrix: np.ndarray, beta: np.ndarray) -> None:
+    own, total = nugget.copy(), np.empty(len(nugget), variance.dtype)
+    for site in range(len(variance)):
+        row = variance[site]
+        if len(beta):
+            _regress_site(matrix[site], beta, own)
+            for sample in range(len(own)):
+                own[sample] = nugget[sample] * fast_exp(own[sample])
+        for sample in range(len(row)):
+            total[sample] = own[sample] + (row[sample] if row[sample] > 0 else 0)
+        # A loop of its own, so that single precision takes its quicker root.
+        for sample in range(len(row)):
+            row[sample] = math.sqrt(total[sample])

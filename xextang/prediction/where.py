@@ -1,0 +1,79 @@
+"""`where`, checked against a fit and read one block at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.core.paths import is_path
+from xextang.gis.raster import open_raster
+from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.gis.sites import BlockReader, Sites, find_sites
+from xextang.model.covariates import training_values
+from xextang.posterior.result import Fitted
+from xextang.prediction.places import Places
+from xextang.prediction.predictor import Predictor
+from xextang.prediction.reach import warn_if_remote
+
+
+class Tile(NamedTuple):
+    """Which sites of a block have a prediction, and those sites."""
+
+    valid: np.ndarray
+    places: Places
+
+
+def checked_sites(fitted: Fitted, where: Any) -> Sites:
+    """Return the sites of `where`, after a warning if they or their covariates are far from the stations'."""
+    observations, designs = fitted.observations, fitted.designs
+    if where is None:
+        return find_sites(observations.dataset, observations.geometry, ())
+    where, given = _with_own_values(where, designs.optional_covariates)
+    sites = find_sites(where, observations.geometry, (*designs.site_covariates, *given), observations.dataset)
+    warn_if_remote(observations, sites)
+    if sites.preview is not None and not sites.preview.empty:
+        designs.warn_if_far(sites.preview)
+        for design in designs.values():
+            design.matrix(sites.preview)  # Refuses an unknown category now, not when a map is computed.
+    return sites
+
+
+def read_tile(predictor: Predictor, read: BlockReader, block: Any, cell: float | None = None) -> Tile:
+    """Return the sites of one block of `Sites.dataset` at which the model has a value.
+
+    Given the size of a raster's `cell`, they may be kriged through a lattice.
+    """
+    coordinates, covariates, valid = read(block)
+    valid[valid] = predictor.defined(covariates[valid])
+    stencils = predictor.lattice.stencils(coordinates[valid], cell) if cell and valid.any() else None
+    places = Places(coordinates[valid], covariates[valid], stencils=stencils)
+    return Tile(valid.reshape(np.shape(next(iter(block.values())))), places)
+
+
+def _with_own_values(where: Any, usual: dict[str, Any]) -> tuple[Any, list[str]]:
+    """Return `where`, and the covariates along (year, station) that it gives.
+
+    Other stations take their last value, and a point that leaves its value out takes the `usual` one.
+    """
+    if not usual:
+        return where, []
+    if is_shapes(where):
+        where = open_shapes(where)
+    elif is_path(where):
+        where = open_raster(where).dataset
+    if isinstance(where, pd.DataFrame):
+        given = [name for name in usual if name in where and where[name].notna().any()]
+        where = where.copy()
+        for name in given:
+            where[name] = where[name].astype(object).where(where[name].notna(), usual[name]).infer_objects()
+        return where, given
+    if not isinstance(where, xr.Dataset):
+        return where, [name for name in usual if name == getattr(where, "name", None)]
+    given = [name for name in usual if name in where.variables and where[name].notnull().any()]
+    for name in given:
+        if set(where[name].dims) == {"year", "station"}:
+            history = where[[name]].sortby("year").transpose("year", "station")
+            last = training_values(history, name, name)[1][-1]
+            where = where.drop_vars(name).assign({name: ("station", last, where[name].attrs)})
+    return where, given
