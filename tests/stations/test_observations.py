@@ -135,7 +135,7 @@ BAD = {
     "'S01' appears more": lambda ds: ds.isel(station=[0, 0, 1]),
     "'1994' appears more": lambda ds: ds.isel(year=[0, 0, 1]),
     "whole year": lambda ds: ds.assign_coords(year=ds.year + 0.5),
-    "block_maxima": lambda ds: ds.rename(year="time"),
+    "block_maxima": lambda ds: ds.rename(year="time").assign_coords(time=pd.date_range("2020", periods=30)),
     "no station": lambda ds: ds.isel(station=[]),
     "not a CRS": lambda ds: projected(ds).assign_attrs(crs="Irish"),
 }

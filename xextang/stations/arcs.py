@@ -51,7 +51,9 @@ def angle_arcs(degrees: np.ndarray) -> Steps:
         allowed = np.array([_WAYS[way].allows(degrees[:, stations]) for way in ways])
         return cell_evidence(allowed, _STEPS[ways, None, None], _STEPS[0], width[stations])
 
-    ways = likeliest_ways(degrees, evidence, np.array([float(bool(way.half) or way.step > 45) for way in _WAYS]))
+    ways = likeliest_ways(
+        degrees, evidence, np.array([float(bool(way.half) or way.step > 45) for way in _WAYS])
+    )
     centre, step = degrees.copy(), np.zeros(degrees.shape)
     for number in np.unique(ways[ways > 0]):
         way = _WAYS[number]

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Action, InputError, Message, warn
 from xextang.metadata import conventions
 from xextang.metadata.geometry import Geometry, find_pair, locate, positions_of
-from xextang.stations import findings
+from xextang.stations import findings, history, stored
+from xextang.stations.dims import refuse_extra_dims, with_usual_dims
 from xextang.stations.findings import Finding, Severity
 from xextang.stations.observations import (
     Observations,
@@ -20,20 +21,30 @@ from xextang.stations.observations import (
     tidy,
     with_station_ids,
 )
+from xextang.stations.recording import Tail, sign_variables
+
+_CHECK = Action("check", "ds.extang.check()")
 
 
 def check(
-    ds: xr.Dataset, *, magnitude: str | None = None, angle: str | bool | None = None, crs: Any = None
+    ds: xr.Dataset,
+    *,
+    magnitude: str | None = None,
+    angle: str | bool | None = None,
+    crs: Any = None,
+    tail: Tail = None,
 ) -> pd.DataFrame:
     """List what looks wrong in station data, without changing it.
 
     It looks for codes such as 999, impossible speeds (where the units are those of wind) and directions,
-    outliers against neighbours, short and constant records, and positions that are missing, swapped or
-    shared. On (time, station) data it checks the values and positions, and leaves the rest for the maxima.
+    outliers against neighbours, stations in other units, breaks, mistyped years, short and constant records,
+    and positions that are missing, swapped or shared. It notes the rounding and the censoring that `fit` will
+    allow for. On (time, station) data it checks the values, years and positions, and leaves the rest for the
+    maxima. A grid's cells are not compared with their neighbours.
 
     Parameters
     ----------
-    magnitude, angle, crs
+    magnitude, angle, crs, tail
         As in `fit`. Data with no direction needs no ``angle=False`` here.
 
     Returns
@@ -52,18 +63,23 @@ def check(
       severity        problem station  year
     0    error  sentinel code     S07  2000
     """
+    ds = with_usual_dims(ds)
     when = "time" if {"time", "station"} <= set(ds.dims) and "year" not in ds.dims else "year"
-    dataset = conventions.with_speed_and_direction(with_station_ids(ds) if when == "time" else tidy(ds))
+    roles = {"speed": magnitude, "direction": angle}
+    dataset = conventions.with_speed_and_direction(
+        with_station_ids(ds) if when == "time" else tidy(ds, roles)
+    )
     names = [find_magnitude(dataset, magnitude)]
     if angle is not False:
         name = choose_variable(dataset, "direction", None if angle is True else angle)
         names += [name] if name and not conventions.is_date(dataset[name]) else []
     for name in names:
-        if set(dataset[name].dims) != {when, "station"}:
-            raise InputError(f"{name!r} has dims {dataset[name].dims}. Give it the dims {when} and station.")
+        refuse_extra_dims(dataset[name], (when, "station"))
     values, *directions = (as_numbers(dataset[name].transpose(when, "station").compute()) for name in names)
     found, placed = _place(dataset, crs)
-    found += _findings(dataset, values, directions, placed)
+    if tail is not None or stored.SIGN not in dataset:
+        dataset = dataset.drop_vars(stored.SIGN, errors="ignore").assign(sign_variables(values, tail))
+    found += _findings(dataset, values, directions, placed, notes=True)
 
     columns = ["severity", "problem", "variable", "station", when, "value", "advice"]
     rows = [_rows(finding) for finding in _worst_first(found)]
@@ -76,20 +92,23 @@ def refuse_or_warn(observations: Observations, *, to_fit: bool = True) -> None:
     dataset = observations.dataset
     directions = [dataset[observations.angle_name]] if observations.angle_kind == "direction" else []
     placed = (dataset, observations.geometry)
-    for finding in _worst_first(_findings(dataset, dataset[observations.magnitude_name], directions, placed)):
+    for finding in _worst_first(
+        _findings(dataset, dataset[observations.magnitude_name], directions, placed, to_fit=to_fit)
+    ):
         if finding.severity == "note":
             break
-        if not to_fit and finding.problem in ("short records", "few stations"):
-            continue
         value = finding.values.values[finding.flagged.values][0]
         where = f" at {conventions.place(finding.flagged)}" if finding.flagged.ndim else ""
         message = (
-            f"{finding.problem.capitalize()}: {finding.values.name!r} is {value:g}{where}. {finding.advice} "
-            "ds.extang.check() lists every finding."
+            f"{finding.problem.capitalize()}: {finding.values.name!r} is {value:g}{where}. ",
+            *finding.parts,
+            " ",
+            _CHECK,
+            " lists every finding.",
         )
         if finding.severity == "error":
-            raise InputError(message)
-        warn(message)
+            raise InputError(*message)
+        warn(*message)
 
 
 def _findings(
@@ -97,22 +116,37 @@ def _findings(
     values: xr.DataArray,
     directions: list[xr.DataArray],
     placed: tuple[xr.Dataset, Geometry] | None,
+    *,
+    to_fit: bool = True,
+    notes: bool = False,
 ) -> Iterator[Finding]:
-    plausible = values
-    for finding in findings.impossible_magnitudes(values):
+    """Yield every finding. `notes` adds those that take time and can only be notes."""
+    plausible, sign = values, stored.sign_of(dataset)
+    for finding in findings.impossible_magnitudes(values, sign):
         plausible = plausible.where(~finding.flagged)
         yield finding
     for direction in directions:
         yield from findings.odd_directions(direction)
     yield from findings.coded_covariates(dataset)
+    yield from history.stray_years(values, dataset)
     if placed:
         yield from findings.odd_positions(*placed)
-    if "year" in values.dims:
-        yield from findings.odd_records(plausible)
-        if placed:
-            located, geometry = placed
-            coordinates = geometry.coordinates(positions_of(located, geometry))
-            yield from findings.outliers(plausible.sel(station=located["station"].values), coordinates)
+    if "year" not in values.dims:
+        return
+    yield from (f for f in findings.odd_records(plausible) if to_fit or f.severity == "error")
+    if not plausible.count():
+        return
+    if to_fit:
+        yield from history.mistaken_blocks(plausible, dataset)
+    if notes:
+        yield from history.recording_notes(plausible, directions)
+    if placed:
+        located, geometry = placed
+        coordinates = geometry.coordinates(positions_of(located, geometry))
+        plausible = plausible.sel(station=located["station"].values)
+        yield from findings.outliers(plausible, sign, located, coordinates)
+        if to_fit:
+            yield from history.steps_in_records(plausible, dataset, coordinates)
 
 
 def _place(dataset: xr.Dataset, crs: Any) -> tuple[list[Finding], tuple[xr.Dataset, Geometry] | None]:
@@ -138,7 +172,7 @@ def _place(dataset: xr.Dataset, crs: Any) -> tuple[list[Finding], tuple[xr.Datas
         return found, locate(stations.isel(station=usable.values), crs)
     except InputError as error:
         nowhere = xr.DataArray(np.nan, name="position")
-        return [*found, Finding("error", "no usable position", nowhere, nowhere.isnull(), str(error))], None
+        return [*found, Finding("error", "no usable position", nowhere, nowhere.isnull(), error.args)], None
 
 
 def _worst_first(found: Any) -> list[Finding]:
@@ -154,5 +188,5 @@ def _rows(finding: Finding) -> pd.DataFrame:
         severity=finding.severity,
         problem=finding.problem,
         variable=finding.values.name,
-        advice=finding.advice,
+        advice=str(Message(*finding.parts)),
     )

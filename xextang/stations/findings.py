@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from xextang.core.errors import Action, Argument, Part
 from xextang.metadata import conventions
 from xextang.metadata.geometry import Geometry, positions_of
-from xextang.stations.observations import constant_stations
-from xextang.stations.outliers import grade_stations, grade_values
+from xextang.metadata.names import find_variable
+from xextang.stations.observations import MARK_MISSING, constant_stations
+from xextang.stations.outliers import LENGTH_RATIOS, SPEED_RATIOS, grade_stations, grade_values, quantiles
 
 Severity = Literal["error", "warning", "note"]
 
@@ -34,7 +36,12 @@ class Finding:
     problem: str
     values: xr.DataArray
     flagged: xr.DataArray
-    advice: str
+    advice: str | tuple[Part, ...]
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """The advice, as the parts of a message."""
+        return (self.advice,) if isinstance(self.advice, str) else self.advice
 
 
 def _is_code(values: xr.DataArray, codes: tuple[float, ...]) -> xr.DataArray:
@@ -42,7 +49,7 @@ def _is_code(values: xr.DataArray, codes: tuple[float, ...]) -> xr.DataArray:
     return abs(values).round(3).isin(codes)
 
 
-def impossible_magnitudes(values: xr.DataArray) -> Iterator[Finding]:
+def impossible_magnitudes(values: xr.DataArray, sign: float) -> Iterator[Finding]:
     """Values that are codes or beyond nature. No value is found twice."""
     infinite = abs(values) == np.inf
     yield Finding("error", "infinite value", values, infinite, "Correct it, or set it to NaN.")
@@ -58,10 +65,10 @@ def impossible_magnitudes(values: xr.DataArray) -> Iterator[Finding]:
     apart = (finite > 2 * high - median) | (finite < low - (high - low) / 2)
     sure = large | (small & ((finite < 0) | (finite * (unit or 0) > _DOUBTFUL_SPEED)))
     code = fill | (sure & apart)
-    advice = "It looks like a code for a missing value. Set it to NaN: ds[name].where(ds[name] != code)."
-    yield Finding("error", "sentinel code", values, code, advice)
+    marking = "It looks like a code for a missing value. Mark it as missing with ", MARK_MISSING, "."
+    yield Finding("error", "sentinel code", values, code, marking)
     doubtful = small & apart & ~code
-    yield Finding("warning", "sentinel code", values, doubtful, advice)
+    yield Finding("warning", "sentinel code", values, doubtful, marking)
 
     if unit is None:
         return
@@ -77,7 +84,7 @@ def impossible_magnitudes(values: xr.DataArray) -> Iterator[Finding]:
         clear = fifth > median / 4
         advice = "A speed cannot be negative. Correct it, or set it to NaN."
         yield Finding("error" if clear else "warning", "negative speed", values, speed < 0, advice)
-        if clear and "year" in values.dims:
+        if clear and "year" in values.dims and sign > 0:
             advice = "A whole year is never calm. If it means a missing value, set it to NaN."
             yield Finding("warning", "zero speed", values, speed == 0, advice)
 
@@ -98,16 +105,48 @@ def odd_directions(values: xr.DataArray) -> Iterator[Finding]:
     highest = valid.max(keep_attrs=True)
     if conventions.looks_like_radians(valid):
         severity: Severity = "warning" if conventions.units_of(values) else "error"
-        advice = "No value is beyond 2π. Set attrs['units'] to 'radians', if that is what they are."
-        yield Finding(severity, "directions look like radians", highest, highest.notnull(), advice)
+        stating = Action("set_angle_units", "attrs['units'] = 'radians'")
+        parts = "No value is beyond 2π. If they are radians, state the units with ", stating, "."
+        yield Finding(severity, "directions look like radians", highest, highest.notnull(), parts)
     elif high == 360 and highest <= 36 and valid.count() >= 30 and (valid.fillna(0) % 1 == 0).all():
         advice = (
             "All are whole numbers up to 36. If they are tens of degrees or compass points, convert them."
         )
         yield Finding("warning", "directions look like codes", highest, highest.notnull(), advice)
+    elif high == 360:
+        yield from _stations_with_coded_directions(valid)
     stuck = constant_stations(valid, SHORT_RECORD)
     advice = "The vane may be stuck, or the value a code. If so, set the directions to NaN."
     yield Finding("warning", "constant direction", _per_station(valid), stuck, advice)
+
+
+def _stations_with_coded_directions(degrees: xr.DataArray) -> Iterator[Finding]:
+    """Records, or long runs of years, in tens of degrees, compass numbers or radians."""
+    values = degrees.values
+    present = np.isfinite(values)
+    small = (values <= 6.3) | ((values <= 36) & (values % 1 == 0))
+    # These would be small in the usual steps of degrees too, where the wind is northerly.
+    telling = small & (values % 10 != 0) & (values != 22) & (values != 23)
+    run, proof, longest = np.zeros((3, values.shape[1]))
+    for row in range(len(values)):
+        goes_on = small[row] | ~present[row]
+        run, proof = goes_on * (run + small[row]), goes_on * (proof + telling[row])
+        longest = np.maximum(longest, run * (2 * proof > run))
+    count = present.sum(axis=0)
+    elsewhere = (small.sum(axis=0) - longest) / np.maximum(count - longest, 1)
+    chance = np.maximum(
+        elsewhere, max(np.quantile(small.sum(axis=0)[count > 0] / count[count > 0], 0.5), 0.15)
+    )
+    coded = chance**longest * present.sum() < 1e-3
+    if "year" not in degrees.dims:
+        # From day to day a northerly wind persists.
+        coded &= longest > np.minimum(count - 1, 200)
+    advice = (
+        "Many directions in a row are at most 36, unlike the other stations'. If they are tens of degrees, "
+        "compass numbers or radians, convert them to degrees."
+    )
+    highest = _per_station(degrees.where(small))
+    yield Finding("warning", "directions look like codes", highest, highest.copy(data=coded), advice)
 
 
 def _per_station(values: xr.DataArray) -> xr.DataArray:
@@ -119,8 +158,8 @@ def odd_records(maxima: xr.DataArray) -> Iterator[Finding]:
     advice = "Set a code for missing values to NaN, or leave the station out."
     yield Finding("error", "constant series", _per_station(maxima), constant_stations(maxima), advice)
     count = maxima.count()
-    advice = "Give the maxima, or name another variable with magnitude=."
-    yield Finding("error", "no values", count, count == 0, advice)
+    naming = "Give the maxima, or name another variable with ", Argument("magnitude"), "."
+    yield Finding("error", "no values", count, count == 0, naming)
     years = maxima.count("year").rename("years")
     advice = f"Under {SHORT_RECORD} years. The station is used, but its results rest mostly on the others."
     yield Finding("note", "short record", years, years < SHORT_RECORD, advice)
@@ -131,20 +170,31 @@ def odd_records(maxima: xr.DataArray) -> Iterator[Finding]:
     yield Finding("warning", "few stations", stations, stations < FEW_STATIONS, advice)
 
 
-def outliers(maxima: xr.DataArray, coordinates: np.ndarray) -> Iterator[Finding]:
-    """Maxima, and whole stations, that stand far from their neighbours."""
-    by_value = maxima.copy(data=grade_values(maxima.values, coordinates))
-    grades, ratios = grade_stations(maxima.values, coordinates)
-    ratio = maxima["station"].copy(data=ratios.round(2)).rename(f"{maxima.name} / neighbours")
+def outliers(
+    maxima: xr.DataArray, sign: float, located: xr.Dataset, coordinates: np.ndarray
+) -> Iterator[Finding]:
+    """Extremes, and whole stations, that stand far from their neighbours."""
+    by_value = maxima.copy(data=grade_values(sign * maxima.values, coordinates))
+    name = find_variable(
+        {key: v for key, v in located.variables.items() if v.dtype.kind in "iuf" and v.ndim}, "alt"
+    )
+    units = conventions.units_of(maxima)
+    ratios = LENGTH_RATIOS if units and not conventions.metres_per_second(units) else SPEED_RATIOS
+    grades, around = grade_stations(
+        maxima.values, coordinates, located[name].values if name else None, ratios
+    )
+    median = quantiles(maxima.values, 0.5)[0]
+    has_ratio = (median[grades > 0] > 0).all() and (around[grades > 0] > 0).all()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = maxima["station"].copy(data=(median / around if has_ratio else median - around).round(2))
+    gap = gap.rename(f"{maxima.name} {'/' if has_ratio else '-'} neighbours")
     for grade, severity in _GRADES:
         advice = "It is far from the station's other years, unlike its neighbours'. Check it at the source."
         yield Finding(severity, "outlier against neighbours", maxima, by_value == grade, advice)
         advice = (
             "Check the station's units. If it is just exposed or high, give the model a covariate for that."
         )
-        yield Finding(
-            severity, "station unlike its neighbours", ratio, ratio.copy(data=grades == grade), advice
-        )
+        yield Finding(severity, "station unlike its neighbours", gap, gap.copy(data=grades == grade), advice)
 
 
 def odd_positions(located: xr.Dataset, geometry: Geometry) -> Iterator[Finding]:

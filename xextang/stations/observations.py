@@ -1,5 +1,6 @@
 """Station data in the one checked form that the model reads."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, Argument, InputError, Part
 from xextang.core.text import listing
 from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.metadata import conventions
@@ -16,10 +17,12 @@ from xextang.metadata.conventions import place
 from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
 from xextang.metadata.names import find_variable
 from xextang.stations import stored
+from xextang.stations.dims import DIMS, refuse_extra_dims, refuse_other_dims, whole_years, with_usual_dims
+from xextang.stations.lattices import tied_pairs
 
-DIMS = ("year", "station")
 # Fewer equal values than this happen by chance in rounded records.
 CONSTANT_RUN = 5
+MARK_MISSING = Action("mark_missing", "ds[name].where(ds[name] != code)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +80,10 @@ def find_observations(
     ds: xr.Dataset, *, magnitude: str | None = None, angle: str | bool | None = None, crs: Any = None
 ) -> Observations:
     """Find and check the magnitude, the angle and the positions. `angle=False` leaves the angle out."""
-    dataset = conventions.with_speed_and_direction(tidy(ds))
+    dataset = conventions.with_speed_and_direction(tidy(ds, {"speed": magnitude, "direction": angle}))
     magnitude_name = find_magnitude(dataset, magnitude)
     dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
-    _refuse_empty(maxima, "Give the maxima, or name another variable with magnitude=.")
+    _refuse_empty(maxima, "Give the maxima, or name another variable with ", Argument("magnitude"), ".")
     constant = constant_stations(maxima)
     if constant.any():
         raise InputError(
@@ -100,7 +103,7 @@ def find_observations(
             dataset[angle_name] = conventions.to_degrees_from(direction)
             kind, radians = "direction", np.radians(dataset[angle_name].values)
         angles = maxima.copy(data=radians).rename(angle_name)
-        _refuse_empty(angles, "Pass angle=False to fit the magnitudes alone.")
+        _refuse_empty(angles, "Pass ", Argument("angle", False), " to fit the magnitudes alone.")
 
     dataset, geometry = locate(dataset, crs)
     return Observations(
@@ -135,21 +138,34 @@ def find_magnitude(dataset: xr.Dataset, name: str | None) -> str:
     if found is None:
         raise InputError(
             "No variable has a usual name for the magnitude, such as 'speed'. Name one of "
-            f"{listing(_series(dataset))} with magnitude=."
+            f"{listing(_series(dataset))} with ",
+            Argument("magnitude"),
+            ".",
         )
     return found
 
 
 def constant_stations(values: xr.DataArray, run: int = CONSTANT_RUN) -> xr.DataArray:
-    """Which stations have one value only, at least `run` times."""
-    along = [dim for dim in values.dims if dim != "station"]
-    highest, lowest = values.fillna(-np.inf).max(along), values.fillna(np.inf).min(along)
-    return (values.count(along) >= run) & (highest == lowest)
+    """Which stations have one value only, at least `run` times, where the others' ties do not explain it.
+
+    Coarse steps, or a pile of zeros, give some stations one value by chance.
+    """
+    cells = values.transpose(..., "station").values.reshape(-1, values.sizes["station"])
+    count, lowest = np.isfinite(cells).sum(axis=0), np.fmin.reduce(cells)
+    varies = np.fmax.reduce(cells) > lowest
+    constant = (count >= run) & ~varies
+    if constant.any() and varies.any():
+        ties, pairs = tied_pairs(cells[:, varies])
+        # The chance of the commonest value is at most the root of the chance of a tie.
+        by_chance = np.sqrt(np.quantile(ties / pairs, 0.9)) ** np.maximum(count - 1, 0) * len(count)
+        piled = (cells[:, varies] == np.nanmin(lowest)).sum() >= max(run, 0.02 * count[varies].sum())
+        constant &= (by_chance < 1e-3) & ~(piled & (lowest == np.nanmin(lowest)))
+    return values["station"].copy(data=constant)
 
 
 def with_station_ids(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with its stations labelled by distinct strings."""
-    ids = pd.Index([_station_id(label) for label in dataset["station"].values])
+    ids = pd.Index([station_id(label) for label in dataset["station"].values])
     if ids.has_duplicates:
         raise InputError(
             f"Station {listing(ids[ids.duplicated()].unique())} appears more than once. "
@@ -160,7 +176,8 @@ def with_station_ids(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(station=("station", ids.to_numpy(str), dataset["station"].attrs))
 
 
-def _station_id(label: object) -> str:
+def station_id(label: object) -> str:
+    """A station's label as text."""
     if isinstance(label, bytes):
         return label.decode(errors="replace")
     if isinstance(label, float | np.floating) and float(label).is_integer():
@@ -168,26 +185,17 @@ def _station_id(label: object) -> str:
     return str(label)
 
 
-def tidy(ds: xr.Dataset) -> xr.Dataset:
-    """A copy in memory, with plain labels and types, of all that lies along year and station."""
-    if not isinstance(ds, xr.Dataset):
-        raise InputError(
-            f"Station data must be an xarray Dataset, not a {type(ds).__name__}. See read_table."
-        )
-    if not set(DIMS) <= set(ds.dims):
-        remedy = (
-            "Reduce the series to yearly maxima first, with ds.extang.block_maxima()."
-            if {"time", "station"} <= set(ds.dims)
-            else "Rename the dims with ds.rename(), or read a table with xextang.read_table()."
-        )
-        raise InputError(
-            f"Station data needs the dims 'year' and 'station', not {listing(ds.dims)}. {remedy}"
-        )
-    for dim in DIMS:
-        if ds.sizes[dim] == 0:
-            raise InputError(f"The data has no {dim}. Check the selection that made it.")
+def tidy(ds: xr.Dataset, roles: Mapping[str, object] | None = None) -> xr.Dataset:
+    """A copy in memory, with plain labels and types, of all that lies along year and station.
+
+    `roles` gives the user's word on each role that matters, whose variable must not be left behind.
+    """
+    ds = with_usual_dims(ds)
+    refuse_other_dims(ds)
+    for role, name in (roles or {}).items():
+        _refuse_left_behind(ds, role, name)
     dataset = ds.drop_dims([dim for dim in ds.dims if dim not in DIMS]).compute().copy(deep=True)
-    dataset = with_station_ids(dataset.drop_encoding()).assign_coords(year=_years(dataset["year"]))
+    dataset = with_station_ids(dataset.drop_encoding()).assign_coords(year=whole_years(dataset))
     for name, variable in list(dataset.variables.items()):
         # Neither pandas' own types nor cftime dates with gaps can be saved to netCDF.
         if name not in DIMS and isinstance(variable.dtype, pd.api.extensions.ExtensionDtype):
@@ -200,22 +208,16 @@ def tidy(ds: xr.Dataset) -> xr.Dataset:
     return dataset.sortby("year").transpose(*DIMS)
 
 
-def _years(labels: xr.DataArray) -> xr.Variable:
-    if conventions.is_date(labels):
-        years = conventions.to_datetime64(labels.values).astype("datetime64[Y]").astype(np.int64) + 1970.0
-        years[pd.isna(labels.values)] = np.nan
-    else:
-        years = np.asarray(pd.to_numeric(labels.values, errors="coerce"), float)
-    bad = ~np.isfinite(years) | (years != np.round(years))
-    if bad.any():
-        raise InputError(f"'year' holds {listing(labels.values[bad])}. Label each block with a whole year.")
-    index = pd.Index(years.astype(np.int64))
-    if index.has_duplicates:
-        raise InputError(
-            f"Year {listing(index[index.duplicated()].unique())} appears more than once. "
-            "Keep one maximum for each year, as ds.extang.block_maxima() does."
-        )
-    return xr.Variable("year", index.to_numpy())
+def _refuse_left_behind(ds: xr.Dataset, role: str, name: object) -> None:
+    if isinstance(name, str) and name in ds.variables:
+        refuse_extra_dims(ds[name])
+    elif name is None or name is True:
+        series = [str(key) for key, variable in ds.variables.items() if set(DIMS) <= set(variable.dims)]
+        found = [
+            key for key in series if any(find_variable({key: ds.variables[key]}, r) for r in (role, "u"))
+        ]
+        if found and all(ds[key].ndim > len(DIMS) for key in found):
+            refuse_extra_dims(ds[found[0]])
 
 
 def _series(dataset: xr.Dataset) -> list[str]:
@@ -229,19 +231,25 @@ def _angle_name(dataset: xr.Dataset, angle: str | bool | None, magnitude_name: s
     if name is None:
         others = [other for other in _series(dataset) if other != magnitude_name]
         raise InputError(
-            "No variable has a usual name for the angle, such as 'direction'. Pass angle=False to fit the "
-            f"magnitudes alone, or name a direction or a date with angle= (there is {listing(others)})."
+            "No variable has a usual name for the angle, such as 'direction'. Pass ",
+            Argument("angle", False),
+            " to fit the magnitudes alone, or name a direction or a date with ",
+            Argument("angle"),
+            f" (there is {listing(others)}).",
         )
     if name == magnitude_name:
-        raise InputError(f"{name!r} is both the magnitude and the angle. Name another with angle=, or False.")
+        raise InputError(
+            f"{name!r} is both the magnitude and the angle. Name another with ",
+            Argument("angle"),
+            ", or pass ",
+            Argument("angle", False),
+            ".",
+        )
     return name
 
 
 def _along_both(dataset: xr.Dataset, name: str) -> xr.DataArray:
-    if dataset[name].dims != DIMS:
-        raise InputError(
-            f"{name!r} has dims {dataset[name].dims}. Give it a value for each year and station."
-        )
+    refuse_extra_dims(dataset[name])
     return dataset[name]
 
 
@@ -270,10 +278,10 @@ def _numbers(dataset: xr.Dataset, name: str) -> xr.DataArray:
     return values
 
 
-def _refuse_empty(values: xr.DataArray, remedy: str) -> None:
+def _refuse_empty(values: xr.DataArray, *remedy: Part) -> None:
     present = values.values[~np.isnan(values.values)]
     if present.size == 0:
-        raise InputError(f"{values.name!r} is missing everywhere. {remedy}")
+        raise InputError(f"{values.name!r} is missing everywhere. ", *remedy)
     if present.size > 1 and np.ptp(present) == 0:
         first = place(values.notnull())
-        raise InputError(f"{values.name!r} is constant: it has one value, at {first}. {remedy}")
+        raise InputError(f"{values.name!r} is constant: it has one value, at {first}. ", *remedy)

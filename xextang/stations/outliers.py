@@ -1,6 +1,6 @@
 """How far maxima and stations stand from their neighbours, whatever the unit and the tail."""
 
-import warnings
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,7 +11,7 @@ from xextang.metadata.geometry import Floats
 
 _NEIGHBOURS = 5
 _FEWEST_YEARS = 8
-_FEWEST_STATIONS = 8
+_FEWEST_STATIONS = 4
 _FEWEST_VALUES = 50
 # The standard Gumbel's median, and the distance between its 10% and 80% quantiles.
 _GUMBEL_MEDIAN, _GUMBEL_SPREAD = 0.3665, 2.334
@@ -21,17 +21,24 @@ _HIGH = ((0.3, 1.0), (0.003, 2.0))
 _LOW_SCORES = (-5.5, -7.0)
 # The least ratio to the neighbours' level (knots for m/s is 1.9, km/h 3.6), and in robust deviations.
 _LEVELS = ((1.75, 6.0), (2.8, 8.0))
+# A ratio within two deviations of a change of units needs only this many, where the site does not explain it.
+_UNITS_DEVIATIONS = 5.0
+SPEED_RATIOS, LENGTH_RATIOS = (1.609, 1.852, 1.944, 2.237, 3.281, 3.6, 10), (2.54, 3.281, 10, 25.4)
+# In metres above or below the neighbours.
+_LIKE_ALTITUDE = 200.0
 
 
-def _quantile(values: Floats, probability: float | list[float], axis: int) -> Floats:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Empty stations give NaN.
-        return np.nanquantile(values, probability, axis=axis)
+def quantiles(values: Floats, *probabilities: float) -> Floats:
+    """Each column's quantiles, leaving out NaN. NumPy's own way loops over the columns in Python."""
+    ordered = np.sort(values, axis=0)
+    rows = np.outer(probabilities, np.maximum(np.isfinite(values).sum(axis=0) - 1, 0))
+    below, above = (np.take_along_axis(ordered, side(rows).astype(int), 0) for side in (np.floor, np.ceil))
+    return below + rows % 1 * (above - below)
 
 
-def _neighbours(coordinates: Floats) -> np.ndarray:
+def nearest_others(coordinates: Floats, count: int = _NEIGHBOURS) -> np.ndarray:
     """The indices of each station's nearest others, (station, neighbour)."""
-    count = min(_NEIGHBOURS, len(coordinates) - 1)
+    count = min(count, len(coordinates) - 1)
     found = KDTree(coordinates).query(coordinates, list(range(1, count + 2)))[1]
     itself = found == np.arange(len(found))[:, None]
     return np.take_along_axis(found, np.argsort(itself, axis=1, kind="stable"), axis=1)[:, :count]
@@ -56,7 +63,7 @@ def _shape(scores: Floats) -> float:
 
 def grade_values(maxima: Floats, coordinates: Floats) -> np.ndarray:
     """For each (year, station): 0 if ordinary, 1 if odd, 2 if very odd for its station and its neighbours."""
-    low, median, high = _quantile(maxima, [0.1, 0.5, 0.8], 0)
+    low, median, high = quantiles(maxima, 0.1, 0.5, 0.8)
     usable = (np.isfinite(maxima).sum(axis=0) >= _FEWEST_YEARS) & (high > low)
     grades = np.zeros(maxima.shape, int)
     count = np.isfinite(maxima[:, usable]).sum()
@@ -66,26 +73,55 @@ def grade_values(maxima: Floats, coordinates: Floats) -> np.ndarray:
     spread = np.maximum(high - low, np.median((high - low)[usable]))
     scores = np.where(usable, (maxima - median) / spread * _GUMBEL_SPREAD + _GUMBEL_MEDIAN, np.nan)
     shape = _shape(scores[np.isfinite(scores)])
-    around = np.nan_to_num(scores)[:, _neighbours(coordinates)]
+    around = np.nan_to_num(scores)
     # One storm lifts the neighbours too.
-    alone = around.max(axis=-1) < scores / 3
+    alone = reduce(np.maximum, (around[:, near] for near in nearest_others(coordinates).T)) < scores / 3
     for (chance, margin), lowest in zip(_HIGH, _LOW_SCORES, strict=True):
         highest = _level(np.log(count / chance), max(shape + margin / np.sqrt(count), 0))
         grades += ((scores > highest) & alone) | (scores < lowest * (1 - min(shape, 0)))
     return grades
 
 
-def grade_stations(maxima: Floats, coordinates: Floats) -> tuple[np.ndarray, Floats]:
-    """The same grades for each station's median, and its ratio to the neighbours'. Needs positive data."""
-    median = _quantile(maxima, 0.5, 0)
+def grade_stations(
+    maxima: Floats, coordinates: Floats, altitude: Floats | None, unit_ratios: tuple[float, ...]
+) -> tuple[np.ndarray, Floats]:
+    """The same grades for each station's median, and the neighbours' median."""
+    low, median, high = quantiles(maxima, 0.25, 0.5, 0.75)
     usable = np.isfinite(maxima).sum(axis=0) >= 3
-    grades, ratios = np.zeros(median.size, int), np.ones(median.size)
     # A ratio means nothing on a scale whose zero lies among the values.
-    if usable.sum() < _FEWEST_STATIONS or not (_quantile(maxima[:, usable], 0.1, 0) > 0).all():
-        return grades, ratios
-    levels = np.log(median[usable])
-    gaps = levels - np.median(levels[_neighbours(coordinates[usable])], axis=1)
-    deviation = np.quantile(np.abs(gaps), 0.75) / 1.15
-    grades[usable] = sum(np.abs(gaps) > max(np.log(ratio), times * deviation) for ratio, times in _LEVELS)
-    ratios[usable] = np.exp(gaps)
-    return grades, ratios
+    has_ratios = not (low[usable] < 0).any()
+    usable &= (median > 0) | (not has_ratios)
+    grades, around = np.zeros(median.size, int), np.full(median.size, np.nan)
+    if usable.sum() < _FEWEST_STATIONS:
+        return grades, around
+    near = nearest_others(coordinates[usable])
+    around[usable] = np.median(median[usable][near], axis=1)
+    median, spread = median[usable], np.median((high - low)[usable])
+    gaps = np.abs(np.log(median / around[usable]) if has_ratios else median - around[usable])
+    deviation = np.quantile(gaps, 0.75, method="lower") / 1.15
+    if not has_ratios:
+        grades[usable] = sum(gaps > 1.5 * times * max(deviation, spread / 3) for _, times in _LEVELS)
+        return grades, around
+    by_size = sum(gaps > max(np.log(ratio), times * deviation) for ratio, times in _LEVELS)
+    # The medians of a few stations may agree by chance, but each still has its own error.
+    deviation = max(
+        deviation, spread / np.median(median) / np.sqrt(np.isfinite(maxima[:, usable]).sum() / len(gaps))
+    )
+    converted = np.abs(gaps[:, None] - np.log(unit_ratios)).min(axis=1) < 2 * deviation
+    converted &= gaps > max(np.log(1.5), _UNITS_DEVIATIONS * deviation)
+    if altitude is not None:
+        converted &= ~(np.abs(altitude[usable] - np.median(altitude[usable][near], axis=1)) > _LIKE_ALTITUDE)
+    grades[usable] = np.where(converted, 2, by_size)
+    return grades, around
+
+
+def tail_skew(maxima: Floats) -> tuple[float, int]:
+    """The mean L-skewness of the stations' records, and the number of values behind it."""
+    count = np.isfinite(maxima).sum(axis=0)
+    usable = (count >= _FEWEST_YEARS) & (np.fmax.reduce(maxima) > np.fmin.reduce(maxima))
+    ordered, count = np.sort(maxima[:, usable], axis=0), count[usable]
+    rank = np.arange(len(ordered))[:, None]
+    first = rank / (count - 1)
+    second, third = 2 * first - 1, 6 * first * (rank - 1) / (count - 2) - 6 * first + 1
+    skews = np.nansum(third * ordered, axis=0) / np.nansum(second * ordered, axis=0)
+    return float(skews @ count / max(count.sum(), 1)), int(count.sum())

@@ -1,49 +1,247 @@
 """Deciding how values were recorded, from the user's word and from the values themselves."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from xextang.stations import stored
-from xextang.stations.observations import DIMS, Observations
+from xextang.core.errors import Argument, InputError, warn
+from xextang.metadata import conventions
+from xextang.stations import arcs, stored
+from xextang.stations.censoring import censored_bounds, find_pile
+from xextang.stations.observations import DIMS, Observations, as_numbers
+from xextang.stations.season import RISK_COVERAGE
+from xextang.stations.steps import Steps, coarse_steps, magnitude_steps
+from xextang.stations.stretches import next_breaks
+
+Rounding = Mapping[str, float | str | None] | Literal[False] | None
+Tail = Literal["upper", "lower"] | None
+
+# A block that saw none of the risk still has a maximum, which then says next to nothing.
+_LEAST_EXPOSURE = 0.01
 
 
 def with_recording(
     observations: Observations,
     *,
-    rounding: Any = None,
-    censor_below: Any = None,
+    rounding: Rounding = None,
+    censor_below: float | Literal[False] | None = None,
     part_years: bool = False,
     breaks: Any = None,
-    tail: str | None = None,
+    tail: Tail = None,
 ) -> Observations:
     """Return the observations with the variables of `stored` that these arguments of `fit` call for."""
     data = observations.dataset.drop_vars(stored.VARIABLES, errors="ignore")
-    values, steps = observations.maxima, rounding or {}
-    methods = data[observations.magnitude_name].attrs.get("cell_methods", "")
-    if tail == "lower" or (tail is None and "minimum" in methods):
-        data[stored.SIGN] = -1.0
-    half = steps.get("magnitude", 0) / 2
-    lower, upper = values - half, values + half
-    if censor_below is not None and censor_below is not False:
-        censored = values <= censor_below
-        lower[censored], upper[censored] = -np.inf, censor_below + half
-        if censor_below == 0:
-            data[stored.FLOOR] = 0.0
-    if (lower < upper).any():
-        data[stored.LOWER], data[stored.UPPER] = (DIMS, lower), (DIMS, upper)
-    if steps.get("angle") and observations.radians is not None:
-        data[stored.CENTRE] = DIMS, np.degrees(observations.radians)
-        data[stored.ARC] = DIMS, np.full(values.shape, float(steps["angle"]))
+    magnitude = data[observations.magnitude_name]
+    step, arc = _stated_steps(rounding, observations)
+    added = _bounds(magnitude, step, censor_below) | _arcs(observations, arc)
+    added |= sign_variables(magnitude, tail)
+    if not isinstance(part_years, bool | np.bool_):
+        raise InputError(Argument("part_years", part_years), " cannot be used. Give True or False.")
     if part_years:
-        data[stored.EXPOSURE] = data["coverage"].where(data["coverage"] > 0, 1.0)
-    if breaks is not None:
-        ends, years = np.full(values.shape, np.nan), data["year"].values
-        for station, year in sorted(zip(breaks["station"], breaks["year"], strict=True), reverse=True):
-            ends[years < year, data.indexes["station"].get_loc(station)] = year
-        ends[np.isnan(values)] = np.nan
-        factor = np.nanmin(values) >= 0
-        attrs = {"effect": "factor", "prior_sd": 0.5} if factor else {"effect": "offset", "prior_sd": 10.0}
-        data[stored.NEXT_BREAK] = DIMS, ends, attrs
-    return replace(observations, dataset=data)
+        added[stored.EXPOSURE] = _exposure(data, magnitude)
+    if breaks is not None and breaks is not False:
+        added[stored.NEXT_BREAK] = next_breaks(breaks, magnitude)
+    return replace(observations, dataset=data.assign(added))
+
+
+def sign_variables(magnitude: xr.DataArray, tail: Tail) -> dict[str, xr.Variable]:
+    """Return the variable that stores the tail, unless it is the upper one merely by default."""
+    sign = tail_sign(magnitude, tail)
+    return {stored.SIGN: xr.Variable((), sign)} if sign < 0 or tail is not None else {}
+
+
+def tail_sign(magnitude: xr.DataArray, tail: Tail = None) -> float:
+    """Return −1 for minima, and otherwise 1. With no `tail`, the last reduction over time says which."""
+    if tail is None:
+        methods = re.sub(r"\(.*?\)", "", str(magnitude.attrs.get("cell_methods", "")).casefold())
+        found = re.findall(r"\b(?:\w*time|year|t):\s*(?:\w+:\s*)*(\w+)", methods)
+        return -1.0 if found and found[-1] in ("minimum", "min") else 1.0
+    if not isinstance(tail, str) or tail not in ("upper", "lower"):
+        raise InputError(
+            Argument("tail", tail), " cannot be used. Give 'upper' for maxima or 'lower' for minima."
+        )
+    return -1.0 if tail == "lower" else 1.0
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+
+
+def _stated_steps(rounding: Any, observations: Observations) -> tuple[Any, Any]:
+    """Return the steps of the magnitude and of the angle: 0 for exact, and None for one to find."""
+    if rounding is False:
+        return 0.0, 0.0
+    rounding = {} if rounding is None else rounding
+    if not isinstance(rounding, Mapping) or not set(rounding) <= {"magnitude", "angle"}:
+        example = Argument("rounding", {"magnitude": 1, "angle": 45})
+        raise InputError(
+            Argument("rounding", rounding), " cannot be used. Give the steps as in ", example, "."
+        )
+    step, arc = (0.0 if rounding.get(key) is False else rounding.get(key) for key in ("magnitude", "angle"))
+    if step is not None and not (
+        _is_number(step) and 0 <= step <= np.ptp(observations.maxima[np.isfinite(observations.maxima)]) * 10
+    ):
+        raise InputError(
+            Argument("rounding", {"magnitude": step}),
+            " cannot be the step of these values. Give it in their units, or 0 if they are exact.",
+        )
+    is_month = isinstance(arc, str) and arc == "month" and observations.angle_kind != "direction"
+    if arc is not None and not is_month and not (_is_number(arc) and 0 <= arc <= 180):
+        raise InputError(
+            Argument("rounding", {"angle": arc}),
+            " cannot be used. Give degrees from 0 to 180, such as 45 for 8 compass points, "
+            "or 'month' for dates.",
+        )
+    return step, arc
+
+
+def _bounds(magnitude: xr.DataArray, step: float | None, censor_below: Any) -> dict[str, xr.Variable]:
+    values, added = magnitude.values, {}
+    if step is None:
+        steps = magnitude_steps(values)
+        used = coarse_steps(values, steps)
+    else:
+        steps = used = Steps(values, np.isfinite(values) * float(step))
+    lower, upper = used.centre - used.width / 2, used.centre + used.width / 2
+    # Taking values as exact does not turn the ties that rounding explains into a pile.
+    bound = _bound(
+        magnitude, censor_below, magnitude_steps(values) if step == 0 and censor_below is None else steps
+    )
+    if bound is not None:
+        censored = values <= bound + 2e-7 * abs(bound)  # Single precision may lie just over it.
+        if censored.sum() == np.isfinite(values).sum():
+            raise InputError(
+                Argument("censor_below", bound),
+                f" censors every value of {magnitude.name!r}. Give a lower bound.",
+            )
+        lower[censored], upper[censored] = -np.inf, censored_bounds(bound, steps)[censored]
+        added[stored.BOUND] = xr.Variable((), bound)
+    if bound == 0:
+        added[stored.FLOOR] = xr.Variable((), 0.0)
+    if (lower < upper).any():
+        attrs = {stored.STATED_STEP: float(step)} if step else {}
+        added |= {stored.LOWER: xr.Variable(DIMS, lower, attrs), stored.UPPER: xr.Variable(DIMS, upper)}
+    return added
+
+
+def _bound(magnitude: xr.DataArray, censor_below: Any, steps: Steps) -> float | None:
+    if censor_below is False:
+        return None
+    if censor_below is not None:
+        if not _is_number(censor_below):
+            raise InputError(
+                Argument("censor_below", censor_below), " cannot be used. Give a number, or False."
+            )
+        return float(censor_below)
+    pile = find_pile(magnitude.values, steps)
+    if pile is not None:
+        warn(
+            f"{int((magnitude == pile).sum())} of the {int(magnitude.count())} values of {magnitude.name!r} "
+            f"are its minimum, so they are censored: each means 'at most {pile:g}'. Confirm that with ",
+            Argument("censor_below", pile),
+            ", or take them as they are with ",
+            Argument("censor_below", False),
+            ". If they stand for missing values, set them to NaN.",
+        )
+    return pile
+
+
+def _arcs(observations: Observations, step: float | str | None) -> dict[str, xr.Variable]:
+    if observations.radians is None or step == 0:
+        return {}
+    written = observations.dataset[observations.angle_name].values
+    is_date = observations.angle_kind == "season"
+    if isinstance(step, str):
+        found = arcs.month_arcs(written)
+    elif step is not None:
+        centre = np.degrees(observations.radians) if is_date else arcs.true_points(written, step)
+        found = Steps(centre, np.isfinite(centre) * float(step))
+    else:
+        found = arcs.date_arcs(written) if is_date else arcs.coarse_arcs(written, arcs.angle_arcs(written))
+    if not found.width.any():
+        return {}
+    attrs = {"units": "degrees"}
+    return {
+        stored.CENTRE: xr.Variable(DIMS, found.centre, attrs),
+        stored.ARC: xr.Variable(DIMS, found.width, attrs | ({stored.STATED_STEP: step} if step else {})),
+    }
+
+
+def coverage_of(data: xr.Dataset) -> xr.DataArray | None:
+    """Return the share of the year's risk that each block saw, or else of its time, if the data says."""
+    name = next((name for name in (RISK_COVERAGE, "coverage") if name in data.variables), None)
+    return None if name is None else data[name]
+
+
+def _exposure(data: xr.Dataset, magnitude: xr.DataArray) -> xr.Variable:
+    coverage = coverage_of(data)
+    if coverage is None:
+        raise InputError(
+            Argument("part_years", True),
+            " needs a variable 'coverage': the observed share of each block, from 0 to 1. "
+            "Block maxima that are made from a series have it.",
+        )
+    share = as_numbers(coverage).broadcast_like(magnitude).transpose(*DIMS)
+    unusable = magnitude.notnull() & ~((share >= 0) & (share <= 1 + 1e-6))
+    if unusable.any():
+        raise InputError(
+            f"{coverage.name!r} is {share.values[unusable.values][0]:g} at {conventions.place(unusable)}. "
+            "Give each value's observed share of its block, from 0 to 1 and not in per cent."
+        )
+    blanked = magnitude.isnull() & (share >= 0.5)
+    if blanked.any() and not (magnitude.notnull() & (share < 0.9)).any():
+        warn(
+            f"The part year at {conventions.place(blanked)} has no value, so it cannot count. "
+            "Keep part years when the blocks are made, with ",
+            Argument("min_coverage", 0.3),
+            ".",
+        )
+    return xr.Variable(DIMS, np.where(magnitude.notnull(), share.values.clip(_LEAST_EXPOSURE, 1), 1.0))
+
+
+def described(observations: Observations) -> list[str]:
+    """Return a sentence on each way in which the values were not taken as exact maxima of whole years."""
+    magnitudes, directions = observations.magnitudes, observations.directions
+    lower, upper, exposure = magnitudes.filled()
+    units, data = f" {observations.units}".rstrip(), observations.dataset
+    sentences = ["The values are minima."] if magnitudes.sign < 0 else []
+
+    def share(chosen: np.ndarray, values: np.ndarray = observations.maxima) -> str:
+        return f"{chosen.sum():,} of {np.isfinite(values).sum():,}"
+
+    if (rounded := np.isfinite(lower) & (lower < upper)).any():
+        sentences.append(
+            f"{share(rounded)} values are rounded, to {_steps((upper - lower)[rounded])}{units}."
+        )
+    if np.isinf(lower).any():
+        sentences.append(
+            f"{share(np.isinf(lower))} values mean 'at most {float(data[stored.BOUND]):g}{units}'."
+        )
+    if directions is not None and directions.step is not None and directions.step.any():
+        widths = np.degrees(directions.step[directions.step > 0])
+        monthly = observations.angle_kind == "season" and ((widths > 27) & (widths < 31)).all()
+        step = "the month" if monthly else f"{_steps(widths)}°"
+        sentences.append(f"{share(directions.step > 0, directions.radians)} angles are rounded, to {step}.")
+    if (exposure < 1).any():
+        sentences.append(f"{share(exposure < 1)} blocks count as part years.")
+    if count := len(observations.breaks):
+        sentences.append(
+            f"Records have {count} break{'s' * (count > 1)}; results describe the time after the last."
+        )
+    return sentences
+
+
+def _steps(widths: np.ndarray) -> str:
+    counts = pd.Series(widths).round(9).value_counts()
+    names = list(dict.fromkeys(f"{step:.4g}" for step in counts.index))
+    return (
+        f"steps of {' or '.join(names)}"
+        if len(names) < 4
+        else f"steps of {widths.min():.4g} to {widths.max():.4g}"
+    )

@@ -60,7 +60,9 @@ def magnitude_steps(values: np.ndarray) -> Steps:
         # Where ties are the rule, a short record without any is rounded too.
         tied[:] = True
     if tied.any():
-        centre[:, tied], width[:, tied] = _on_lattices(values[:, tied], telling[:, tied], scale[tied], decimal[tied])
+        centre[:, tied], width[:, tied] = _on_lattices(
+            values[:, tied], telling[:, tied], scale[tied], decimal[tied]
+        )
     return Steps(centre, width)
 
 
@@ -126,7 +128,9 @@ def _on_lattices(values: np.ndarray, telling: np.ndarray, scale: np.ndarray, dec
         point = origin + step * np.round((x - origin) / step)
         # A converted value was rounded again, to the last decimal.
         slack = np.where(is_converted[ways], 0.501 * last, _EXACT * scale[stations] / 2)
-        distinct = np.where(is_converted[ways], (step > 2.5 * last) & (last < scale[stations]), step > 1.5 * last)
+        distinct = np.where(
+            is_converted[ways], (step > 2.5 * last) & (last < scale[stations]), step > 1.5 * last
+        )
         return point, step, (ways == 0) | (distinct & (np.abs(x - point) <= slack))
 
     def evidence(ways: np.ndarray, stations: np.ndarray) -> np.ndarray:
@@ -135,6 +139,7 @@ def _on_lattices(values: np.ndarray, telling: np.ndarray, scale: np.ndarray, dec
 
     # A station's own lattices pass through two of its values for nothing.
     doubts = 2.0 * is_converted
+    doubts[own.shape[1] :] += 3.0 * (np.abs(shared[1] / shared[0] - np.round(shared[1] / shared[0])) > 0.01)
     doubts[1 : own.shape[1]] = 10.0
     ways = likeliest_ways(telling, evidence, doubts, always=own.shape[1])
     point, step, allowed = nearest(ways, np.arange(values.shape[1]))

@@ -17,7 +17,11 @@ NEXT_BREAK = "recorded_next_break"
 CENTRE, ARC = "recorded_centre", "recorded_arc"
 #: With no dims: −1 for minima, and the level below which none is predicted.
 SIGN, FLOOR = "recorded_sign", "recorded_floor"
-VARIABLES = (LOWER, UPPER, EXPOSURE, NEXT_BREAK, CENTRE, ARC, SIGN, FLOOR)
+#: With no dims: the bound at or under which values are censored.
+BOUND = "recorded_bound"
+VARIABLES = (LOWER, UPPER, EXPOSURE, NEXT_BREAK, CENTRE, ARC, SIGN, FLOOR, BOUND)
+#: The attribute of LOWER and of ARC that holds a step which the user stated.
+STATED_STEP = "stated_step"
 
 
 def _array(dataset: xr.Dataset, name: str) -> np.ndarray | None:

@@ -1,0 +1,100 @@
+"""From the layouts in which yearly values come to the dims (year, station)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.core.errors import Action, InputError
+from xextang.core.text import listing
+from xextang.metadata import conventions
+
+DIMS = ("year", "station")
+_SHORTEST_YEAR = np.timedelta64(355, "D")
+
+
+def is_yearly(time: xr.DataArray) -> bool:
+    """Whether the labels of a time axis are years, or dates that are at least a year apart."""
+    if not conventions.is_date(time):
+        return time.dtype.kind in "iuf" and bool(((time >= 1000) & (time <= 9999) & (time % 1 == 0)).all())
+    dates = np.sort(conventions.to_datetime64(time.values))
+    return len(dates) > 1 and bool((np.diff(dates) >= _SHORTEST_YEAR).all())
+
+
+def with_usual_dims(ds: xr.Dataset) -> xr.Dataset:
+    """Return the data with yearly values along `year`, and a station alone along `station`. Stays lazy."""
+    if not isinstance(ds, xr.Dataset):
+        raise InputError(
+            f"Station data must be an xarray Dataset, not a {type(ds).__name__}. See read_table."
+        )
+    if "year" not in ds.dims and "time" in ds.dims and is_yearly(ds["time"]):
+        ds = ds.drop_vars("year", errors="ignore").rename(time="year")
+    along = "year" if "year" in ds.dims else "time"
+    others = {dim for variable in ds.variables.values() if along in variable.dims for dim in variable.dims}
+    others -= {along, "station"}
+    ds = ds.squeeze([dim for dim in others if ds.sizes[dim] == 1])
+    if "station" in ds.dims or along not in ds.dims or set(ds.dims) - {along, "sector"}:
+        return ds
+    # Everything but a CRS describes the one station.
+    label = ds["station"].values.reshape(1) if "station" in ds.variables and not ds["station"].ndim else ["1"]
+    ds = ds.drop_vars("station", errors="ignore")
+    own = {
+        name: variable.set_dims((*variable.dims, "station"))
+        for name, variable in ds.variables.items()
+        if name not in ds.dims and not {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(variable.attrs)
+    }
+    return ds.assign(own).assign_coords(station=label)
+
+
+def refuse_other_dims(ds: xr.Dataset) -> None:
+    """Raise unless the data has both dims, and something along each."""
+    if not set(DIMS) <= set(ds.dims):
+        remedy = (
+            (
+                "Reduce the series to yearly maxima first, with ",
+                Action("block_maxima", "ds.extang.block_maxima()"),
+                ".",
+            )
+            if "time" in ds.dims
+            else ("Rename the dims with ds.rename(), or read a table with xextang.read_table().",)
+        )
+        raise InputError(
+            f"Station data needs the dims 'year' and 'station', not {listing(ds.dims)}. ", *remedy
+        )
+    for dim in DIMS:
+        if ds.sizes[dim] == 0:
+            raise InputError(f"The data has no {dim}. Check the selection that made it.")
+
+
+def refuse_extra_dims(variable: xr.DataArray, dims: tuple[str, str] = DIMS) -> None:
+    """Raise unless a variable lies along just these dims."""
+    if extra := [str(dim) for dim in variable.dims if dim not in dims]:
+        raise InputError(
+            f"{variable.name!r} also lies along {listing(extra)}. Keep one value for each {dims[0]} and "
+            f"station: select it, as in ds.isel({extra[0]}=0), or combine them, as in ds.max({extra[0]!r})."
+        )
+    if len(variable.dims) < len(dims):
+        raise InputError(
+            f"{variable.name!r} has dims {variable.dims}. Give it a value for each {dims[0]} and station."
+        )
+
+
+def whole_years(dataset: xr.Dataset) -> xr.Variable:
+    """Return the labels of `year` as integers. They may repeat only in different members of an ensemble."""
+    labels = dataset["year"]
+    if conventions.is_date(labels):
+        years = conventions.to_datetime64(labels.values).astype("datetime64[Y]").astype(np.int64) + 1970.0
+        years[pd.isna(labels.values)] = np.nan
+    else:
+        years = np.asarray(pd.to_numeric(labels.values, errors="coerce"), float)
+    bad = ~np.isfinite(years) | (years != np.round(years))
+    if bad.any():
+        raise InputError(f"'year' holds {listing(labels.values[bad])}. Label each block with a whole year.")
+    blocks = pd.DataFrame({"year": years.astype(np.int64)})
+    if "member" in dataset.variables and dataset["member"].dims == ("year",):
+        blocks["member"] = dataset["member"].values
+    if blocks.duplicated().any():
+        raise InputError(
+            f"Year {listing(blocks['year'][blocks.duplicated()].unique())} appears more than once. "
+            "Keep one maximum for each year, as ds.extang.block_maxima() does."
+        )
+    return xr.Variable("year", blocks["year"].to_numpy())
