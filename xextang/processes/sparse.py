@@ -42,7 +42,9 @@ class Pattern:
         self.first = np.repeat(np.arange(len(sites), dtype=np.int32), np.diff(pairs.indptr))
         self.second = pairs.indices.astype(np.int32)
         self.distances = np.sqrt(sum(np.square(x[self.first] - x[self.second]) for x in coordinates.T))
-        numbers = sparse.csr_array((np.arange(pairs.nnz, dtype=np.int32), pairs.indices, pairs.indptr), pairs.shape)
+        numbers = sparse.csr_array(
+            (np.arange(pairs.nnz, dtype=np.int32), pairs.indices, pairs.indptr), pairs.shape
+        )
         self._places = np.empty((-(-rows // _LANES), size * (size + 1) // 2, _LANES), np.int32)
         for block in range(0, len(self._places), _BLOCKS):
             part = self._places[block : block + _BLOCKS]

@@ -1,0 +1,129 @@
+"""The approximation as an engine."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import Argument, InputError
+from xextang.core.progress import progress_bar
+from xextang.core.workers import workers
+from xextang.engines.approximate import limits, tasks
+from xextang.engines.approximate.angles import AnglePart
+from xextang.engines.approximate.diagnostics import Diagnosis, complaint
+from xextang.engines.approximate.latent import Part
+from xextang.engines.approximate.magnitudes import MagnitudePart
+from xextang.engines.approximate.propagation import propagate
+from xextang.engines.approximate.within_year import draw_within_year
+from xextang.engines.base import Result, Settings, Statistic
+from xextang.model.problem import Problem
+from xextang.processes.sparse import Pattern
+
+# The hyperparameters' likelihood takes at most this many sites. More would sharpen what is sharp enough.
+_HYPERPARAMETER_SITES = 3000
+# Draws come in at least this many groups, of at most this many.
+_FEWEST_GROUPS, _LARGEST_GROUP = 60, 16
+_DRAW_TASKS = 8
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+
+
+@dataclass(frozen=True)
+class ApproximateEngine:
+    """Independent draws from a Gaussian approximation at each site, smoothed by sparse processes."""
+
+    def refuse_too_large(self, stations: int, years: int, settings: Settings) -> None:
+        limits.refuse_too_large(stations, years, settings.chains, settings.draws)
+
+    def run(self, problem: Problem, settings: Settings) -> Result:
+        if problem.angle and len(problem.angle.gev_terms):
+            raise InputError(
+                "Only MCMC can fit mu, sigma, xi or q() as terms of the angle. Take them out, or use ",
+                Argument("method", "mcmc"),
+                ".",
+            )
+        stations = len(problem.coordinates)
+        shape = settings.chains, limits.draws_per_chain(stations, settings.chains, settings.draws)
+        draws: dict[str, np.ndarray] = {}
+        diagnoses = []
+        bar = progress_bar(settings.progress, total=100.01, desc="Fitting (approximate)", bar_format=_BAR)
+        with bar, one_blas_thread():
+            parts: list[Part] = [MagnitudePart(problem)]
+            parts += [AnglePart(problem.angle, problem.coordinates)] if problem.angle else []
+            pattern = Pattern.of(problem.coordinates)
+            work = tasks.Work(
+                {part.name: part for part in parts}, pattern, pattern.thinned(_HYPERPARAMETER_SITES)
+            )
+            with workers(work, settings.scheduler, _DRAW_TASKS) as run_all:
+                for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
+                    run = tasks.Runner(work, run_all, bar)
+                    own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed)
+                    draws |= {name: values.reshape(*shape, *values.shape[1:]) for name, values in own.items()}
+                    diagnoses.append(diagnosis)
+        return Result(
+            draws,
+            complaint(diagnoses, problem.labels.get("mu") or list(map(str, range(stations)))),
+            {diagnosis.name: diagnosis.record() for diagnosis in diagnoses},
+            _statistics(diagnoses),
+            allows_for_storms=True,
+        )
+
+
+def _fit_part(
+    part: Part, run: tasks.Runner, share: float, total: int, seed: np.random.SeedSequence
+) -> tuple[dict[str, np.ndarray], Diagnosis]:
+    """Return `total` draws of one part, (draw, ...), and its diagnosis."""
+    found, processes = propagate(part, run, 0.4 * share), part.latent.processes
+    width = int(np.clip(total // _FEWEST_GROUPS, 1, _LARGEST_GROUP))
+    count, rng = -(-total // width), tasks.generator(seed)
+    jobs = [
+        partial(tasks.integrate, part.name, index, found.pseudo, mode, count, own)
+        for index, (mode, own) in enumerate(zip(found.modes, seed.spawn(len(processes)), strict=True))
+    ]
+    integrated = run(jobs, 0.1 * share)
+    groups = [
+        tasks.Group([values[index] for values, _ in integrated], min(width, total - index * width), own)
+        for index, own in enumerate(seed.spawn(count))
+    ]
+    starts = range(min(_DRAW_TASKS, count))
+    jobs = [
+        partial(tasks.draw_groups, part.name, found.pseudo, found.mean, groups[s::_DRAW_TASKS])
+        for s in starts
+    ]
+    draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))
+    effective = {process.name: size for process, (_, size) in zip(processes, integrated, strict=True)}
+    if isinstance(part, AnglePart):
+        within, effective["angle"] = draw_within_year(part, run.work.pattern, found.mean, total, rng)
+        draws |= within
+    outside = draws.pop("outside", np.zeros((1, len(found.mean)))).mean(axis=0)
+    shared = found.pseudo.shared.nearest if found.pseudo.shared else None
+    sizes = {name: size for name, size in effective.items() if size is not None}
+    return draws, Diagnosis(
+        part.name, found.rounds, found.change, sizes, iterations, found.shares, outside, shared
+    )
+
+
+def _shuffled(results: list[list], places: np.ndarray) -> tuple[dict[str, np.ndarray], int]:
+    """Join the groups' draws at their `places`, emptying `results` so that they are never held twice."""
+    joined = {name: np.empty((len(places), *v.shape[1:]), v.dtype) for name, v in results[0][0][0].items()}
+    start = most = 0
+    for groups in results:
+        while groups:
+            draws, iterations = groups.pop()
+            size = len(next(iter(draws.values())))
+            for name, values in draws.items():
+                joined[name][places[start : start + size]] = values
+            start, most = start + size, max(most, iterations)
+    return joined, most
+
+
+def _statistics(diagnoses: list[Diagnosis]) -> dict[str, Statistic]:
+    shares = np.min([diagnosis.shares for diagnosis in diagnoses], axis=0)
+    return {
+        "normality": Statistic(
+            ("station",), shares, "nearness of a site's posterior to a normal one, up to 1"
+        ),
+        "outside_support": Statistic(
+            ("station",), diagnoses[0].outside, "share of draws that were moved into the GEV's support"
+        ),
+    }

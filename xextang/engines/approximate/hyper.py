@@ -1,0 +1,187 @@
+"""Integrating over a few hyperparameters: their mode by Newton's method, then importance sampling."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, special, stats
+
+from xextang.model.hyperprior import Hyperparameter, Prior
+
+#: Hyperparameters by name, fixed ones included.
+Values = dict[str, Any]
+LogLikelihood = Callable[[Values], float]
+
+_NEWTON_STEPS, _LONGEST_STEP, _DIFFERENCE = 40, 2.0, 0.2
+_FREEDOM, _ADAPTATIONS, _ENOUGH = 6, 4, 100
+
+
+@dataclass(frozen=True)
+class Unbounded:
+    """A hyperparameter with a prior, as a log or a logit that can take any value."""
+
+    lower: float
+    upper: float
+    prior: Any  # frozen
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, prior: Prior, lowest: float, highest: float) -> "Unbounded":
+        """Cut the prior to the values that its parameter can take, and find its middle and its width."""
+        frozen = prior.frozen()
+        lower, upper = max(prior.support()[0], lowest), min(prior.support()[1], highest)
+        below, within = frozen.cdf(lower), frozen.cdf(upper) - frozen.cdf(lower)
+        with np.errstate(all="ignore"):
+            x = frozen.ppf(below + within * special.ndtr([-1, 0, 1])) - lower
+            low, centre, high = np.clip(np.log(x if math.isinf(upper) else x / (upper - lower - x)), -60, 60)
+        return cls(lower, upper, frozen, centre, float(np.clip((high - low) / 2, 1e-6, 3)))
+
+    def value(self, z: Any) -> Any:
+        """Return the hyperparameter itself."""
+        if math.isinf(self.upper):
+            return self.lower + np.exp(z)
+        return self.lower + (self.upper - self.lower) * special.expit(z)
+
+    def log_prior(self, z: np.ndarray) -> np.ndarray:
+        """Return the log density of z, but for a constant."""
+        return (
+            self.prior.logpdf(self.value(z)) + z - (0 if math.isinf(self.upper) else 2 * np.logaddexp(0, z))
+        )
+
+
+class Setting(NamedTuple):
+    """A hyperparameter, the limits of its values, and their likely size."""
+
+    hyperparameter: Hyperparameter
+    lowest: float = 0.0
+    highest: float = math.inf
+    typical: float = 1.0
+
+
+class Mode(NamedTuple):
+    """A posterior's peak, and a root of the covariance that its curvature gives."""
+
+    point: np.ndarray
+    root: np.ndarray
+
+
+class Space:
+    """Hyperparameters as a vector whose prior is roughly standard normal.
+
+    `coefficients` are the mean and covariance of a further normal vector, named "nugget_beta".
+    """
+
+    def __init__(
+        self, settings: dict[str, Setting], coefficients: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> None:
+        self.fixed = {name: s[0] for name, s in settings.items() if not isinstance(s[0], Prior)}
+        self.free = {
+            name: Unbounded.of(s[0], *s[1:3]) for name, s in settings.items() if isinstance(s[0], Prior)
+        }
+        mean, covariance = coefficients or (np.empty(0), np.empty((0, 0)))
+        self._mean, self._root = mean, np.linalg.cholesky(covariance)
+        self.size = len(self.free) + len(mean)
+        self.names = [*self.free, *["nugget_beta"] * bool(len(mean))]
+        start = np.zeros(self.size)
+        for index, (name, free) in enumerate(self.free.items()):
+            if math.isinf(free.upper):
+                # The median of a vague prior can be anywhere.
+                likely = np.clip(free.centre, *np.log(settings[name].typical) + np.array([-10, 5]))
+                start[index] = (likely - free.centre) / free.spread if free.spread == 3 else 0.0
+        self.start = Mode(start, 0.2 * np.eye(self.size))
+
+    def values(self, point: np.ndarray) -> Values:
+        """Return the hyperparameters at a point."""
+        values: Values = dict(self.fixed)
+        for (name, free), t in zip(self.free.items(), point, strict=False):
+            values[name] = float(free.value(free.centre + free.spread * t))
+        if len(self._mean):
+            values["nugget_beta"] = self._mean + self._root @ point[len(self.free) :]
+        return values
+
+    def log_posterior(self, points: np.ndarray, log_likelihood: LogLikelihood) -> np.ndarray:
+        """Return the log density of each point, but for a constant. It is −∞ where it cannot be computed."""
+        total = -0.5 * np.square(points[:, len(self.free) :]).sum(axis=1)
+        with np.errstate(all="ignore"):
+            for free, t in zip(self.free.values(), points.T, strict=False):
+                total += free.log_prior(free.centre + free.spread * t)
+            for index in np.flatnonzero(np.isfinite(total)):
+                try:
+                    total[index] += log_likelihood(self.values(points[index]))
+                except linalg.LinAlgError:
+                    total[index] = -np.inf
+        return np.where(np.isfinite(total), total, -np.inf)
+
+
+def find_mode(space: Space, log_likelihood: LogLikelihood, start: Mode | None = None) -> Mode:
+    """Climb by Newton's method, with differences taken along the axes of the last curvature."""
+    point, root = start or space.start
+    if not space.size:
+        return Mode(point, root)
+    axes, pairs = np.eye(space.size), list(itertools.combinations(range(space.size), 2))
+    stencil = np.vstack([axes, -axes, *(axes[i] + axes[j] for i, j in pairs)])
+    height = space.log_posterior(point[None], log_likelihood)[0]
+    for _ in range(_NEWTON_STEPS):
+        basis = _DIFFERENCE * root
+        rises = space.log_posterior(point + stencil @ basis.T, log_likelihood) - height
+        if not np.isfinite(rises).all():
+            break
+        up, down, across = np.split(rises, [space.size, 2 * space.size])
+        bend = np.diag(up + down)
+        for (i, j), rise in zip(pairs, across, strict=True):
+            bend[i, j] = bend[j, i] = rise - up[i] - up[j]
+        inverse = np.linalg.inv(basis)
+        values, vectors = np.linalg.eigh(-inverse.T @ bend @ inverse)
+        # Far from the peak the surface may bend the wrong way. No posterior is much wider than its prior.
+        root = vectors / np.sqrt(np.maximum(np.abs(values), 0.25))
+        slope = root.T @ inverse.T @ (up - down) / 2
+        step = root @ slope
+        step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
+        for _ in range(8):
+            reached = space.log_posterior((point + step)[None], log_likelihood)[0]
+            if reached > height:
+                break
+            step /= 3
+        else:
+            break
+        point, height = point + step, reached
+        if slope @ slope < 0.5:
+            break
+    return Mode(point, root)
+
+
+def draw_values(
+    space: Space, log_likelihood: LogLikelihood, mode: Mode, count: int, rng: np.random.Generator
+) -> tuple[list[Values], float | None]:
+    """Return `count` draws from the posterior, and the effective size of the sample that they came from.
+
+    Proposals are Student's t, refitted until the sample is large enough, and weighted as one mixture.
+    """
+    if not space.size:
+        return [space.values(mode.point)] * count, None
+    centre, covariance = mode.point, mode.root @ mode.root.T
+    proposals, points, heights = [], np.empty((0, space.size)), np.empty(0)
+    for _ in range(_ADAPTATIONS + space.size // 2):
+        uniform = stats.qmc.Halton(space.size + 1, seed=rng).random(192)
+        stretch = np.sqrt(_FREEDOM / special.chdtri(_FREEDOM, uniform[:, -1:]))
+        new = centre + stretch * special.ndtri(uniform[:, :-1]) @ np.linalg.cholesky(covariance).T
+        proposals.append(stats.multivariate_t(centre, covariance, _FREEDOM))
+        points, heights = (
+            np.vstack([points, new]),
+            np.append(heights, space.log_posterior(new, log_likelihood)),
+        )
+        mixture = special.logsumexp([proposal.logpdf(points) for proposal in proposals], axis=0)
+        weights = special.softmax(heights - mixture)
+        effective = float(1 / (weights @ weights))
+        if effective >= _ENOUGH:
+            break
+        centre, trust = weights @ points, effective / (effective + 2 * space.size)
+        covariance = trust * (weights * (points - centre).T) @ (points - centre) + (1 - trust) * covariance
+    # Even steps through the sample, sorted along its widest axis, spread few draws well.
+    order = np.argsort(points @ np.linalg.eigh(covariance)[1][:, -1])
+    chosen = np.searchsorted(np.cumsum(weights[order])[:-1], (np.arange(count) + rng.random()) / count)
+    return [space.values(points[index]) for index in rng.permutation(order[chosen])], effective

@@ -1,0 +1,159 @@
+"""The latent Gaussian model that the sites' likelihoods inform.
+
+A site's likelihood depends on a few predictors, such as μ and log σ. Each is a sum of components times known
+weights by year: a level, a trend, the effect of a break. Across sites, a component is a regression on the
+shared coefficients, plus at most one process.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from xextang.engines.approximate.hyper import Setting, Space, Values
+from xextang.model.problem import Process
+from xextang.processes.families import FAMILIES, JITTER
+from xextang.processes.sparse import Pattern
+
+#: Gives draws as a fit names them, (draw, ...), from the coefficients, (coefficient, draw), and the
+#: processes' shares of the components, (component, station, draw).
+Namer = Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Component:
+    """One number at each site, whose prior is ``mean + design @ coefficients + process``."""
+
+    predictor: int
+    weight: np.ndarray  # broadcasts against (year, station)
+    mean: np.ndarray  # (station,)
+    design: np.ndarray  # (station, coefficient): the coefficients' prior is standard normal
+    unit: float  # a change that matters to one value
+
+
+@dataclass(frozen=True)
+class LatentProcess:
+    """A process with unknown hyperparameters, of which each of `components` has an independent copy."""
+
+    name: str  # the prefix of its hyperparameters in a fit
+    components: tuple[int, ...]
+    family: str
+    space: Space
+    nugget_design: np.ndarray | None = None
+
+    def covariance(self, pattern: Pattern, values: Values) -> tuple[np.ndarray | None, np.ndarray]:
+        """Return the covariance at the pattern's pairs, or None if that is 0, and the variances."""
+        sill = values["sill"]
+        variances = sill * (1 + JITTER) + self.nuggets(pattern, values)
+        if sill == 0:
+            return None, variances
+        return pattern.covariances(self.family, sill, values["range"], values["smoothness"]), variances
+
+    def nuggets(self, pattern: Pattern, values: Values) -> np.ndarray:
+        """Return the nugget at each of the pattern's sites."""
+        if self.nugget_design is None:
+            return np.full(len(pattern.sites), float(values["nugget"]))
+        return values["nugget"] * np.exp(self.nugget_design[pattern.sites] @ values["nugget_beta"])
+
+
+def is_absent(process: Process | None) -> bool:
+    """Say whether a process is 0 everywhere."""
+    return process is None or process.sill == process.nugget == 0
+
+
+def process_settings(process: Process, unit: float, coordinates: np.ndarray) -> dict[str, Setting]:
+    """Return a process's hyperparameters, where its values are of about the size `unit`."""
+    smoothness = FAMILIES[process.family].smoothness
+    return {
+        "sill": Setting(process.sill, typical=unit**2),
+        "range": Setting(process.range, typical=float(np.ptp(coordinates, axis=0).max()) or 1.0),
+        "nugget": Setting(process.nugget, typical=unit**2),
+        "smoothness": Setting(process.smoothness, 0.0, smoothness.highest) if smoothness else Setting(1.0),
+    }
+
+
+@dataclass(frozen=True)
+class Latent:
+    """The components and their processes."""
+
+    components: tuple[Component, ...]
+    processes: tuple[LatentProcess, ...]
+    offsets: np.ndarray  # (predictor,)
+    seen: np.ndarray = field(repr=False)  # (year, station)
+
+    @property
+    def units(self) -> np.ndarray:
+        return np.array([component.unit for component in self.components])
+
+    @property
+    def targets(self) -> np.ndarray:
+        """Each component's predictor."""
+        return np.array([component.predictor for component in self.components], np.int64)
+
+    @property
+    def levels(self) -> list[int]:
+        """The components that count alike in all years."""
+        return [index for index, component in enumerate(self.components) if component.weight.ndim == 0]
+
+    @property
+    def spatial(self) -> list[int]:
+        """The components that have a process."""
+        return [index for process in self.processes for index in process.components]
+
+    def weights(self, index: int) -> np.ndarray:
+        """Return a component's weight in each value, (year, station), and 0 where there is none."""
+        return self.components[index].weight * self.seen
+
+    def weight_products(self) -> np.ndarray:
+        """Return the sums over each site's values of the products of weights, (station, component²)."""
+        weights = np.stack([self.weights(index).T for index in range(len(self.components))], axis=1)
+        return weights @ weights.mT
+
+    def combined(self, coefficients: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Return the components, (component, station, draw), from their parts as a `Namer` takes them."""
+        return fields + np.stack([c.mean[:, None] + c.design @ coefficients for c in self.components])
+
+    def at_levels(self, x: np.ndarray) -> np.ndarray:
+        """Return the predictors, (predictor, station), from the levels alone in x, (station, component)."""
+        predictors = np.repeat(self.offsets[:, None], len(x), axis=1)
+        predictors[self.targets[self.levels]] += x.T[self.levels]
+        return predictors
+
+    def by_year(self, x: np.ndarray) -> np.ndarray:
+        """Return the predictors of every value, (predictor, year, station)."""
+        predictors = self.offsets[:, None, None] + np.zeros(self.seen.shape)
+        for component, values in zip(self.components, x.T, strict=True):
+            predictors[component.predictor] += component.weight * values
+        return predictors
+
+
+class Part(Protocol):
+    """The magnitudes or the angles: a likelihood at each site, and the latent model above it.
+
+    Components at the sites are (station, component), with further axes for draws.
+    """
+
+    name: str
+    latent: Latent
+    #: Whether the sites' errors may be correlated, and whether the smoother's weights then allow for that.
+    shares_errors: bool
+    weighs_shared_errors: bool
+
+    def start(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return crude components, and variances that are wide about them."""
+
+    def site_log_likelihoods(self, sites: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Return the log likelihood of each site's record at its `points`, (site, point, component)."""
+
+    def log_likelihoods(self, predictors: np.ndarray) -> np.ndarray:
+        """Return that of each value, (year, station)."""
+
+    def information(self, x: np.ndarray) -> np.ndarray:
+        """Return one value's Fisher information in the predictors, (station, predictor, predictor)."""
+
+    def mixing(self, x: np.ndarray) -> np.ndarray:
+        """Return the matrix that turns the independent processes into their shares of the components."""
+
+    def namer(self, x: np.ndarray) -> Namer:
+        """Return the function that names draws, where x is the posterior mean."""

@@ -1,0 +1,45 @@
+"""Problems too large for the approximation, refused before any work is done."""
+
+from xextang.core.errors import Argument, InputError
+
+MAX_STATIONS = 1_000_000
+DEFAULT_DRAWS, _FEWEST_DRAWS = 1000, 100
+# With no number given, the draws of the three GEV fields take at most this many bytes.
+_DEFAULT_BYTES = 2.4e9
+# Bytes for each site: its neighbours' pairs and factors, and the solver's vectors, in a few tasks at a time;
+# copies of each year's value; and each draw of five fields.
+_PER_SITE, _PER_VALUE, _PER_DRAW = 25_000, 250, 40
+_GIGABYTE = 1e9
+
+
+def draws_per_chain(stations: int, chains: int, draws: int | None) -> int:
+    """Return `draws`, or else enough for 1,000 in all, and fewer beyond 100,000 sites."""
+    total = max(min(DEFAULT_DRAWS, int(_DEFAULT_BYTES / (24 * stations))), _FEWEST_DRAWS)
+    return draws or -(-total // chains)
+
+
+def memory_needed(stations: int, years: int, draws: int) -> float:
+    """Estimate a fit's peak memory in bytes, with `draws` in all."""
+    return float(stations) * (_PER_SITE + _PER_VALUE * years + _PER_DRAW * draws)
+
+
+def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) -> None:
+    """Raise an InputError that gives the estimate and the limit, if a fit cannot be done."""
+    if stations > MAX_STATIONS:
+        raise InputError(
+            f"{stations:,} sites are over the limit of {MAX_STATIONS:,}. Fit each region apart, or coarsen the grid."
+        )
+    total = chains * draws_per_chain(stations, chains, draws)
+    needed = memory_needed(stations, years, total) / _GIGABYTE
+    if needed > 1:
+        # This knows a container's limit too; small fits skip its slow import.
+        from distributed.system import MEMORY_LIMIT
+
+        if needed > MEMORY_LIMIT / _GIGABYTE:
+            raise InputError(
+                f"{total:,} draws at {stations:,} sites over {years:,} years need about {needed:,.1f} GB of "
+                f"memory, and this machine's limit is {MEMORY_LIMIT / _GIGABYTE:,.1f} GB. "
+                "Fit fewer sites, or keep fewer draws with ",
+                Argument("draws"),
+                ".",
+            )

@@ -1,0 +1,166 @@
+"""The magnitudes as a latent Gaussian model. Its predictors are μ, σ, ξ and the effect of a break."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from xextang.engines.approximate.hyper import Space
+from xextang.engines.approximate.information import gev_information
+from xextang.engines.approximate.kernels import magnitude_records
+from xextang.engines.approximate.latent import (
+    Component,
+    Latent,
+    LatentProcess,
+    Namer,
+    is_absent,
+    process_settings,
+)
+from xextang.engines.approximate.sites import value_table
+from xextang.engines.approximate.support import BREAK, MU, SIGMA, XI, Links, Support
+from xextang.engines.approximate.trends import courses
+from xextang.model.crude import crude_gev
+from xextang.model.parameters import FIELDS
+from xextang.model.problem import FieldProblem, Problem, Process
+
+
+class MagnitudePart:
+    """The GEV fields, their trends and the breaks. See `Part`."""
+
+    name = "magnitudes"
+    weighs_shared_errors = True
+
+    def __init__(self, problem: Problem) -> None:
+        self.magnitudes = data = problem.magnitudes
+        self.shares_errors = problem.shared_storms
+        fields: list[FieldProblem] = [getattr(problem, name) for name in FIELDS]
+        #: The fields without their drifts, which can be large and which the components stand for.
+        self.fields = [replace(field, drift=None) for field in fields]
+        factor = data.stretches is not None and data.stretches.kind == "factor"
+        self.links = Links(*(field.log_link for field in fields), factor)
+        fixed_xi = None if fields[XI].design.size or not is_absent(fields[XI].process) else fields[XI].offset
+        crude = crude_gev(data.sign * data.values, fixed_xi)
+        self._crude = np.array([data.sign * crude["mu"], crude["sigma"], crude["xi"], 0 * crude["xi"]])
+        if self.links[XI]:
+            self._crude[XI] = np.maximum(self._crude[XI], 0.05)
+        self._edges = np.cumsum([0, *(len(field.beta_mean) for field in fields)])
+        self._roots = [np.linalg.cholesky(field.beta_covariance) for field in fields]
+        #: The component of each named process, and of each station's first, second, ... stretch.
+        self._places: dict[str, int] = {}
+        self.latent = self._lay_out(fields, problem.coordinates)
+        self._table, self._spans = value_table(self.latent, data.filled(), merge=data.lower is not None)
+
+    def _lay_out(self, fields: list[FieldProblem], coordinates: np.ndarray) -> Latent:
+        seen = ~np.isnan(self.magnitudes.values)
+        units = 1 / np.median(np.abs(self._standard_slopes(self._crude)).max(axis=1), axis=0)
+        components: list[Component] = []
+        processes: list[LatentProcess] = []
+
+        def add_process(name: str, process: Process, field: FieldProblem | None = None) -> None:
+            by = field.nugget_by if field else None
+            settings = process_settings(process, components[-1].unit, coordinates)
+            space = Space(settings, (by.beta_mean, by.beta_covariance) if by else None)
+            self._places[name] = place = len(components) - 1
+            processes.append(LatentProcess(name, (place,), process.family, space, by.design if by else None))
+
+        for index, (name, field) in enumerate(zip(FIELDS, fields, strict=True)):
+            if not field.design.size and is_absent(field.process) and not field.varying:
+                continue
+            for order, (weight, columns) in enumerate(courses(field, seen)):
+                design = np.zeros((len(columns), self._edges[-1]))
+                design[:, self._edges[index] : self._edges[index + 1]] = columns @ self._roots[index]
+                unit = units[index] / np.sqrt(np.mean(np.square(weight)))
+                components.append(Component(index, weight, columns @ field.beta_mean, design, unit))
+                if order == 0 and not is_absent(field.process):
+                    add_process(name, field.process, field)
+                if order == 1 and field.varying and not is_absent(field.varying.process):
+                    add_process(f"{name}_slope", field.varying.process)
+        if stretches := self.magnitudes.stretches:
+            ranks = np.append(self._stretch_ranks(), -1)
+            for rank in range(ranks.max() + 1):
+                zeros = np.zeros((seen.shape[1], self._edges[-1] + 1))
+                weight = (ranks[stretches.index] == rank).astype(float)
+                components.append(Component(BREAK, weight, zeros[:, 0], zeros[:, 1:], units[BREAK]))
+                add_process(f"break{rank}", Process(nugget=stretches.prior_sd**2))
+        offsets = np.array([*(field.offset for field in fields), 0.0])
+        return Latent(tuple(components), tuple(processes), offsets, seen)
+
+    def _stretch_ranks(self) -> np.ndarray:
+        """Return each stretch's place among those of its station."""
+        assert self.magnitudes.stretches is not None
+        stations = self.magnitudes.stretches.station
+        order = np.argsort(stations, kind="stable")
+        return (np.arange(len(order)) - np.searchsorted(stations[order], stations[order]))[np.argsort(order)]
+
+    def _standard_slopes(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the slopes of (sign μ / σ, log σ, ξ) in the predictors, (station, 3, predictor)."""
+        mu, sigma, xi = self.magnitudes.sign * parameters[MU], parameters[SIGMA], parameters[XI]
+        slopes = np.zeros((len(mu), 3, 4))
+        slopes[:, 0, MU] = (mu if self.links[MU] else self.magnitudes.sign) / sigma
+        slopes[:, 1, SIGMA] = 1 if self.links[SIGMA] else 1 / sigma
+        slopes[:, 2, XI] = xi if self.links[XI] else 1
+        slopes[:, 0, BREAK] = (mu if self.links[BREAK] else self.magnitudes.sign) / sigma
+        slopes[:, 1, BREAK] = self.links[BREAK]
+        return slopes
+
+    def start(self) -> tuple[np.ndarray, np.ndarray]:
+        latent = self.latent
+        x = np.zeros((latent.seen.shape[1], len(latent.components)))
+        for level in latent.levels:
+            index = latent.targets[level]
+            x[:, level] = np.log(self._crude[index]) if self.links[index] else self._crude[index]
+        widths = np.array([2.0, 0.5, 0.15, 3.0])[latent.targets]
+        return x, np.broadcast_to(np.square(widths * latent.units), x.shape)
+
+    def site_log_likelihoods(self, sites: np.ndarray, points: np.ndarray) -> np.ndarray:
+        out, latent, sign = np.empty(points.shape[:2]), self.latent, float(self.magnitudes.sign)
+        magnitude_records(
+            self._table,
+            self._spans[sites],
+            latent.targets,
+            latent.offsets,
+            np.array(self.links),
+            sign,
+            points,
+            out,
+        )
+        return out
+
+    def log_likelihoods(self, predictors: np.ndarray) -> np.ndarray:
+        return self.magnitudes.log_likelihood(*self.links.parameters(predictors))
+
+    def information(self, x: np.ndarray) -> np.ndarray:
+        parameters = np.array(self.links.parameters(self.latent.at_levels(x)))
+        parameters[SIGMA] = np.maximum(parameters[SIGMA], 0.1 * self._crude[SIGMA])
+        # One ξ serves all sites: weights that followed each site's own estimate would bias the smoother.
+        parameters[XI] = parameters[XI].mean()
+        slopes = self._standard_slopes(parameters)
+        return slopes.mT @ gev_information(self.magnitudes, *parameters[:XI], parameters[XI, 0]) @ slopes
+
+    def mixing(self, x: np.ndarray) -> np.ndarray:
+        return np.eye(x.shape[1])
+
+    def namer(self, x: np.ndarray) -> Namer:
+        levers = {index: self._places[name] for index, name in enumerate(FIELDS) if name in self._places}
+        return partial(self._named, Support(self.latent, self.magnitudes, self.links, levers, x))
+
+    def _named(self, support: Support, coefficients: np.ndarray, fields: np.ndarray) -> dict[str, np.ndarray]:
+        draws = {"outside": support.enforce(coefficients, fields).T}
+        zeros = np.zeros(fields.shape[1:])
+        for index, (name, field) in enumerate(zip(FIELDS, self.fields, strict=True)):
+            own, slope = (
+                fields[self._places[key]] if key in self._places else zeros for key in (name, f"{name}_slope")
+            )
+            whitened = coefficients[self._edges[index] : self._edges[index + 1]]
+            beta = field.beta_mean[:, None] + self._roots[index] @ whitened
+            linked = field.offset + field.design @ beta + own
+            if field.varying:
+                linked += field.varying.time[-1] * slope
+                draws[f"{name}_slope"] = slope.T
+            draws[name] = (np.exp(linked) if field.log_link else linked).T
+            if len(beta):
+                draws[f"{name}_beta"] = beta.T
+        if stretches := self.magnitudes.stretches:
+            places = [self._places[f"break{rank}"] for rank in self._stretch_ranks()]
+            draws["break_effect"] = fields[places, stretches.station].T
+        return draws

@@ -1,0 +1,157 @@
+"""Expectation propagation: each site's Gaussian is refitted under what all the others say of it, in rounds.
+
+Where errors are shared, the smoother reads signal in small differences between neighbours. Chance in the
+sites' own curvatures would pass for that, so their precision is then the expected information, and only their
+means are matched.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from xextang.engines.approximate import tasks
+from xextang.engines.approximate.dependence import find_shared_errors
+from xextang.engines.approximate.hyper import Mode
+from xextang.engines.approximate.latent import Part
+from xextang.engines.approximate.sites import Cavities, Tilted
+from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother, left_out_variances
+
+MOST_ROUNDS, _FEWEST_ROUNDS = 20, 3
+#: The rounds end when the posterior mean moves by less than this many standard deviations.
+SETTLED = 0.06
+# In no direction does a site count for less than this share of its expected information.
+_LEAST_INFORMATION = 0.03
+# In a component's own units: the precision that stands for none, and the narrowest cavity.
+_NO_PRECISION, _LEAST_VARIANCE = 1e-6, 1e-4
+# A short record can hardly tell its level from its trend. This share on the diagonal keeps them apart.
+_RIDGE = 1e-3
+_SITES_PER_TASK, _MOST_TASKS = 250, 32
+
+
+@dataclass(frozen=True)
+class Propagated:
+    """The sites' Gaussians, and how the rounds went."""
+
+    pseudo: Pseudo
+    mean: np.ndarray  # (station, component)
+    modes: list[Mode]
+    rounds: int
+    change: float  # of the mean in the last round, in standard deviations
+    shares: np.ndarray  # (station,): see `Tilted.share`
+
+
+@dataclass(frozen=True)
+class _Sites:
+    """Each site's log likelihood as a quadratic."""
+
+    peak: np.ndarray
+    precision: np.ndarray
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        return _times(self.precision, self.peak - x)
+
+
+def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
+    """Run the rounds, which take `share` of the progress bar."""
+    latent, pattern = part.latent, run.work.pattern
+    products = latent.weight_products()
+
+    def expected_at(x: np.ndarray) -> np.ndarray:
+        total = part.information(x)[:, latent.targets[:, None], latent.targets] * products
+        return total * (1 + _RIDGE * np.eye(x.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
+
+    x, variances = part.start()
+    expected = expected_at(x)
+    sites, tilted = _refit(part, run, share / 5, _Sites(x, expected), x, variances, expected)
+    x = x + tilted.shift
+    expected = expected_at(x)
+    shared = find_shared_errors(part, pattern, x, expected) if part.shares_errors else None
+    smooth_weights = shared is not None and part.weighs_shared_errors
+    weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if smooth_weights else sites
+    modes: list[Mode] = [process.space.start for process in latent.processes]
+    change, pace, left = np.inf, 1.0, 0.8 * share
+    for rounds in range(1, MOST_ROUNDS + 1):
+        pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x), shared)
+        modes = run([partial(tasks.climb, part.name, i, pseudo, mode) for i, mode in enumerate(modes)], 0)
+        values = [
+            process.space.values(mode.point) for process, mode in zip(latent.processes, modes, strict=True)
+        ]
+        smoother = Smoother(pattern, latent, pseudo if smooth_weights else replace(pseudo, shared=None))
+        coefficients, fields, _ = Conditional(smoother, values, smooth_weights).mean()
+        last, x = x, latent.combined(coefficients, fields)[..., 0].T
+        variances = np.maximum(left_out_variances(smoother, values), _LEAST_VARIANCE * latent.units**2)
+        spread = np.linalg.inv(weighed.precision + np.eye(x.shape[1]) / variances[:, None]).diagonal(0, 1, 2)
+        before, change = change, float(np.sqrt(np.mean(np.square(x - last) / spread, axis=0).max()))
+        if rounds == MOST_ROUNDS or (change < SETTLED and rounds >= _FEWEST_ROUNDS):
+            break
+        pace = max(pace * 0.7, 0.3) if change > before else pace
+        expected = expected_at(x)
+        new, tilted = _refit(part, run, left / 3, sites, x, variances, expected)
+        left *= 2 / 3
+        if smooth_weights:
+            sites, weighed = new, _matched_mean(weighed.peak, expected, new, x, variances, pace)
+        else:
+            precision = pace * new.precision + (1 - pace) * sites.precision
+            slope = pace * new.slope(x) + (1 - pace) * sites.slope(x)
+            weighed = sites = _Sites(x + _solve(precision, slope), precision)
+    run.bar.update(left)
+    return Propagated(pseudo, x, modes, rounds, change, tilted.share)
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+
+
+def _at_least(precision: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Return the precisions, raised to the floor in each direction in which they are below it."""
+    root = np.linalg.cholesky(floor)
+    inverse = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(inverse @ precision @ inverse.mT)
+    vectors = root @ vectors
+    return (vectors * np.maximum(values, 1)[:, None]) @ vectors.mT
+
+
+def _refit(
+    part: Part,
+    run: tasks.Runner,
+    share: float,
+    sites: _Sites,
+    x: np.ndarray,
+    variances: np.ndarray,
+    expected: np.ndarray,
+) -> tuple[_Sites, Tilted]:
+    """Return the Gaussians that give each cavity the same moments as the site's likelihood does."""
+    size, slope = x.shape[1], sites.slope(x)
+    cavities = Cavities(x, 1 / variances, -slope, sites.precision)
+    blocks = np.array_split(np.arange(len(x)), min(-(-len(x) // _SITES_PER_TASK), _MOST_TASKS))
+    # Among many sites, the errors of a small sample average out.
+    points = (256 if len(x) <= 250 else 128 if len(x) <= 2500 else 64) * (1 if size <= 4 else 2)
+    jobs = [
+        partial(tasks.tilt_sites, part.name, b, Cavities(*(a[b] for a in cavities)), points) for b in blocks
+    ]
+    tilted = Tilted(*map(np.concatenate, zip(*run(jobs, share), strict=True)))
+    cavity = cavities.precision[:, None] * np.eye(size)
+    precision = _at_least(np.linalg.inv(tilted.covariance) - cavity, _LEAST_INFORMATION * expected)
+    # Sampling noise must not pass for information on a component that no value of the site depends on.
+    blind = expected.diagonal(0, 1, 2) < 2 * _NO_PRECISION / part.latent.units**2
+    precision = np.where(blind[:, None] | blind[..., None], expected, precision)
+    slope = np.where(blind, 0.0, slope + _times(cavity + precision, tilted.shift))
+    return _Sites(x + _solve(precision, slope), precision), tilted
+
+
+def _matched_mean(
+    peak: np.ndarray, expected: np.ndarray, own: _Sites, x: np.ndarray, variances: np.ndarray, pace: float
+) -> _Sites:
+    """Return Gaussians of the `expected` precision, moved from `peak` towards the slope of the sites' `own`.
+
+    A site whose own curvature is higher moves less, or it would overshoot.
+    """
+    cavity = np.eye(x.shape[1]) / variances[:, None]
+    missing = own.slope(x) - _Sites(peak, expected).slope(x)
+    step = _times(cavity + expected, _solve(cavity + _at_least(own.precision, expected), missing))
+    return _Sites(peak + pace * _solve(expected, step), expected)

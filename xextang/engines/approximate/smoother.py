@@ -1,0 +1,260 @@
+"""The Gaussian stage: pseudo-observations of the components, smoothed by the model's processes.
+
+With C the processes' covariance, D the design and R the errors' covariance, everything follows from solving
+(C + DDᵀ + R) α = y. Conjugate gradients do that, preconditioned by a sparse factor of each component's own
+C + R. Inside, arrays are (component, site, column), with the sites in the pattern's order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from xextang.engines.approximate.dependence import SharedErrors
+from xextang.engines.approximate.hyper import LogLikelihood, Values
+from xextang.engines.approximate.latent import Latent, LatentProcess
+from xextang.processes.sparse import Factor, Pattern
+
+MOST_ITERATIONS = 400
+# A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
+# and for each site. A draw's variance is then too large by about that share.
+_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 2e-4
+
+
+@dataclass(frozen=True)
+class Pseudo:
+    """The Gaussian that stands for each site's likelihood."""
+
+    values: np.ndarray  # (station, component)
+    precision: np.ndarray  # (station, component, component)
+    mixing: np.ndarray  # (component, component): see `Part.mixing`
+    shared: SharedErrors | None = None
+
+
+class Solution(NamedTuple):
+    """Posterior means or draws, with the stations in the problem's order."""
+
+    coefficients: np.ndarray  # (coefficient, column)
+    fields: np.ndarray  # (component, station, column): the processes' shares of the components
+    iterations: int
+
+
+class Smoother:
+    """The pseudo-observations on a pattern's sites, in the form in which each process has its own."""
+
+    def __init__(self, pattern: Pattern, latent: Latent, pseudo: Pseudo) -> None:
+        self.pattern, self.latent, self.pseudo = pattern, latent, pseudo
+        sites, size = pattern.sites, len(latent.components)
+        roots = np.linalg.inv(np.linalg.cholesky(pseudo.precision[sites])).mT
+        roots = roots @ pseudo.shared.rotation if pseudo.shared else roots
+        values = pseudo.values[sites] - np.column_stack([c.mean[sites] for c in latent.components])
+        design = np.stack([component.design[sites] for component in latent.components], axis=1)
+        joined = np.linalg.inv(pseudo.mixing) @ np.concatenate([roots, values[..., None], design], axis=2)
+        #: The components with no process. Their errors are nearly known, so they are taken out of the others'.
+        self.plain = [index for index in range(size) if index not in latent.spatial]
+        for place, index in enumerate(self.plain):
+            others = latent.spatial + self.plain[place + 1 :]
+            products = (joined[..., :size] * joined[:, None, index, :size]).sum(axis=2)
+            joined[:, others] -= (products[:, others] / products[:, [index]])[..., None] * joined[
+                :, None, index
+            ]
+        self.roots = np.ascontiguousarray(joined[..., :size])
+        self.values = np.ascontiguousarray(joined[..., size].T)
+        self.design = np.ascontiguousarray(joined[..., size + 1 :].swapaxes(0, 1))
+        self.variances = np.square(self.roots).sum(axis=2).T
+
+    @cached_property
+    def _errors(self) -> tuple[list[Factor], list[np.ndarray | None]]:
+        """The factor of each whitened error's correlation, and each component's error covariance at pairs."""
+        if self.pseudo.shared is None:
+            return [], [None] * len(self.values)
+        factors, covariances = [], np.zeros((len(self.values), len(self.pattern.distances)))
+        for index, process in enumerate(self.pseudo.shared.processes):
+            correlations = process.on(self.pattern)
+            factors.append(self.pattern.factor(correlations, np.ones(len(self.roots))))
+            for component, covariance in enumerate(covariances):
+                covariance += correlations * self.pattern.products(self.roots[:, component, index, None])
+        return factors, list(covariances)
+
+    def own_factor(
+        self, index: int, prior: tuple[np.ndarray | None, np.ndarray] | None, shared: bool
+    ) -> Factor:
+        """Return the factor of one component's errors plus its process, whose covariance is `prior`."""
+        pairs, variances = prior or (None, 0.0)
+        errors = self._errors[1][index] if shared else None
+        total = errors if pairs is None else pairs if errors is None else pairs + errors
+        return self.pattern.factor(total, variances + self.variances[index])
+
+    def log_likelihood(self, process: LatentProcess) -> LogLikelihood:
+        """Return that of a process's hyperparameters, with the process and the coefficients integrated out."""
+        used = np.flatnonzero(self.design[[*process.components, *self.plain]].any(axis=(0, 1)))
+        columns = np.concatenate([self.design[..., used], self.values[..., None]], axis=2)
+        known = np.eye(len(used) + 1)
+        for index in self.plain:
+            whitened = self.own_factor(index, None, True).whiten(columns[index])
+            known += whitened.T @ whitened
+
+        def log_likelihood(values: Values) -> float:
+            prior, products, total = process.covariance(self.pattern, values), known, 0.0
+            for index in process.components:
+                factor = self.own_factor(index, prior, True)
+                whitened = factor.whiten(columns[index])
+                products, total = products + whitened.T @ whitened, total + factor.log_determinant
+            pivots = np.diag(np.linalg.cholesky(products))
+            return -0.5 * (total + pivots[-1] ** 2) - np.log(pivots[:-1]).sum()
+
+        return log_likelihood
+
+    def draw_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Draw the pseudo-observations' errors."""
+        errors = rng.standard_normal((*self.values.shape, count))
+        for index, factor in enumerate(self._errors[0]):
+            errors[index] = factor.colour(errors[index])
+        return _at_each_site(self.roots, errors)
+
+    def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
+        """Return R x."""
+        x = _at_each_site(self.roots.mT, x)
+        for index, factor in enumerate(self._errors[0] if shared else ()):
+            x[index] = factor.multiply(x[index])
+        return _at_each_site(self.roots, x)
+
+    def redundancy(self) -> np.ndarray:
+        """Return how many sites share each error, (component, site): the sums of its correlations."""
+        ones = np.ones((len(self.roots), 1))
+        sums = [np.maximum(factor.multiply(ones), 1) for factor in self._errors[0]]
+        return (
+            _at_each_site(np.square(self.roots), np.array(sums))[..., 0] / self.variances if sums else ones.T
+        )
+
+    def in_problem_order(self, x: np.ndarray) -> np.ndarray:
+        """Undo the pattern's order, along the second axis."""
+        return np.take(x, np.argsort(self.pattern.sites), axis=1)
+
+
+def _at_each_site(matrices: np.ndarray, x: np.ndarray) -> np.ndarray:
+    out = np.empty_like(x)
+    np.matmul(matrices, x.swapaxes(0, 1), out=out.swapaxes(0, 1))
+    return out
+
+
+class Preconditioner:
+    """The inverse of C + DDᵀ + R, were the components' errors independent of each other."""
+
+    def __init__(self, factors: Sequence[Factor], design: np.ndarray) -> None:
+        self.factors = factors
+        solved = np.stack([factor.solve(columns) for factor, columns in zip(factors, design, strict=True)])
+        self.solved = solved.reshape(design.shape[0] * design.shape[1], -1)
+        precision = np.eye(design.shape[2]) + design.reshape(self.solved.shape).T @ self.solved
+        self.root = linalg.solve_triangular(np.linalg.cholesky(precision), np.eye(len(precision)), lower=True)
+
+    def apply(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the product z, and Dᵀz, which vague priors would lose to rounding if it came from z."""
+        coefficients = self.root.T @ (self.root @ (self.solved.T @ x.reshape(len(self.solved), -1)))
+        out = (self.solved @ -coefficients).reshape(x.shape)
+        for index, factor in enumerate(self.factors):
+            out[index] += factor.solve(x[index])
+        return out, coefficients
+
+
+class Conditional:
+    """The Gaussian posterior, given the hyperparameters of every process.
+
+    Unless `shared`, the weights take the sites' errors as independent. Draws still carry their correlation.
+    """
+
+    def __init__(self, smoother: Smoother, hyperparameters: Sequence[Values], shared: bool) -> None:
+        self.smoother, self.shared = smoother, shared
+        self.priors: dict[int, Factor] = {}
+        own = {index: smoother.own_factor(index, None, shared) for index in smoother.plain}
+        for process, values in zip(smoother.latent.processes, hyperparameters, strict=True):
+            covariance = process.covariance(smoother.pattern, values)
+            self.priors |= dict.fromkeys(process.components, smoother.pattern.factor(*covariance))
+            own |= {index: smoother.own_factor(index, covariance, shared) for index in process.components}
+        self.preconditioner = Preconditioner([own[index] for index in sorted(own)], smoother.design)
+
+    def mean(self) -> Solution:
+        """Return the posterior mean, as one column."""
+        return self._in_problem_terms(self._solve(self.smoother.values[..., None].copy(), 0.01))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Solution:
+        """Draw from the prior, and correct each draw by kriging what its own data miss (Matheron's rule)."""
+        smoother = self.smoother
+        coefficients = rng.standard_normal((smoother.design.shape[2], count))
+        fields = np.zeros((*smoother.values.shape, count))
+        for index, factor in self.priors.items():
+            fields[index] = factor.colour(rng.standard_normal(fields.shape[1:]))
+        data = smoother.design @ coefficients + fields + smoother.draw_errors(rng, count)
+        change = self._solve(smoother.values[..., None] - data, 1.0)
+        return self._in_problem_terms(
+            Solution(coefficients + change.coefficients, fields + change.fields, change.iterations)
+        )
+
+    def _in_problem_terms(self, solution: Solution) -> Solution:
+        fields = np.tensordot(self.smoother.pseudo.mixing, solution.fields, 1)
+        return solution._replace(fields=self.smoother.in_problem_order(fields))
+
+    def _solve(self, residual: np.ndarray, strictness: float) -> Solution:
+        """Return Dᵀα and Cα by conjugate gradients, for each column of `residual`, which is used up."""
+        smoother = self.smoother
+        tolerance = strictness * (_TOLERANCE + _TOLERANCE_PER_SITE * residual.shape[1])
+        direction, along = self.preconditioner.apply(residual)
+        size = _column_products(residual, direction)
+        coefficients, fields = np.zeros_like(along), np.zeros_like(residual)
+        iteration = 0
+        while iteration < MOST_ITERATIONS:
+            iteration += 1
+            image = smoother.times_errors(direction, self.shared)
+            image += smoother.design @ along
+            smooth = {index: factor.multiply(direction[index]) for index, factor in self.priors.items()}
+            for index, values in smooth.items():
+                image[index] += values
+            step = size / np.maximum(_column_products(direction, image), 1e-300)
+            coefficients += step * along
+            for index, values in smooth.items():
+                values *= step
+                fields[index] += values
+            image *= step
+            residual -= image
+            if (
+                (1 / smoother.variances).ravel() @ np.square(residual).reshape(-1, len(step))
+            ).max() < tolerance:
+                break
+            improved, improved_along = self.preconditioner.apply(residual)
+            last, size = size, _column_products(residual, improved)
+            turn = size / np.maximum(last, 1e-300)
+            direction *= turn
+            direction += improved
+            along = improved_along + turn * along
+        return Solution(coefficients, fields, iteration)
+
+
+def _column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("csk,csk->k", a, b)
+
+
+def left_out_variances(smoother: Smoother, hyperparameters: Sequence[Values]) -> np.ndarray:
+    """Return roughly each component's variance given all other sites, (station, component).
+
+    An error that many sites share counts as that much larger.
+    """
+    pattern, latent = smoother.pattern, smoother.latent
+    noise = smoother.variances * smoother.redundancy()
+    factors = {index: pattern.factor(None, noise[index]) for index in smoother.plain}
+    floors = np.zeros_like(noise)
+    for process, values in zip(latent.processes, hyperparameters, strict=True):
+        pairs, variances = process.covariance(pattern, values)
+        for index in process.components:
+            factors[index] = pattern.factor(pairs, variances + noise[index])
+            floors[index] = process.nuggets(pattern, values)
+    inverse = Preconditioner([factors[index] for index in sorted(factors)], smoother.design)
+    explained = np.square(inverse.solved @ inverse.root.T).sum(axis=1).reshape(noise.shape)
+    precisions = np.maximum([factors[index].precisions for index in sorted(factors)] - explained, 1e-300)
+    variances = np.square(smoother.pseudo.mixing) @ np.maximum(1 / precisions - noise, floors)
+    variances = smoother.in_problem_order(variances)
+    for index in smoother.plain:
+        variances[index] = np.square(latent.components[index].design @ inverse.root.T).sum(axis=1)
+    return variances.T

@@ -1,0 +1,101 @@
+"""Keeping Gaussian draws where the GEV likelihood is: σ above 0, and every value inside the support."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xextang.engines.approximate.latent import Latent
+from xextang.likelihoods.recorded import Magnitudes
+
+MU, SIGMA, XI, BREAK = range(4)
+# A draw keeps at least this share of the posterior mean's σ, and of its room between a value and the end.
+_LEAST_SHARE = 0.15
+# Where parameters change over time, so many of a site's highest and lowest values are watched.
+_WATCHED = 3
+
+
+class Links(NamedTuple):
+    """Which predictors are logarithms. A break's is one where its effect is a factor."""
+
+    mu: bool
+    sigma: bool
+    xi: bool
+    effect: bool
+
+    def parameters(self, predictors: np.ndarray) -> list[np.ndarray]:
+        """Return μ, σ and ξ from the four predictors."""
+        mu, sigma, xi, effect = (np.exp(p) if log else p for p, log in zip(predictors, self, strict=True))
+        return [mu * effect, sigma * effect, xi] if self.effect else [mu + effect, sigma, xi]
+
+
+class _Watched(NamedTuple):
+    """One value at each station, as (station, 1)."""
+
+    weights: np.ndarray  # with a first axis of components
+    bound: np.ndarray  # its end that is nearer to μ; NaN where there is none
+    least: np.ndarray
+
+
+class Support:
+    """The values that are nearest to the support's ends at the posterior mean x.
+
+    `levers` gives the component of each of μ, σ and ξ that has a process, and so can move at one site.
+    """
+
+    def __init__(
+        self, latent: Latent, data: Magnitudes, links: Links, levers: dict[int, int], x: np.ndarray
+    ) -> None:
+        self.latent, self.sign, self.links, self.levers = latent, data.sign, links, levers
+        sites, predictors = np.arange(len(x)), latent.by_year(x)
+        mu, sigma, xi = links.parameters(predictors)
+
+        def at(years: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, latent.seen.shape)[years, sites, None]
+
+        def watch(years: np.ndarray, bounds: np.ndarray, least: np.ndarray) -> _Watched:
+            weights = np.stack([at(years, component.weight) for component in latent.components])
+            return _Watched(weights, at(years, bounds), _LEAST_SHARE * at(years, least))
+
+        ends = () if links.sigma else (sigma.argmin(axis=0), np.full(len(x), 0), np.full(len(x), -1))
+        self.scales = [watch(years, np.zeros(()), np.abs(predictors[SIGMA])) for years in ends]
+        self.values = []
+        for bounds, side in zip(data.filled()[:2], (1, -1), strict=True):
+            bounds = np.where(np.isfinite(bounds), bounds, np.nan)
+            standard = (bounds - mu) / sigma
+            room = np.clip(np.nan_to_num(1 + data.sign * xi * standard), _LEAST_SHARE, 1)
+            count = _WATCHED if len(latent.levels) < len(latent.components) else 1
+            self.values += [
+                watch(years, bounds, room) for years in np.argsort(-side * standard, axis=0)[:count]
+            ]
+
+    def enforce(self, coefficients: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Move the few draws in `fields` that come too near an end. Return those that were past one."""
+        latent = self.latent
+        regression = latent.combined(coefficients, np.zeros(()))
+        outside = np.zeros(fields.shape[1:], bool)
+
+        def predictors(watched: _Watched) -> np.ndarray:
+            belongs = np.arange(4)[:, None] == latent.targets
+            return latent.offsets[:, None, None] + np.tensordot(
+                belongs, watched.weights * (regression + fields), 1
+            )
+
+        for watched in self.scales:
+            sigma = predictors(watched)[SIGMA]
+            outside |= sigma <= 0
+            if SIGMA in self.levers:
+                fields[self.levers[SIGMA]] += np.maximum(watched.least - sigma, 0)
+        for watched in self.values:
+            drawn = self.links.parameters(predictors(watched))
+            room = 1 + self.sign * drawn[XI] * (watched.bound - drawn[MU]) / drawn[SIGMA]
+            outside |= room <= 0
+            tight = np.nonzero(room < watched.least)
+            if self.levers:
+                index = max(self.levers)
+                # Any one parameter can shrink the value's distance from μ, in units of σ / ξ, by this much.
+                ratio, old = (1 - watched.least[tight[0], 0]) / (1 - room[tight]), drawn[index][tight]
+                new = (old + (1 - ratio) * (watched.bound[tight[0], 0] - old), old / ratio, old * ratio)[
+                    index
+                ]
+                fields[self.levers[index]][tight] += np.log(new / old) if self.links[index] else new - old
+        return outside

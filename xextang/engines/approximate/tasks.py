@@ -1,0 +1,92 @@
+"""The engine's dask tasks. How work is cut into them depends on the problem alone, and so do the draws."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xextang.core.workers import RunAll
+from xextang.engines.approximate.hyper import Mode, Values, draw_values, find_mode
+from xextang.engines.approximate.latent import Part
+from xextang.engines.approximate.sites import Cavities, Tilted, tilt
+from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother
+from xextang.processes.sparse import Pattern
+
+_SITES_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Work:
+    """What every task reads."""
+
+    parts: dict[str, Part]
+    pattern: Pattern
+    #: The rows whose likelihood informs the hyperparameters.
+    thinned: Pattern
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs tasks, and moves the progress bar on by their `share` of it."""
+
+    work: Work
+    run_all: RunAll
+    bar: Any
+
+    def __call__(self, tasks: Sequence[Callable[[Work], Any]], share: float) -> list[Any]:
+        return self.run_all(tasks, lambda: self.bar.update(share / len(tasks))) if tasks else []
+
+
+def tilt_sites(name: str, sites: np.ndarray, cavities: Cavities, points: int, work: Work) -> Tilted:
+    """Return the sites' tilted moments."""
+    blocks = [slice(start, start + _SITES_AT_ONCE) for start in range(0, len(sites), _SITES_AT_ONCE)]
+    parts = [tilt(work.parts[name], sites[b], Cavities(*(a[b] for a in cavities)), points) for b in blocks]
+    return Tilted(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def climb(name: str, index: int, pseudo: Pseudo, start: Mode | None, work: Work) -> Mode:
+    """Return the mode of one process's hyperparameters."""
+    latent = work.parts[name].latent
+    process = latent.processes[index]
+    return find_mode(process.space, Smoother(work.thinned, latent, pseudo).log_likelihood(process), start)
+
+
+def integrate(
+    name: str, index: int, pseudo: Pseudo, mode: Mode, count: int, seed: np.random.SeedSequence, work: Work
+) -> tuple[list[Values], float | None]:
+    """Return draws of one process's hyperparameters, and their effective sample size."""
+    latent = work.parts[name].latent
+    process = latent.processes[index]
+    log_likelihood = Smoother(work.thinned, latent, pseudo).log_likelihood(process)
+    return draw_values(process.space, log_likelihood, mode, count, generator(seed))
+
+
+def generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    """Return a generator that leaves `seed` as it is, so that a task that runs twice draws the same."""
+    return np.random.default_rng(seed.generate_state(4))
+
+
+class Group(NamedTuple):
+    """Draws that share their hyperparameters, and so the cost of factoring."""
+
+    hyperparameters: list[Values]
+    size: int
+    seed: np.random.SeedSequence
+
+
+def draw_groups(
+    name: str, pseudo: Pseudo, x: np.ndarray, groups: Sequence[Group], work: Work
+) -> list[tuple[dict[str, np.ndarray], int]]:
+    """Return each group's named draws, and the iterations that it took."""
+    part, results = work.parts[name], []
+    smoother, to_named = Smoother(work.pattern, part.latent, pseudo), part.namer(x)
+    for group in groups:
+        conditional = Conditional(smoother, group.hyperparameters, part.weighs_shared_errors)
+        coefficients, fields, iterations = conditional.draw(generator(group.seed), group.size)
+        draws = to_named(coefficients, fields)
+        for process, values in zip(part.latent.processes, group.hyperparameters, strict=True):
+            for key in process.space.names:
+                draws[f"{process.name}_{key}"] = np.repeat([values[key]], group.size, axis=0)
+        results.append((draws, iterations))
+    return results

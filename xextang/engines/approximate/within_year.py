@@ -1,0 +1,93 @@
+"""The range, nugget and smoothness of the angles within a year, from how alike two sites' angles are.
+
+The likeness in each class of distance is compared with that of simulated records. These have the sites' own
+means, gaps and rounding, and a known correlation between their latent vectors.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from xextang.engines.approximate.angles import AnglePart
+from xextang.engines.approximate.dependence import Pairs
+from xextang.engines.approximate.hyper import LogLikelihood, Setting, Space, Values, draw_values, find_mode
+from xextang.engines.approximate.latent import process_settings
+from xextang.likelihoods.projected_normal import colour
+from xextang.processes.families import correlation
+from xextang.processes.sparse import Pattern
+
+_CORRELATIONS = np.array([0, 0.3, 0.55, 0.75, 0.9, 0.97, 1])
+_MOST_PAIRS, _SIMULATED_VALUES = 400, 6000
+# Few years give the classes' covariance, so it is shrunk this far towards its diagonal.
+_SHRINKAGE = 0.3
+_SIMULATION_ERROR = 0.01
+
+
+def draw_within_year(
+    part: AnglePart, pattern: Pattern, x: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], float | None]:
+    """Return draws of those that have priors, given the components x, and their effective sample size."""
+    process = part.angle.process
+    settings = process_settings(process, 1.0, pattern.coordinates)
+    space = Space(settings | {"sill": Setting(1.0), "nugget": Setting(process.nugget, 0.0, 1.0)})
+    pairs = Pairs.of(pattern, part.latent.seen, _MOST_PAIRS) if space.size else None
+    log_likelihood = _log_likelihood(part, pairs, x, rng) if pairs else lambda _: 0.0
+    values, effective = draw_values(space, log_likelihood, find_mode(space, log_likelihood), count, rng)
+    return {f"angle_{name}": np.array([each[name] for each in values]) for name in space.names}, effective
+
+
+def _log_likelihood(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random.Generator) -> LogLikelihood:
+    radians = part.directions.radians
+    across, size = (pairs.sums(each) for each in _products(radians[:, pairs.first], radians[:, pairs.second]))
+    found = across.sum(axis=0) / size.sum(axis=0)
+    influence = (across - found * size) / size.sum(axis=0)
+    covariance = influence.T @ influence
+    covariance = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * np.diag(np.diag(covariance))
+    common = part.latent.seen[:, pairs.first] & part.latent.seen[:, pairs.second]
+    least = _SIMULATION_ERROR**2 + 0.1 / pairs.sums(common.sum(axis=0))
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(least)))
+    # Likeness falls steeply from a correlation of 1, but smoothly in this root.
+    spline = CubicSpline(-np.sqrt(1 - _CORRELATIONS), _simulated(part, pairs, x, rng))
+    counts = pairs.sums(np.ones(len(pairs.first)))
+
+    def log_likelihood(values: Values) -> float:
+        shape = correlation(
+            part.angle.process.family, pairs.distances / values["range"], values["smoothness"]
+        )
+        latent = (1 - values["nugget"]) * pairs.sums(shape) / counts
+        return -0.5 * np.square(whitener @ (found - np.diag(spline(-np.sqrt(1 - latent))))).sum()
+
+    return log_likelihood
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the products of two records' centred unit vectors, and their mean square, (year, pair)."""
+    common = ~np.isnan(first + second)
+    a, b = (np.where(common, np.exp(1j * np.nan_to_num(radians)), 0) for radians in (first, second))
+    a, b = ((vectors - vectors.sum(axis=0) / common.sum(axis=0)) * common for vectors in (a, b))
+    return (a * b.conj()).real, (np.abs(a) ** 2 + np.abs(b) ** 2) / 2 + 1e-12
+
+
+def _simulated(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the likeness at each of the latent correlations, (correlation, class)."""
+    recorded, step = part.directions.radians, part.directions.step
+    copies = -(-_SIMULATED_VALUES // len(recorded))
+    ends = np.append(pairs.starts[1:], len(pairs.first))
+    chosen = np.linspace(pairs.starts, ends, copies, endpoint=False).T.astype(int).ravel()
+    parameters = np.array(part.parameters(part.latent.by_year(x)))
+
+    def angles(sites: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        east, north, *shape = parameters[..., sites]
+        shift_east, shift_north = colour(*noise, *shape)
+        radians = np.arctan2(east + shift_east, north + shift_north) + 0 * recorded[:, sites]
+        if step is None:
+            return radians
+        width = np.maximum(step[:, sites], 1e-9)
+        return np.round(radians / width) * width
+
+    noise, other = rng.standard_normal((2, 2, len(recorded), len(chosen)))
+    first, likeness = angles(pairs.first[chosen], noise), []
+    for latent in _CORRELATIONS:
+        second = angles(pairs.second[chosen], latent * noise + np.sqrt(1 - latent**2) * other)
+        across, size = (each.sum(axis=0).reshape(-1, copies).sum(axis=1) for each in _products(first, second))
+        likeness.append(across / size)
+    return np.array(likeness)
