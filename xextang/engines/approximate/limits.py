@@ -1,6 +1,7 @@
 """Problems too large for the approximation, refused before any work is done."""
 
 from xextang.core.errors import Argument, InputError
+from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 
 MAX_STATIONS = 1_000_000
 DEFAULT_DRAWS, _FEWEST_DRAWS = 1000, 100
@@ -9,7 +10,6 @@ _DEFAULT_BYTES = 2.4e9
 # Bytes for each site: its neighbours' pairs and factors, and the solver's vectors, in a few tasks at a time;
 # copies of each year's value; and each draw of five fields.
 _PER_SITE, _PER_VALUE, _PER_DRAW = 25_000, 250, 40
-_GIGABYTE = 1e9
 
 
 def draws_per_chain(stations: int, chains: int, draws: int | None) -> int:
@@ -27,19 +27,16 @@ def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) 
     """Raise an InputError that gives the estimate and the limit, if a fit cannot be done."""
     if stations > MAX_STATIONS:
         raise InputError(
-            f"{stations:,} sites are over the limit of {MAX_STATIONS:,}. Fit each region apart, or coarsen the grid."
+            f"{stations:,} sites are over the limit of {MAX_STATIONS:,}. "
+            "Fit each region apart, or coarsen the grid."
         )
     total = chains * draws_per_chain(stations, chains, draws)
-    needed = memory_needed(stations, years, total) / _GIGABYTE
-    if needed > 1:
-        # This knows a container's limit too; small fits skip its slow import.
-        from distributed.system import MEMORY_LIMIT
-
-        if needed > MEMORY_LIMIT / _GIGABYTE:
-            raise InputError(
-                f"{total:,} draws at {stations:,} sites over {years:,} years need about {needed:,.1f} GB of "
-                f"memory, and this machine's limit is {MEMORY_LIMIT / _GIGABYTE:,.1f} GB. "
-                "Fit fewer sites, or keep fewer draws with ",
-                Argument("draws"),
-                ".",
-            )
+    needed = memory_needed(stations, years, total)
+    if not fits_in_memory(needed):
+        raise InputError(
+            f"{total:,} draws at {stations:,} sites over {years:,} years need about "
+            f"{needed / GIGABYTE:,.1f} GB of memory, and this machine's limit is "
+            f"{memory_limit() / GIGABYTE:,.1f} GB. Fit fewer sites, or keep fewer draws with ",
+            Argument("draws"),
+            ".",
+        )

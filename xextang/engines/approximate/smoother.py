@@ -53,7 +53,7 @@ class Smoother:
         values = pseudo.values[sites] - np.column_stack([c.mean[sites] for c in latent.components])
         design = np.stack([component.design[sites] for component in latent.components], axis=1)
         joined = np.linalg.inv(pseudo.mixing) @ np.concatenate([roots, values[..., None], design], axis=2)
-        #: The components with no process. Their errors are nearly known, so they are taken out of the others'.
+        #: The components with no process. Their errors are nearly known, and are taken out of the others'.
         self.plain = [index for index in range(size) if index not in latent.spatial]
         for place, index in enumerate(self.plain):
             others = latent.spatial + self.plain[place + 1 :]
@@ -89,7 +89,7 @@ class Smoother:
         return self.pattern.factor(total, variances + self.variances[index])
 
     def log_likelihood(self, process: LatentProcess) -> LogLikelihood:
-        """Return that of a process's hyperparameters, with the process and the coefficients integrated out."""
+        """Return that of a process's hyperparameters, with it and the coefficients integrated out."""
         used = np.flatnonzero(self.design[[*process.components, *self.plain]].any(axis=(0, 1)))
         columns = np.concatenate([self.design[..., used], self.values[..., None]], axis=2)
         known = np.eye(len(used) + 1)
