@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xextang.core.errors import Action, InputError
 from xextang.metadata import conventions
 from xextang.stations.blocks import Slots, as_datetime64
-from xextang.stations.sector_bins import COVERAGE, MAXIMUM, are_months, sector_numbers
+from xextang.stations.sector_bins import COVERAGE, MAXIMUM, are_months, recorded_shares, sector_numbers
 
 #: The observed share of each month, and its dim, which no user's data has.
 BY_MONTH, MONTH = "coverage by month", "month of block"
@@ -125,9 +125,11 @@ def _reduce(
                 Action("set_angle_units", "attrs['units']"),
                 ".",
             )
-        numbers = sector_numbers(np.broadcast_to(directions, values.shape), seconds, reduction.sectors.size)
+        directions = np.broadcast_to(directions, values.shape)
+        numbers = sector_numbers(directions, seconds, reduction.sectors.size)
         highest = _highest_in_each(upward, numbers, reduction.sectors.size)
         seen = (coverage * _share_with_direction(upward, present, numbers >= 0))[..., None]
+        seen = seen * recorded_shares(directions, numbers, reduction.sectors.size)
     else:
         wanted = reduction.sectors.values - 1
         highest, seen = _highest_in_each(upward, slots.month, 12)[..., wanted], months[..., wanted]

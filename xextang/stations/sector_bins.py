@@ -1,6 +1,7 @@
 """The sectors of `sector_maximum`, and the sector in which each recorded direction falls."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,10 @@ MOST_SECTORS = 72
 
 # Compass points and round numbers of degrees, in rising order.
 _STEPS = (5.0, 10.0, 11.25, 15.0, 20.0, 22.5, 30.0, 45.0)
-_ON_STEP, _FEWEST_POINTS = 0.85, 5
+_POINTS = (8, 16)
+_ON_STEP, _FEWEST_POINTS = 0.9, 5
+# Files write 22.5 as 22 or 23, and 11.25 as 11.
+_WHOLE_DEGREES = 0.501
 
 
 def sector_axis(count: int) -> xr.Variable:
@@ -48,22 +52,60 @@ def sector_numbers(degrees: NDArray[np.float64], seconds: NDArray[np.int64], cou
 def shared_step(degrees: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     """Return each series' step if sectors must share it, and otherwise 0. Time is the last axis."""
     degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
-    observed = np.isfinite(degrees).sum(axis=-1)
-    # A few round directions prove no step.
-    points = (np.diff(np.sort(degrees, axis=-1), axis=-1) > 1).sum(axis=-1) + 1
-    width, found = 360 / count, np.zeros(observed.shape)
+    width, found = 360 / count, np.zeros(degrees.shape[:-1])
     for step in _STEPS:
         if step > width / 4:
-            fits = (_on_step(degrees, step).sum(axis=-1) >= _ON_STEP * observed) & (points >= _FEWEST_POINTS)
+            fits = _keeps_to(degrees, step, _WHOLE_DEGREES)
             # An odd number of steps fills a sector exactly.
             found = np.where(fits, 0.0 if width / step % 2 == 1 else step, found)
     return found
 
 
-def _on_step(degrees: NDArray[np.float64], step: float | NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Files write 22.5 as 22 or 23, and 11.25 as 11."""
+def rounded_points(degrees: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Return 8 or 16 for each series of compass points that were written in tens of degrees, and else 0."""
+    degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
+    in_tens = _keeps_to(degrees, 10.0, _WHOLE_DEGREES)
+    return np.select([in_tens & _keeps_to(degrees, 360 / points, 5.001) for points in _POINTS], _POINTS, 0)
+
+
+def recorded_shares(degrees: NDArray[np.float64], numbers: NDArray[np.int64], count: int) -> NDArray[np.float64]:
+    """Return how much of each sector's wind is recorded in it, up to 1, along a last axis.
+
+    Compass points written in tens of degrees stay where they were written, so a sector between two points
+    gets little of its wind or none. That is a gap in its record, and no sign of calm.
+    """
+    found = rounded_points(degrees)
+    if found.any():
+        found = np.where(shared_step(degrees, count) == 0, found, 0)
+    shares = np.ones((*found.shape, count))
+    for points in _POINTS:
+        if (chosen := found == points).any():
+            sector = numbers[chosen]
+            point = np.where(sector >= 0, np.round(degrees[chosen] * points / 360) % points, -1)
+            # Both kinds of arc are whole numbers of these slices.
+            middles = (np.arange(2 * points * count) + 0.5) / (2 * points * count)
+            overlaps = np.zeros((points, count))
+            arcs = (np.round(middles * parts).astype(int) % parts for parts in (points, count))
+            np.add.at(overlaps, tuple(arcs), 1 / (2 * count))
+            expected = _counts(point, points) @ overlaps
+            shares[chosen] = np.minimum((_counts(sector, count) + 0.1) / (expected + 0.1), 1)
+    return shares
+
+
+def _counts(numbers: NDArray[Any], count: int) -> NDArray[np.int64]:
+    return np.stack([(numbers == number).sum(axis=-1) for number in range(count)], axis=-1)
+
+
+def _keeps_to(degrees: NDArray[np.float64], step: float, tolerance: float) -> NDArray[np.bool_]:
+    # A few round directions prove no step.
+    distinct = (np.diff(np.sort(degrees, axis=-1), axis=-1) > 1).sum(axis=-1) + 1
+    on_step = _on_step(degrees, step, tolerance).sum(axis=-1)
+    return (on_step >= _ON_STEP * np.isfinite(degrees).sum(axis=-1)) & (distinct >= _FEWEST_POINTS)
+
+
+def _on_step(degrees: NDArray[np.float64], step: Any, tolerance: float = _WHOLE_DEGREES) -> NDArray[np.bool_]:
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.abs(degrees - step * np.round(degrees / step)) <= 0.501
+        return np.abs(degrees - step * np.round(degrees / step)) <= tolerance
 
 
 def _scrambled(seconds: NDArray[np.int64]) -> NDArray[np.float64]:

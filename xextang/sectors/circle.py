@@ -1,0 +1,47 @@
+"""Covariances of two parameters in each sector that depend only on how far apart the sectors lie.
+
+They are held as full matrices (2 × sector, 2 × sector), with a sector's two parameters side by side.
+"""
+
+import numpy as np
+
+
+def stationary(matrix: np.ndarray) -> np.ndarray:
+    """Return the mean of a covariance over all turns of the circle and their mirror images."""
+    count = len(matrix) // 2
+    blocks, sectors = matrix.reshape(count, 2, count, 2), np.arange(count)
+    by_lag = blocks[sectors[:, None], :, (sectors[:, None] + sectors) % count].mean(axis=0)
+    return from_lags((by_lag + by_lag[-sectors]) / 2)
+
+
+def from_lags(by_lag: np.ndarray) -> np.ndarray:
+    """Return the covariance that has these blocks (lag, 2, 2)."""
+    sectors = np.arange(len(by_lag))
+    return by_lag[(sectors - sectors[:, None]) % len(sectors)].swapaxes(1, 2).reshape(2 * len(sectors), -1)
+
+
+def usual_spread(count: int, scale: float) -> np.ndarray:
+    """Return how sectors differ where the data do not say: smoothly, by a GEV scale or two."""
+    harmonic = np.minimum(np.arange(count), count - np.arange(count))
+    by_lag = np.fft.ifft(1 / (1 + (harmonic / 1.5) ** 2)).real
+    deviations = np.array([1.3 * scale, 0.2])
+    return from_lags((by_lag / by_lag[0])[:, None, None] * np.outer(deviations, deviations) * [[1, 0.5], [0.5, 1]])
+
+
+def own_blocks(matrices: np.ndarray) -> np.ndarray:
+    """Return each sector's own covariance, (..., sector, 2, 2)."""
+    count = matrices.shape[-1] // 2
+    return np.einsum("...sisj->...sij", matrices.reshape(*matrices.shape[:-2], count, 2, count, 2))
+
+
+def block_diagonal(blocks: np.ndarray) -> np.ndarray:
+    """Return the matrices that have these blocks (..., sector, 2, 2), and nothing between sectors."""
+    count = blocks.shape[-3]
+    full = np.einsum("...sij,st->...sitj", blocks, np.eye(count))
+    return full.reshape(*blocks.shape[:-3], 2 * count, 2 * count)
+
+
+def whitened(matrices: np.ndarray) -> np.ndarray:
+    """Return the correlations between sectors that remain when each sector's own block is made the identity."""
+    inverse = block_diagonal(np.linalg.inv(np.linalg.cholesky(own_blocks(matrices))))
+    return inverse @ matrices @ inverse.swapaxes(-1, -2)
