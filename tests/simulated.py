@@ -41,3 +41,13 @@ def simulated_stations(stations=12, years=20, seed=0, *, missing=0.0, trend=0.0,
         },
         attrs={"source": "simulated"},
     )
+
+
+def simulated_grid(rows=4, columns=5, years=20, seed=0, *, change=0.0):
+    """Return simulated maxima on a grid. mu rises by up to `change` per unit of warming, most in the east."""
+    rng = np.random.default_rng(seed)
+    lon, lat, warming = 1 + 0.25 * np.arange(columns), 46 + 0.25 * np.arange(rows), np.linspace(0, 2, years)
+    mu = 25 + (lat[:, None] - 46) + change * warming[:, None, None] * np.linspace(0, 1, columns)
+    speed = ("year", "lat", "lon"), rng.gumbel(mu, 3), {"units": "m/s"}
+    coords = {"year": np.arange(2021 - years, 2021), "lat": lat, "lon": lon}
+    return xr.Dataset({"speed": speed, "warming": ("year", warming)}, coords, {"source": "simulated"})

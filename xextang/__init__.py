@@ -18,6 +18,8 @@ __all__ = [
     "Model",
     "SiteEffect",
     "Slope",
+    "add_covariates",
+    "add_terrain",
     "compare",
     "demo",
     "fetch_meteofrance",
@@ -27,13 +29,17 @@ __all__ = [
     "read_knmi",
     "read_meteofrance",
     "read_table",
+    "wind_model",
 ]
 
 if TYPE_CHECKING:
     from xextang import demo, paper
     from xextang.assessment.waic import compare
+    from xextang.gis.covariates import add_covariates
     from xextang.gis.grid import make_grid
+    from xextang.gis.terrain import add_terrain
     from xextang.model.spec import Angle, Field, Model, SiteEffect, Slope
+    from xextang.model.wind import wind_model
     from xextang.readers.fetch import fetch_meteofrance
     from xextang.readers.ghcnd import read_ghcnd
     from xextang.readers.knmi import read_knmi
@@ -43,6 +49,8 @@ else:
     # Loaded on first use, so that importing the package costs little more than xarray.
     _HOMES = {
         **dict.fromkeys(("Angle", "Field", "Model", "SiteEffect", "Slope"), "model.spec"),
+        "add_covariates": "gis.covariates",
+        "add_terrain": "gis.terrain",
         "compare": "assessment.waic",
         "fetch_meteofrance": "readers.fetch",
         "make_grid": "gis.grid",
@@ -50,6 +58,7 @@ else:
         "read_knmi": "readers.knmi",
         "read_meteofrance": "readers.meteofrance",
         "read_table": "readers.table",
+        "wind_model": "model.wind",
     }
 
     def __getattr__(name: str) -> Any:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xextang.fitting.fit
     import xextang.gis.covariates
     import xextang.gis.geotiff
+    import xextang.gis.terrain
     import xextang.plot.accessor
     import xextang.posterior.latest
     import xextang.prediction.draws
@@ -81,6 +82,8 @@ class ExtangAccessor:
     # Station data
     check = _Method(xextang.stations.check.check)
     block_maxima = _Method(xextang.stations.block_maxima.block_maxima)
+    block_minima = _Method(xextang.stations.block_maxima.block_minima)
+    add_terrain = _Method(xextang.gis.terrain.add_terrain)
     add_covariates = _Method(xextang.gis.covariates.add_covariates)
     fit = _Method(xextang.fitting.fit.fit)
     cross_validate = _Method(xextang.assessment.cross_validation.cross_validate)

@@ -2,9 +2,11 @@
 
 import os
 import secrets
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
+import pandas as pd
 import xarray as xr
 
 from xextang.core.arguments import whole_number
@@ -15,6 +17,7 @@ from xextang.engines.mcmc.engine import McmcEngine
 from xextang.fitting.methods import Method, choose_method, engine_for
 from xextang.fitting.problem import build_problem
 from xextang.fitting.resuming import checkpoint_of
+from xextang.metadata.cf import decoded
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
 from xextang.model.serial import from_json, to_json
@@ -22,7 +25,9 @@ from xextang.model.spec import Model
 from xextang.posterior import latest, layout
 from xextang.posterior.storms.sandwich import find_patterns
 from xextang.stations.check import refuse_or_warn
+from xextang.stations.grids import as_stations, is_grid
 from xextang.stations.observations import Observations, find_observations
+from xextang.stations.recording import with_recording
 
 
 def fit(
@@ -33,6 +38,11 @@ def fit(
     magnitude: str | None = None,
     angle: str | bool | None = None,
     crs: Any = None,
+    rounding: Mapping[str, float] | bool | None = None,
+    censor_below: float | bool | None = None,
+    part_years: bool = False,
+    breaks: pd.DataFrame | None = None,
+    tail: Literal["upper", "lower"] | None = None,
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
@@ -41,24 +51,42 @@ def fit(
     checkpoint: str | os.PathLike[str] | None = None,
     scheduler: Any = None,
 ) -> xr.Dataset:
-    """Fit a model to yearly maxima and their angles, by Markov chain Monte Carlo.
+    """Fit a model to yearly maxima and their angles.
 
     Parameters
     ----------
     ds
-        Station data, with dims year and station. NaN is missing.
+        Station data, with dims year and station; or a grid, with year and two horizontal dims. NaN is
+        missing, and empty cells are masked. A ``member`` dim holds replicates of one climate.
     model
         None means ``Model()``: intercepts only, so that any grid will do for prediction.
+    method
+        ``"mcmc"`` samples the exact posterior, and ``"approximate"`` takes thousands of sites. ``"auto"`` is
+        MCMC up to 400 stations, and where the model, `warmup` or `checkpoint` needs it. Otherwise, and for
+        grids, it is the approximation.
     magnitude, angle
         The variables' names, if they are not the usual ones. ``angle=False`` fits the magnitudes alone.
         A datetime variable, when named, is an angle too: the time of year.
     crs
         The CRS of ``x`` and ``y``.
+    rounding
+        As in ``{"magnitude": 1, "angle": 45}``: each value stands for an interval that wide. None finds the
+        steps, and uses those that matter. False takes values as exact.
+    censor_below
+        A value at or under it means "at most that". None finds a pile of ties at the data's minimum, such as
+        zeros, and says so. False never censors.
+    part_years
+        Whether a block with ``coverage`` under 1 counts for the share of the year's risk that it saw.
+    breaks
+        A table with ``station`` and ``year``, as from `find_breaks`. Each earlier stretch gets its own
+        factor or offset, and results describe the latest.
+    tail
+        ``"upper"`` for maxima, or ``"lower"`` for minima. None follows the variable's ``cell_methods``.
     chains
         The number of chains. Each is a series of dask tasks.
     draws
-        None runs until every parameter has R-hat ≤ 1.01 and bulk ESS ≥ 400, up to a cap.
-        A number keeps exactly that many draws per chain.
+        A number keeps exactly that many draws per chain. With None, MCMC runs until every parameter has
+        R-hat ≤ 1.01 and bulk ESS ≥ 400, up to a cap, and the approximation gives 1,000 draws in all.
     warmup
         The sweeps in which each chain tunes itself. None lets the sampler choose.
     seed
@@ -79,9 +107,9 @@ def fit(
     Warns
     -----
     ConvergenceWarning
-        If the chains have not converged. It names the parameter and the remedy.
+        If the chains have not converged, or the approximation is poor. It names the cause and the remedy.
     DataWarning
-        If something in the data looks wrong, or the data hardly choose between two modes of the posterior.
+        If something in the data looks wrong, or was taken as censored.
     """
     observations, model, options = checked_inputs(
         ds,
@@ -94,6 +122,11 @@ def fit(
         draws=draws,
         warmup=warmup,
         checkpoint=checkpoint,
+        rounding=rounding,
+        censor_below=censor_below,
+        part_years=part_years,
+        breaks=breaks,
+        tail=tail,
     )
     seed = None if seed is None else whole_number(seed, "seed", 0)
     before = latest.snapshot(ds)
@@ -124,8 +157,12 @@ def checked_inputs(
     draws: Any,
     warmup: Any,
     checkpoint: Any = None,
+    **recording: Any,
 ) -> tuple[Observations, Model, dict[str, Any]]:
-    """Check a user's data, model and settings, and return them as `fit_observations` takes them."""
+    """Check a user's data, model and settings, and return them as `fit_observations` takes them.
+
+    `recording` holds the arguments of `with_recording`.
+    """
     model = Model() if model is None else model
     if not isinstance(model, Model):
         raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
@@ -133,10 +170,12 @@ def checked_inputs(
     draws = None if draws is None else whole_number(draws, "draws", 1)
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
     model = replace(model, angle=False) if angle is False else model
+    ds = as_stations(decoded(ds), magnitude, crs)
     stations, years = (ds.sizes.get(dim, 1) for dim in ("station", "year"))
-    method = choose_method(method, model, stations, is_grid=False, warmup=warmup, checkpoint=checkpoint)
+    method = choose_method(method, model, stations, is_grid=is_grid(ds), warmup=warmup, checkpoint=checkpoint)
     engine_for(method).refuse_too_large(stations, years, Settings(chains, draws, warmup))
     observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
+    observations = with_recording(observations, **recording)
     refuse_or_warn(observations)
     return observations, model, {"method": method, "chains": chains, "draws": draws, "warmup": warmup}
 

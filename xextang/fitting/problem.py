@@ -7,7 +7,6 @@ from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
 from xextang.core.errors import InputError
-from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.metadata.conventions import place
 from xextang.model.covariates import is_missing, plain_values
 from xextang.model.crude import event_scores
@@ -29,7 +28,7 @@ def build_problem(model: Model, designs: Designs, observations: Observations) ->
     mu, sigma, xi = (_field(name, getattr(model, name), designs) for name in FIELDS)
     angle = _angle(model.angle, designs, observations) if model.angle else None
     labels = entry_labels(model, designs, observations)
-    magnitudes = Magnitudes(observations.maxima)
+    magnitudes = observations.magnitudes
     return Problem(observations.coordinates, magnitudes, mu, sigma, xi, angle, model.shared_storms, labels)
 
 
@@ -38,9 +37,7 @@ def _field(name: str, field: Field | float, designs: Designs) -> FieldProblem:
     if not isinstance(field, Field):
         return FieldProblem(design.at_stations, np.empty(0), np.empty((0, 0)), Process(), offset=field)
     mean, covariance = field.beta.arrays()
-    nugget_by = varying = None
-    if field.nugget_by:
-        nugget_by = NuggetBy(designs[f"{name}_nugget"].at_stations, *field.nugget_beta.arrays())
+    varying = None
     if field.varying:
         varying = Varying(designs.varying[name].history[:, 0, 0].copy(), _exponential(field.slope))
     return FieldProblem(
@@ -50,9 +47,15 @@ def _field(name: str, field: Field | float, designs: Designs) -> FieldProblem:
         process=_process(field, field.sill),
         log_link=field.link == "log",
         drift=design.drift if design.changes else None,
-        nugget_by=nugget_by,
+        nugget_by=_nugget_by(name, field, designs),
         varying=varying,
     )
+
+
+def _nugget_by(name: str, part: Any, designs: Designs) -> NuggetBy | None:
+    if not getattr(part, "nugget_by", None):
+        return None
+    return NuggetBy(designs[f"{name}_nugget"].at_stations, *part.nugget_beta.arrays())
 
 
 def _process(part: Any, sill: Any) -> Process:
@@ -64,7 +67,7 @@ def _exponential(part: Any) -> Process:
 
 
 def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleProblem:
-    assert observations.radians is not None
+    assert observations.directions is not None
     terms = tuple(
         AngleTerm(component, multiplier.copy(), column.feature, column.probability)
         for component, name in enumerate(COMPONENTS)
@@ -73,7 +76,7 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
     means, covariances = zip(*(prior.arrays() for prior in angle.beta), strict=True)
     site, has_event = angle.site_effect, any(term.feature == "event" for term in terms)
     return AngleProblem(
-        Directions(observations.radians),
+        observations.directions,
         terms,
         np.concatenate(means),
         block_diag(*covariances),
@@ -81,7 +84,8 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
         angle.correlation,
         _process(angle, 1.0),
         site_effect=_exponential(site) if site else None,
-        event=event_scores(observations.maxima, designs["mu"]) if has_event else None,
+        event=event_scores(observations.sign * observations.maxima, designs["mu"]) if has_event else None,
+        site_nugget_by=_nugget_by("site", site, designs),
     )
 
 

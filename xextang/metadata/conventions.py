@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, Argument, InputError, warn
 from xextang.core.text import simplify
 from xextang.metadata.names import find_variable
 
@@ -36,7 +36,7 @@ METRES_PER_SECOND = {
 }
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
-GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+GAP_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32767, -32768)
 DIRECTION_ATTRS = {"standard_name": "wind_from_direction", "units": "degrees"}
 # Radians are often saved rounded, as 6.2832 or 6.3.
 _FULL_TURN = 6.3
@@ -88,9 +88,16 @@ def direction_limits(direction: xr.DataArray) -> tuple[float, float]:
     if known_units(units) == "degrees" or not units:
         return 0.0, 360.0
     raise InputError(
-        f"{direction.name!r} has units {units!r}, which are not those of a direction. "
-        "Set its attrs['units'] to 'degrees' or 'radians', or name another variable with angle=."
+        f"{direction.name!r} has units {units!r}, which are not those of a direction. State the units with ",
+        _angle_units(direction),
+        ", or name another variable with ",
+        Argument("angle"),
+        ".",
     )
+
+
+def _angle_units(direction: xr.DataArray) -> Action:
+    return Action("set_angle_units", f"ds[{direction.name!r}].attrs['units'], as 'radians' or 'degrees'")
 
 
 def looks_like_radians(direction: xr.DataArray) -> bool:
@@ -104,7 +111,9 @@ def refuse_bad_directions(direction: xr.DataArray) -> None:
     if not units_of(direction) and looks_like_radians(direction):
         raise InputError(
             f"{direction.name!r} has no units and no value beyond 2π, so it looks like radians. "
-            f"Set ds[{direction.name!r}].attrs['units'] to 'radians' or 'degrees'."
+            "State the units with ",
+            _angle_units(direction),
+            ".",
         )
     outside = (direction < low) | (direction > high)
     if outside.any():
@@ -155,12 +164,33 @@ def with_speed_and_direction(dataset: xr.Dataset) -> xr.Dataset:
         )
     speed = xr.apply_ufunc(np.hypot, u, v, dask="allowed")
     # A calm has no direction.
-    direction = wrap_degrees(xr.apply_ufunc(np.arctan2, -u, -v, dask="allowed") * (180 / np.pi))
-    direction = direction.where(speed > 0)
+    turn = _turn_of_grid(dataset, u) if "direction" in lacking else 0.0
+    if turn is None:
+        lacking.remove("direction")
+    direction = xr.apply_ufunc(np.arctan2, -u, -v, dask="allowed") * (180 / np.pi)
+    direction = wrap_degrees(direction + (0.0 if turn is None else turn)).where(speed > 0)
     speed.attrs = {"standard_name": "wind_speed"} | ({"units": units_of(u)} if units_of(u) else {})
     direction.attrs = dict(DIRECTION_ATTRS)
     derived = {"speed": speed, "direction": direction}
+    if mapping := u.attrs.get("grid_mapping", dataset[east].encoding.get("grid_mapping")):
+        speed.attrs["grid_mapping"] = direction.attrs["grid_mapping"] = mapping
     return dataset.assign({role: derived[role] for role in lacking})
+
+
+def _turn_of_grid(dataset: xr.Dataset, u: xr.DataArray) -> xr.DataArray | float | None:
+    """The degrees to add to a direction from u and v, or None if they follow axes that cannot be placed."""
+    from xextang.metadata.geometry import grid_north  # It needs this module's units.
+
+    along_grid = str(u.attrs.get("standard_name", "")).strip() in ("grid_eastward_wind", "x_wind")
+    if not along_grid and u.attrs.get("GRIB_uvRelativeToGrid") != 1:
+        return 0.0
+    turn = grid_north(dataset)
+    if turn is None:
+        warn(
+            f"{u.name!r} follows the axes of a grid, and the data does not say where its north lies, so "
+            "it gives no direction. Keep the grid's x, y and CRS, or turn the components to east and north."
+        )
+    return turn
 
 
 def _has(dataset: xr.Dataset, role: str) -> bool:

@@ -1,5 +1,8 @@
 """Positions and their CRS, and the Cartesian space in which every distance is Euclidean."""
 
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal
@@ -8,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.metadata.conventions import METRES, km_per_unit, known_units, place, units_of
 from xextang.metadata.names import find_variable
@@ -33,7 +36,9 @@ def parse_crs(crs: Any) -> "pyproj.CRS":
     try:
         parsed = pyproj.CRS.from_user_input(crs.item() if isinstance(crs, np.generic) else crs)
     except pyproj.exceptions.CRSError:
-        raise InputError(f"{crs!r} is not a CRS. Give an EPSG code, as in crs=2154, or WKT.") from None
+        raise InputError(
+            f"{crs!r} is not a CRS. Give an EPSG code, as in ", Argument("crs", 2154), ", or WKT."
+        ) from None
     if not (parsed.is_geographic or parsed.is_projected):
         raise InputError(f"The CRS {parsed.name!r} is neither geographic nor projected. Give one that is.")
     return parsed
@@ -87,22 +92,92 @@ def continuous_longitude(lon: Floats) -> Floats:
     return lon if np.ptp(lon) <= 180 else next((one for one in options if np.ptp(one) <= 180), lon)
 
 
+def lonlat_crs(crs: str | None) -> str:
+    """The CRS of lon and lat in data that states `crs`, from whose meridian they may count."""
+    if crs is None:
+        return LONLAT
+    parsed = parse_crs(crs)
+    return crs if parsed.is_geographic and not parsed.is_derived else LONLAT
+
+
+def cf_mapping(crs: Any) -> dict[str, Any]:
+    """The attributes of a CRS's grid mapping, which rioxarray, GDAL and CF readers understand."""
+    parsed = parse_crs(crs)
+    with warnings.catch_warnings():
+        # CF cannot spell every projection, but the WKT beside it can.
+        warnings.simplefilter("ignore", UserWarning)
+        return parsed.to_cf() | {"spatial_ref": parsed.to_wkt()}
+
+
+def is_mapping(variable: xr.Variable) -> bool:
+    """Whether a variable is a CF grid mapping."""
+    return bool({"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(variable.attrs))
+
+
 def stated_crs(dataset: xr.Dataset) -> str | None:
     """The CRS that a dataset carries: as a CF grid mapping (rioxarray's way), or in a `crs` attribute."""
+    mappings = {str(name): v for name, v in dataset.variables.items() if is_mapping(v)}
+    if len(mappings) > 1:
+        # A variable names its mapping, or several, as in "national: x y global: lat lon".
+        links = (
+            v.attrs.get("grid_mapping", v.encoding.get("grid_mapping", ""))
+            for v in dataset.variables.values()
+        )
+        named = {word.rstrip(":") for link in links for word in str(link).split()}
+        mappings = {name: v for name, v in mappings.items() if name in named} or mappings
+    found = {_mapped_crs(dataset, variable.attrs): name for name, variable in mappings.items()}
+    if len(found) > 1 and _plane_axes(dataset):
+        found = {crs: name for crs, name in found.items() if not is_lonlat(crs)} or found
+    elif len(found) > 1:
+        found = {crs: name for crs, name in found.items() if lonlat_crs(crs) == crs} or found
+    first = next(iter(found), None)
+    if first and not all(parse_crs(first).equals(other, ignore_axis_order=True) for other in found):
+        raise InputError(
+            f"The grid mappings {listing(found.values())} state different CRSs, and nothing says which "
+            "holds. Drop the wrong one."
+        )
+    for attrs in (*(variable.attrs for variable in dataset.variables.values()), dataset.attrs):
+        if not first and attrs.get("crs") is not None:
+            return crs_text(attrs["crs"])
+    return first
+
+
+def _mapped_crs(dataset: xr.Dataset, attrs: Mapping[Any, Any]) -> str:
     import pyproj
 
-    for variable in dataset.variables.values():
-        if wkt := variable.attrs.get("crs_wkt", variable.attrs.get("spatial_ref")):
-            return crs_text(wkt)
-        if "grid_mapping_name" in variable.attrs:
-            try:
-                return crs_text(pyproj.CRS.from_cf(variable.attrs))
-            except (pyproj.exceptions.CRSError, KeyError) as error:
-                raise InputError(f"The grid mapping is not valid ({error}). Set attrs['crs'].") from None
-    for attrs in (*(variable.attrs for variable in dataset.variables.values()), dataset.attrs):
-        if attrs.get("crs") is not None:
-            return crs_text(attrs["crs"])
-    return None
+    if wkt := attrs.get("crs_wkt", attrs.get("spatial_ref")):
+        return crs_text(wkt)
+    # CF gives a false origin in the coordinates' units, and pyproj takes it in metres.
+    axes = _plane_axes(dataset)
+    metres = METRES.get(known_units(units_of(dataset[axes[0]])) or "", 1.0) if axes else 1.0
+    try:
+        origin = {
+            key: float(attrs[key]) * metres for key in ("false_easting", "false_northing") if key in attrs
+        }
+        return crs_text(pyproj.CRS.from_cf({**attrs, **origin}))
+    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"The grid mapping is not valid ({error}). Set attrs['crs'].") from None
+
+
+def _plane_axes(dataset: xr.Dataset) -> tuple[str, str] | None:
+    """The names of a rotated pole's coordinates, or else of x and y."""
+    by_standard_name = {v.attrs.get("standard_name"): str(name) for name, v in dataset.variables.items()}
+    rotated = by_standard_name.get("grid_longitude", "rlon"), by_standard_name.get("grid_latitude", "rlat")
+    return rotated if set(rotated) <= set(dataset.variables) else find_pair(dataset, ("x", "y"))
+
+
+def find_axes(dataset: xr.Dataset, crs: Any = None) -> tuple[str, str] | None:
+    """The names of the two variables that place a grid's cells: its CRS's, or else lon and lat."""
+    plane, lonlat = _plane_axes(dataset), find_pair(dataset, ("lon", "lat"))
+    has_crs = crs is not None or stated_crs(dataset) is not None
+    if plane and lonlat and not (has_crs and not is_lonlat(crs if crs is not None else stated_crs(dataset))):
+        return lonlat
+    if plane and not has_crs and plane != find_pair(dataset, ("x", "y")):
+        raise InputError(
+            f"{listing(plane)} lie on a rotated pole, and the data does not say where that is. Keep its grid "
+            "mapping variable, or add 'lon' and 'lat'."
+        )
+    return plane or lonlat
 
 
 @dataclass(frozen=True)
@@ -189,19 +264,27 @@ def locate(dataset: xr.Dataset, crs: Any = None, dim: str = "station") -> tuple[
     """
     lonlat, xy = find_pair(dataset, ("lon", "lat")), find_pair(dataset, ("x", "y"))
     text = crs_text(crs) if crs is not None else stated_crs(dataset) if xy else None
+    if crs is None and not xy:
+        with suppress(InputError):  # Beside longitudes, a `crs` attribute may be any remark.
+            text = lonlat_crs(stated_crs(dataset))
     if xy and (not lonlat or (text and not is_lonlat(text))):
         x, y = (_axis(dataset, name, dim) for name in xy)
     elif lonlat:
         x, y = (_axis(dataset, name, dim) for name in lonlat)
         _refuse_out_of_range(x, y)
-        if text and not is_lonlat(text):
+        if text and not is_lonlat(text) and lonlat_crs(text) == text:  # From another prime meridian.
+            x, y = (xr.DataArray(values, dims=dim) for values in transform(x, y, text, LONLAT))
+            dataset, text = _without_crs(dataset), LONLAT
+        elif text and not is_lonlat(text):
             x, y = (xr.DataArray(values, dims=dim) for values in transform(x, y, LONLAT, text))
         else:
             text = LONLAT
     else:
         raise InputError(
             f"The {dim}s have no position: there is {listing(dataset.variables, 12)}. Add 'lon' and 'lat', "
-            "or 'x' and 'y' with a CRS; read_table takes them from a second table, with stations=."
+            "or 'x' and 'y' with a CRS; read_table takes them from a second table, with ",
+            Argument("stations"),
+            ".",
         )
 
     if text is None:
@@ -227,13 +310,18 @@ def locate(dataset: xr.Dataset, crs: Any = None, dim: str = "station") -> tuple[
     if projected or (xy and (x.name, y.name) == xy):
         added |= {"x": x.assign_attrs(crs=text).variable, "y": y.assign_attrs(crs=text).variable}
         # The marks on x and y replace any other statement of the CRS, which `crs` may have overruled.
-        mappings = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
-        dataset = dataset.drop_vars(
-            [name for name, v in dataset.variables.items() if mappings & set(v.attrs)]
-        )
+        dataset = _without_crs(dataset)
     if projected:
         return _assign(dataset, **added), Geometry("projected", text, metres_per_unit(text) / 1000, centre)
     return _assign(dataset, **added), Geometry("lonlat", LONLAT, central_longitude=centre)
+
+
+def _without_crs(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.drop_vars([name for name, v in dataset.variables.items() if is_mapping(v)]).copy()
+    for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
+        attrs.pop("crs", None)
+        attrs.pop("grid_mapping", None)
+    return dataset
 
 
 def _assign(dataset: xr.Dataset, **positions: xr.Variable) -> xr.Dataset:
@@ -243,3 +331,23 @@ def _assign(dataset: xr.Dataset, **positions: xr.Variable) -> xr.Dataset:
 def positions_of(located: xr.Dataset, geometry: Geometry) -> Floats:
     """The (n, 2) positions of a located dataset, in its geometry's CRS."""
     return np.column_stack([located[name].values for name in geometry.axes])
+
+
+def grid_north(dataset: xr.Dataset) -> xr.DataArray | float | None:
+    """The true bearing of the y axis at each site, in degrees; None if the data does not tell it."""
+    import pyproj
+
+    crs, plane, lonlat = stated_crs(dataset), _plane_axes(dataset), find_pair(dataset, ("lon", "lat"))
+    if crs and lonlat_crs(crs) != crs and plane:
+        x, y = xr.broadcast(
+            *(in_crs_units(dataset[name].reset_coords(drop=True), crs).compute() for name in plane)
+        )
+    elif crs and lonlat_crs(crs) != crs and lonlat:
+        lon, lat = xr.broadcast(*(dataset[name].reset_coords(drop=True) for name in lonlat))
+        x, y = (lon.copy(data=values) for values in transform(lon, lat, LONLAT, crs))
+    else:
+        is_regular = lonlat and all(name in dataset.dims for name in lonlat)
+        return 0.0 if is_regular else None
+    step = 1e-4 if parse_crs(crs).is_geographic else 10.0
+    here, ahead = (transform(x, y + shift, crs, LONLAT) for shift in (-step, step))
+    return xr.DataArray(pyproj.Geod(ellps="WGS84").inv(*here, *ahead)[0], dims=x.dims)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing, simplify
 
 # Each role's spellings, as `simplify` leaves them. The first is the name that the package gives it.
@@ -31,8 +31,8 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
 STANDARD_NAMES: dict[str, tuple[str, ...]] = {
     "speed": ("wind_speed", "wind_speed_of_gust"),
     "direction": ("wind_from_direction", "wind_to_direction", "wind_gust_from_direction"),
-    "u": ("eastward_wind",),
-    "v": ("northward_wind",),
+    "u": ("eastward_wind", "grid_eastward_wind", "x_wind"),
+    "v": ("northward_wind", "grid_northward_wind", "y_wind"),
     "lon": ("longitude",),
     "lat": ("latitude",),
     "x": ("projection_x_coordinate",),
@@ -62,10 +62,8 @@ def find_variable(variables: xr.Dataset | Mapping[Hashable, xr.Variable], role: 
         if str(variable.attrs.get("standard_name", "")).strip() in STANDARD_NAMES[role]
     ] or [name for name in variables if simplify(name) in USUAL_NAMES[role]]
     if len(found) > 1:
-        remedy = (
-            f"Choose one, as in {_ARGUMENTS[role]}={found[0]!r}."
-            if role in _ARGUMENTS
-            else f"Rename the right one to {role!r}."
-        )
-        raise InputError(f"Several variables could be the {role}: {listing(found)}. {remedy}")
+        doubt = f"Several variables could be the {role}: {listing(found)}."
+        if role in _ARGUMENTS:
+            raise InputError(f"{doubt} Choose one, as in ", Argument(_ARGUMENTS[role], found[0]), ".")
+        raise InputError(f"{doubt} Rename the right one to {role!r}.")
     return str(found[0]) if found else None

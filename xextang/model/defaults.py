@@ -52,7 +52,9 @@ def _filled(part: Any, **defaults: Any) -> Any:
 
 def resolve(model: Model, designs: Designs, observations: Observations) -> Model:
     """Return the model with every link and prior stated, after checking its terms against the data."""
-    crude = crude_gev(observations.maxima, None if isinstance(model.xi, Field) else model.xi)
+    crude = crude_gev(
+        observations.maxima, None if isinstance(model.xi, Field) else model.xi, observations.sign
+    )
     parts = {}
     for name in FIELDS:
         field = getattr(model, name)
@@ -66,11 +68,7 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
             # Few networks have stations close enough to show a nugget, and one near 0 is false precision.
             nugget=_lognormal((0.35 * scale.variation) ** 2, 1.0),
         )
-        if field.nugget_by:
-            prior = _coefficients(
-                field.nugget_beta, designs[f"{name}_nugget"], _NUGGET_SCALE, crude, observations
-            )
-            field = replace(field, nugget_beta=prior)
+        field = _with_nugget_prior(name, field, designs, crude, observations)
         if field.varying:
             field = replace(field, slope=_slope(name, field, crude, designs.varying[name], observations))
         parts[name] = _with_dependence(field, observations)
@@ -102,6 +100,15 @@ def _field_scale(
         values, floor = np.log(values), min(floor / np.median(values), 1.0)
     whole, left = np.hypot([values.std(), _unexplained(values, design.at_stations[recorded])], floor)
     return _Scale(values.mean(), 3 * whole, 2 * whole, left)
+
+
+def _with_nugget_prior(
+    name: str, part: Any, designs: Designs, crude: dict[str, np.ndarray], observations: Observations
+) -> Any:
+    if not part.nugget_by:
+        return part
+    prior = _coefficients(part.nugget_beta, designs[f"{name}_nugget"], _NUGGET_SCALE, crude, observations)
+    return replace(part, nugget_beta=prior)
 
 
 def _slope(
@@ -164,7 +171,7 @@ def _angle(angle: Angle, designs: Designs, crude: dict[str, np.ndarray], observa
         site = False
     if site:
         site = _filled(site, sill=_lognormal(1.0, 1.25), nugget=_lognormal(0.08, 1.25))
-        site = _with_dependence(site, observations)
+        site = _with_dependence(_with_nugget_prior("site", site, designs, crude, observations), observations)
     return _filled(
         _with_dependence(replace(angle, beta=beta, site_effect=site), observations),
         variance=_lognormal(1.0, 0.75),
@@ -190,7 +197,9 @@ def _coefficients(
     if size == 0:
         return Gaussian((), ())
     if given is None:  # A stated prior needs no data to tell its terms apart.
-        to_raw, constant = _orthonormalise(crude_columns(design, crude, observations.maxima), design)
+        to_raw, constant = _orthonormalise(
+            crude_columns(design, crude, observations.maxima, observations.sign), design
+        )
         covariance = scale.effect**2 * np.eye(size)
         covariance += (scale.level**2 - scale.effect**2) * np.outer(constant, constant)
         root = to_raw @ np.linalg.cholesky(covariance)

@@ -216,7 +216,7 @@ def _name(level: Any) -> str:
 class Designs(dict[str, Design]):
     """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north.
 
-    A field with `nugget_by` has one more, such as mu_nugget. `varying` holds each varying trend's time term.
+    Each `nugget_by` adds one, such as mu_nugget or site_nugget. `varying` holds the varying trends' terms.
     """
 
     def __init__(self, model: Model, data: xr.Dataset) -> None:
@@ -231,7 +231,7 @@ class Designs(dict[str, Design]):
         if model.angle:
             self["east"] = Design(model.angle.east, data, angle=True)
             self["north"] = Design(model.angle.north, data, angle=True)
-        for name, field in fields.items():
+        for name, field in (fields | {"site": model.angle and model.angle.site_effect}).items():
             if getattr(field, "nugget_by", None):
                 self[f"{name}_nugget"] = Design(field.nugget_by, data, centred=True)
                 if not self[f"{name}_nugget"].columns:

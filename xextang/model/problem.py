@@ -93,6 +93,7 @@ class AngleProblem:
     process: Process
     site_effect: Process | None = None
     event: np.ndarray | None = None  # (year, station), without NaN; needed by "event" terms
+    site_nugget_by: NuggetBy | None = None
 
     @property
     def radians(self) -> np.ndarray:

@@ -45,11 +45,21 @@ class _Part:
         if limits is None and smoothness not in (None, 1):
             smooth = [name for name, family in FAMILIES.items() if family.smoothness]
             raise InputError(
-                f"The {covariance} covariance has no smoothness. Leave it out, or use one of {listing(smooth)}."
+                f"The {covariance} covariance has no smoothness. Leave it out, or use {listing(smooth)}."
             )
         self._check_hyperparameters(
             range=_POSITIVE, smoothness=Support(0, limits.highest if limits else 1, high_closed=True)
         )
+
+    def _check_nugget_by(self: Any) -> None:
+        self._set("nugget_beta", coefficients(self.nugget_beta, f"{type(self).__name__}'s nugget_beta"))
+        if self.nugget_by is None:
+            if self.nugget_beta is not None:
+                raise InputError("nugget_beta has no use without nugget_by. Give both, or neither.")
+            return
+        _check_formula(self.nugget_by)
+        if self.nugget == 0:
+            raise InputError("A nugget that is fixed at 0 cannot follow nugget_by. Leave one of them out.")
 
     def __repr__(self: Any) -> str:
         given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
@@ -176,18 +186,16 @@ class Field(_Part):
         self._check_covariance(self.covariance, self.smoothness)
         self._check_hyperparameters(sill=_VARIANCE, nugget=_VARIANCE)
         self._set("beta", coefficients(self.beta, "Field's beta"))
-        self._set("nugget_beta", coefficients(self.nugget_beta, "Field's nugget_beta"))
-        for formula, setting in (("nugget_by", "nugget_beta"), ("varying", "slope")):
-            if getattr(self, formula) is not None:
-                _check_formula(getattr(self, formula))
-            elif getattr(self, setting) is not None:
-                raise InputError(f"Field's {setting} has no use without {formula}. Give both, or neither.")
-        if self.nugget_by is not None and self.nugget == 0:
-            raise InputError("A nugget that is fixed at 0 cannot follow nugget_by. Leave one of them out.")
+        self._check_nugget_by()
+        if self.varying is not None:
+            _check_formula(self.varying)
+        elif self.slope is not None:
+            raise InputError("slope has no use without varying. Give both, or neither.")
         if not isinstance(self.slope, Slope | None):
             raise InputError(f"Field's slope is None or a Slope, not {self.slope!r}.")
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
 class SiteEffect(_ExponentialProcess):
     """What is lasting and particular to a place in the angle's mean, such as a valley's wind.
 
@@ -200,7 +208,28 @@ class SiteEffect(_ExponentialProcess):
         The variances of its spatial and local parts, as multiples of the yearly covariance T.
     range
         The distance over which it decorrelates, in km.
+    nugget_by, nugget_beta
+        A formula that the nugget's logarithm follows, and its coefficients' prior, as in `Field`.
     """
+
+    nugget_by: str | None = None
+    nugget_beta: Any = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            sill: Setting = None,
+            range: Setting = None,
+            nugget: Setting = None,
+            nugget_by: str | None = None,
+            nugget_beta: Coefficients = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_nugget_by()
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,7 +14,9 @@ _latest: dict[int, tuple[xr.Dataset, xr.Dataset]] = {}
 
 def snapshot(dataset: xr.Dataset) -> xr.Dataset:
     """Return a copy of what a fit reads. Lazy variables stay lazy."""
-    return dataset.drop_dims(set(dataset.dims) - {"year", "station"}).copy(deep=True)
+    yearly = [variable.dims for variable in dataset.variables.values() if "year" in variable.dims]
+    read = {"year", "station", *(dim for dims in yearly for dim in dims)} if yearly else set(dataset.dims)
+    return dataset.drop_dims(set(dataset.dims) - read).copy(deep=True)
 
 
 def remember(dataset: xr.Dataset, before: xr.Dataset, fit: xr.Dataset) -> None:

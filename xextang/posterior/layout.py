@@ -80,12 +80,20 @@ def entry_labels(model: Model, designs: Designs, observations: Observations) -> 
     """Return the labels along the last dim of each variable of draws that has one."""
     along = {f"{name}_term": design.labels for name, design in designs.items()}
     along["station"] = observations.dataset["station"].values.tolist()
-    return {name: along[dims[0]] for name, dims in parameter_dims(model, designs).items() if dims}
+    along["stretch"] = _stretch_labels(observations)
+    shapes = parameter_dims(model, designs, bool(along["stretch"]))
+    return {name: along[dims[0]] for name, dims in shapes.items() if dims}
+
+
+def _stretch_labels(observations: Observations) -> list[str]:
+    return [f"{station} before {year}" for station, year in observations.breaks.itertuples(index=False)]
 
 
 def refuse_clashes(model: Model, designs: Designs, observations: Observations) -> None:
     """Refuse data with a variable that the draws would overwrite."""
-    dims = parameter_dims(model, designs) | (storage.pattern_dims(designs) if model.shared_storms else {})
+    dims = parameter_dims(model, designs, not observations.breaks.empty) | (
+        storage.pattern_dims(designs) if model.shared_storms else {}
+    )
     needed = {"chain", "draw", *dims, *(dim for names in dims.values() for dim in names)} - {"station"}
     if clashes := sorted(needed & set(observations.dataset.variables)):
         raise InputError(
@@ -108,9 +116,11 @@ def assemble(
     chains, count = draws["mu"].shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(count)}
     coords |= {f"{name}_term": np.array(design.labels) for name, design in designs.items() if design.columns}
+    if stretches := _stretch_labels(observations):
+        coords["stretch"] = np.array(stretches)
     variables = {
         name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))
-        for name, dims in parameter_dims(model, designs).items()
+        for name, dims in parameter_dims(model, designs, bool(stretches)).items()
     }
     if storm_patterns is not None:
         variables |= storage.as_variables(storm_patterns, designs)
@@ -146,6 +156,11 @@ def _stored_dim(dim: str) -> str:
 def _attributes(name: str, model: Model, observations: Observations) -> dict[str, str]:
     owner, _, setting = name.partition("_")
     units = observations.units
+    if owner == "break":
+        stretches = observations.magnitudes.stretches
+        if stretches is not None and stretches.kind == "factor":
+            return {"long_name": "log of the factor on mu and sigma before a break", "units": "1"}
+        return {"long_name": "offset on mu before a break"} | ({"units": units} if units else {})
     if setting.endswith("beta"):
         owner = owner if setting == "beta" else f"the log of {owner}'s nugget"
         return {"long_name": f"coefficients of {owner}, per unit of each term"}

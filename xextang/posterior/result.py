@@ -134,7 +134,7 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     fit = fit.assign(text).set_coords(list(fit.coords))
     observations = find_observations(fit, **names)
     designs = Designs(model, observations.dataset)
-    posterior = _posterior(fit, model, designs)
+    posterior = _posterior(fit, model, designs, not observations.breaks.empty)
     patterns = read_patterns(fit, designs) if run["storm_patterns"] else {}
     return Fitted(observations, model, designs, posterior, run, patterns, fit)
 
@@ -160,10 +160,10 @@ def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:
         )
 
 
-def _posterior(fit: xr.Dataset, model: Model, designs: Designs) -> xr.Dataset:
+def _posterior(fit: xr.Dataset, model: Model, designs: Designs, has_breaks: bool) -> xr.Dataset:
     if None in hyperparameters(model).values():
         raise InputError(f"The model in this fit lacks some of its priors. {_REFIT}")
-    variables, shapes = {}, parameter_dims(model, designs)
+    variables, shapes = {}, parameter_dims(model, designs, has_breaks)
     fit = fit[[name for name in shapes if name in fit]]
     fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
     for name, dims in shapes.items():
@@ -176,5 +176,5 @@ def _posterior(fit: xr.Dataset, model: Model, designs: Designs) -> xr.Dataset:
     for dim, labels in terms.items():
         if fit[dim].values.tolist() != labels:
             raise InputError(f"{dim!r} in this fit does not match its formula's {listing(labels)}. {_REFIT}")
-    coords = {dim: fit[dim].values for dim in ("chain", "draw")} | terms
+    coords = {dim: fit[dim].values for dim in ("chain", "draw", "stretch") if dim in fit.dims} | terms
     return xr.Dataset(variables, coords | {"station": fit["station"].values.astype(str)})

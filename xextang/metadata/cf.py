@@ -1,0 +1,219 @@
+"""Applying what a dataset's CF attributes say of its values, its stations and its times."""
+
+import re
+import sys
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xextang.core.errors import warn
+from xextang.metadata.conventions import is_date
+from xextang.metadata.names import role_of
+
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+# Not CF's, but agencies' own words for a gap's code.
+_CODES = ("flagged_value", "fill_value", "FillValue", "missing", "nodata")
+_BAD_FLAG = re.compile(r"(?<!not_)(?<!no_)(?<![a-z])(bad|fail|failed|erroneous|invalid|missing)(?![a-z])")
+
+
+def decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the data with plain values, NaN in its gaps, its ids as `station` and its times as `time`.
+
+    Lazy data stays lazy, and decoding it again changes nothing.
+    """
+    dataset = dataset.copy()
+    for name, variable in list(dataset.variables.items()):
+        # Only a program that has imported pint can hold its quantities, and `.data` would read a file.
+        if (
+            "pint" in sys.modules
+            and name not in dataset.xindexes
+            and _is_quantity(variable[(slice(0),) * variable.ndim].data)
+        ):
+            dataset[name] = (
+                variable.dims,
+                variable.data.magnitude,
+                variable.attrs | {"units": str(variable.data.units)},
+            )
+    for name, variable in list(dataset.variables.items()):
+        is_position = name in dataset.xindexes or role_of(name) in ("lon", "lat", "x", "y")
+        is_measured = variable.ndim and variable.dtype.kind in "iuf" and not is_position
+        if is_measured and (masked := _with_gaps(dataset, str(name))) is not variable:
+            dataset[name] = masked
+    return _in_its_period(_with_time(_with_station(dataset)))
+
+
+def _is_quantity(data: Any) -> bool:
+    return hasattr(data, "magnitude") and hasattr(data, "units")
+
+
+def _with_gaps(dataset: xr.Dataset, name: str) -> xr.Variable:
+    """Return a variable with NaN where its attributes, or its quality flags, say that it has no value."""
+    variable = dataset.variables[name]
+    if set(_PACKING) & set(variable.attrs):
+        bare = xr.Dataset({"values": variable.to_base_variable()})
+        variable = xr.decode_cf(bare, decode_times=False, decode_coords=False, decode_timedelta=False)[
+            "values"
+        ].variable
+    attrs = variable.attrs
+    codes = [number for key in _CODES for number in _numbers(attrs.get(key))]
+    if attrs.get("units") not in (None, "", "1", 1):  # Otherwise the variable is itself a flag.
+        codes += _numbers(attrs.get("flag_values"))
+    (low, high), flags = _valid_range(variable), _bad_flags(dataset, variable)
+    if not codes and not flags and np.isinf([low, high]).all():
+        return variable
+    if variable.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            codes += np.array(codes, variable.dtype).tolist()
+    options = {"name": name, "codes": codes, "low": low, "high": high}
+    masked = xr.apply_ufunc(_masked, variable, kwargs=options, dask="parallelized", output_dtypes=[float])
+    for flag in flags:
+        masked = masked.where(~flag).transpose(*variable.dims)
+    used = (*_LIMITS, *_CODES, "ancillary_variables")
+    kept = {key: value for key, value in variable.encoding.items() if key == "grid_mapping"}
+    return xr.Variable(masked.dims, masked.data, {k: v for k, v in attrs.items() if k not in used}, kept)
+
+
+def _masked(values: np.ndarray, name: str, codes: list[float], low: float, high: float) -> np.ndarray:
+    values = np.where(np.isin(values, codes), np.nan, values.astype(float))
+    outside = (values < low) | (values > high)
+    if outside.any():
+        # A range outlives a change of units, and would then cut off the very maxima.
+        warn(
+            f"{name!r} has values outside the valid range that its attributes state, {low:g} to {high:g}, so "
+            "they are taken as missing. If they are real, as after a change of units, delete that range."
+        )
+    return np.where(outside, np.nan, values)
+
+
+def _numbers(attribute: Any) -> list[float]:
+    items = re.split(r"[\s,;]+", attribute.strip("[]() ")) if isinstance(attribute, str) else attribute
+    try:
+        return [] if items is None else [x for x in np.asarray(items, float).ravel().tolist() if x == x]
+    except (TypeError, ValueError):
+        return []
+
+
+def _valid_range(variable: xr.Variable) -> tuple[float, float]:
+    """Return the valid range in the values' own units. One of the packed type is in packed units."""
+    attrs, encoding = variable.attrs, variable.encoding
+    limits = _numbers(attrs.get("valid_range"))
+    if len(limits) != 2:
+        limits = [
+            *(_numbers(attrs.get("valid_min")) or [-np.inf])[:1],
+            *(_numbers(attrs.get("valid_max")) or [np.inf])[:1],
+        ]
+    stated = [np.asarray(attrs[key]).dtype.kind for key in _LIMITS if key in attrs]
+    if stated and set(stated) <= {"i", "u"}:
+        limits = [limit * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0) for limit in limits]
+    # Single precision may have put a limit just inside a value that equals it.
+    low, high = sorted(map(float, limits))
+    return low - 1e-6 * abs(low), high + 1e-6 * abs(high)
+
+
+def _bad_flags(dataset: xr.Dataset, variable: xr.Variable) -> list[xr.Variable]:
+    """Return where each of a variable's quality flags calls it bad. Merely suspect values stay."""
+    found = []
+    for name in str(variable.attrs.get("ancillary_variables", "")).split():
+        flag = dataset.variables.get(name)
+        if flag is None or not set(flag.dims) <= set(variable.dims):
+            continue
+        meanings = str(flag.attrs.get("flag_meanings", "")).casefold().split()
+        pairs = zip(_numbers(flag.attrs.get("flag_values")), meanings, strict=False)
+        if bad := [value for value, meaning in pairs if _BAD_FLAG.search(meaning)]:
+            found.append(xr.DataArray(flag).isin(bad).variable)
+    return found
+
+
+def _with_station(dataset: xr.Dataset) -> xr.Dataset:
+    """Label the stations by CF's `timeseries_id`, unless they have labels."""
+    ids = [name for name, v in dataset.variables.items() if v.attrs.get("cf_role") == "timeseries_id"]
+    if len(ids) != 1 or "station" in dataset.xindexes or dataset[ids[0]].ndim > 1:
+        return dataset
+    labels = dataset[ids[0]].variable
+    if "station" in dataset.dims and labels.dims != ("station",):
+        return dataset
+    if "station" in dataset.variables and ids[0] != "station":
+        dataset = dataset.rename_vars(station="station_label")
+    dataset = dataset.drop_vars(ids[0])
+    if labels.ndim and labels.dims != ("station",):
+        dataset = dataset.rename_dims({labels.dims[0]: "station"})
+    elif not labels.ndim:
+        places = [name for name in dataset.variables if role_of(name) in ("lon", "lat", "x", "y", "alt")]
+        dataset = dataset.reset_coords([name for name in places if name in dataset.coords])
+        dataset = dataset.assign(
+            {
+                name: dataset[name].expand_dims("station", axis=-1)
+                for name in dataset.data_vars
+                if dataset[name].ndim or name in places
+            }
+        )
+    return dataset.assign_coords(station=("station", np.atleast_1d(labels.values), labels.attrs))
+
+
+def _with_time(dataset: xr.Dataset) -> xr.Dataset:
+    """Name the dim of times `time`, and label it with the times at which the values hold."""
+    if "year" in dataset.dims:
+        return dataset
+    valid = dataset.variables.get("valid_time")
+    if valid is not None and valid.ndim == 2 and "time" in valid.dims:  # Forecasts, along time and step.
+        stacked = dataset.stack(_valid=valid.dims, create_index=False).drop_vars(valid.dims, errors="ignore")
+        dataset = stacked.sortby("valid_time")
+    dated = [name for name, v in dataset.variables.items() if v.ndim == 1 and is_date(v)]
+    axes = [name for name in dated if name in dataset.dims]
+    name = next(
+        (name for name in ("valid_time", "time") if name in dated), axes[0] if len(axes) == 1 else None
+    )
+    if (
+        name is None
+        or ("time" in dataset.dims and dataset[name].dims != ("time",))
+        or dataset[name].dims == ("station",)
+    ):
+        return dataset
+    if name != "time" or "time" not in dataset.xindexes:
+        times = dataset[name].variable.to_base_variable()
+        dataset = dataset.drop_vars({name, "time", times.dims[0]}, errors="ignore")
+        dataset = dataset if times.dims == ("time",) else dataset.rename_dims({times.dims[0]: "time"})
+        dataset = dataset.assign_coords(time=xr.Variable("time", times.data, times.attrs, times.encoding))
+    index = dataset.indexes["time"]
+    if getattr(index, "tz", None) is not None:
+        dataset = dataset.assign_coords(time=("time", _local(index), dataset["time"].attrs))
+    return dataset
+
+
+def _local(times: Any) -> np.ndarray:
+    """Return times on their zone's clock; on its standard time where summer time would break their step."""
+    clock = times.tz_localize(None)
+    if len(times) > 1 and abs(np.diff(times.tz_convert(None))).min() < np.timedelta64(23, "h"):
+        clock = times.tz_convert(None) + (clock - times.tz_convert(None)).min()
+    return np.asarray(clock)
+
+
+def _in_its_period(dataset: xr.Dataset) -> xr.Dataset:
+    """Move each stamp to the start of its period, since one at its end may lie in the next year."""
+    if "time" not in dataset.xindexes:
+        return dataset
+    time = dataset["time"]
+    attrs = {key: value for key, value in time.attrs.items() if key != "bounds"}
+    named = (
+        time.attrs.get("bounds"),
+        time.encoding.get("bounds"),
+        "time_bnds",
+        "time_bounds",
+        "period_start",
+    )
+    name = next((name for name in named if name in dataset.variables and "time" in dataset[name].dims), None)
+    if name is None or not is_date(dataset[name]):
+        return dataset
+    edges = dataset[name].transpose("time", ...).values.reshape(time.size, -1)
+    if pd.isna(edges).any():
+        return dataset
+    start = xr.DataArray(edges.min(axis=1), dims="time")
+    if edges.shape[1] > 1 and pd.to_timedelta(edges.max(axis=1) - start.values).min() >= timedelta(hours=23):
+        # A day from 18:00 to 18:00 belongs to the date that holds most of it.
+        half_day = timedelta(hours=12) if start.dtype.kind == "O" else np.timedelta64(12, "h")
+        start = (start + half_day).dt.floor("D")
+    return dataset.drop_vars(name).assign_coords(time=("time", start.values, attrs))

@@ -1,0 +1,153 @@
+"""Grids and ensembles as station data: each filled cell is a station, and each member adds its years."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xextang.core.errors import Argument, InputError
+from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
+from xextang.core.text import listing
+from xextang.metadata.geometry import LONLAT, cf_mapping, crs_text, find_axes, stated_crs
+from xextang.metadata.names import find_variable
+
+#: Along station: the cell's number, row by row. Its attributes hold the grid's dims, shape and CRS.
+CELL = "grid_cell"
+#: The dims of the grid's own coordinates, which a fit keeps as ``grid_<name>``.
+GRID_DIMS = ("grid_row", "grid_column")
+MEMBER = "member"
+_MEMBER_NAMES = (MEMBER, "realization", "member_id", "ensemble_member", "number")
+# Stacking, masking and checking hold about this many copies of the data.
+_COPIES = 6
+
+
+def is_grid(dataset: xr.Dataset) -> bool:
+    """Say whether station data, or a fit, was made from a grid."""
+    return CELL in dataset.variables
+
+
+def as_stations(dataset: xr.Dataset, magnitude: Any = None, crs: Any = None) -> xr.Dataset:
+    """Return yearly data with any cells along `station`, and any members along `year`."""
+    if "year" not in dataset.dims:
+        return dataset
+    if "station" not in dataset.dims and (axes := find_axes(dataset, crs)) and len(_dims(dataset, axes)) == 2:
+        dataset = _stack_cells(dataset, axes, magnitude, crs)
+    member = next((name for name in _MEMBER_NAMES if name in dataset.dims), None)
+    return _stack_members(dataset, member) if member and "station" in dataset.dims else dataset
+
+
+def _dims(dataset: xr.Dataset, axes: tuple[str, str]) -> tuple[Hashable, ...]:
+    """Return the dims of two positions, in the order that the data has them."""
+    dims = tuple(dict.fromkeys((*dataset[axes[1]].dims, *dataset[axes[0]].dims)))
+    data = [v.dims for v in dataset.data_vars.values() if {"year", *dims} <= set(v.dims)]
+    return tuple(dim for dim in data[0] if dim in dims) if data else dims
+
+
+def _stack_cells(grid: xr.Dataset, axes: tuple[str, str], magnitude: Any, crs: Any) -> xr.Dataset:
+    dims = _dims(grid, axes)
+    wanted = {"year", "sector", *dims, *_MEMBER_NAMES}
+    yearly = [name for name, v in grid.data_vars.items() if {"year", *dims} <= set(v.dims)]
+    # The magnitude's other dims stay, to be named in an error; bounds and the like go.
+    grid = grid.drop_dims(
+        [dim for dim in grid.dims if dim not in wanted and not any(dim in grid[name].dims for name in yearly)]
+    )
+    _refuse_too_large(grid)
+    grid = grid.compute()
+    name = magnitude if magnitude in yearly else find_variable(grid[yearly], "speed")
+    filled = xr.Variable(dims, np.zeros([grid.sizes[dim] for dim in dims], bool))
+    for variable in (grid.variables[one] for one in ([name] if name else yearly)):
+        filled = filled | variable.notnull().any([dim for dim in variable.dims if dim not in dims])
+    cells = np.flatnonzero(filled.transpose(*dims).values)
+    if not cells.size:
+        raise InputError(
+            f"No cell of the grid has a value along year and {listing(dims)}. Check its mask, or name "
+            "the variable with ",
+            Argument("magnitude"),
+            ".",
+        )
+    rows, columns = np.unravel_index(cells, filled.shape)
+    stated = crs if crs is not None else stated_crs(grid)
+    named = dict.fromkeys((*dims, *axes, find_variable(grid, "lon"), find_variable(grid, "lat")))
+    place = [name for name in named if name in grid.variables and set(grid[name].dims) <= set(dims)]
+    own = {
+        f"grid_{name}": (
+            [GRID_DIMS[dims.index(dim)] for dim in grid[name].dims],
+            grid[name].values,
+            _plain(grid[name].attrs),
+        )
+        for name in place
+    }
+    indexers = {dim: xr.Variable("station", index) for dim, index in zip(dims, (rows, columns), strict=True)}
+    stations = grid.drop_indexes(dims, errors="ignore").isel(indexers)
+    if axes[0] != find_variable(grid, "lon"):
+        stations = stations.drop_vars({"x", "y"} - set(axes), errors="ignore")
+        stations = stations.rename({old: new for old, new in zip(axes, "xy", strict=True) if old != new})
+    else:
+        # Beside longitudes, an x and a y with no CRS only count the cells.
+        stations = stations.drop_vars([dim for dim in dims if dim not in axes], errors="ignore")
+    layout = {"dims": list(map(str, dims)), "shape": list(filled.shape), "coords": list(map(str, place))}
+    layout["crs"] = None if stated is None else crs_text(stated)
+    ids = np.strings.add(np.strings.add(rows.astype(str), "_"), columns.astype(str))
+    cell = "station", cells, {"long_name": "the cell's number, row by row", "grid": json.dumps(layout)}
+    return stations.assign_coords({"station": ids, CELL: cell, **own})
+
+
+def _plain(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """Return a coordinate's attributes, with those that would give it a role in station data set aside."""
+    return {f"grid_{key}": value for key, value in attrs.items() if key not in ("bounds", "crs")}
+
+
+def _refuse_too_large(grid: xr.Dataset) -> None:
+    needed = _COPIES * 8.0 * sum(variable.size for variable in grid.variables.values())
+    if not fits_in_memory(needed):
+        raise InputError(
+            f"This grid, of sizes {dict(grid.sizes)}, needs about {needed / GIGABYTE:,.0f} GB of memory, "
+            f"and this machine's limit is {memory_limit() / GIGABYTE:,.0f} GB. Fit a part, or coarsen it."
+        )
+
+
+def _stack_members(dataset: xr.Dataset, member: str) -> xr.Dataset:
+    """Put each member's years along `year`, whose labels then repeat."""
+    years, members = dataset.sizes["year"], dataset.sizes[member]
+    if dataset["year"].to_index().has_duplicates:
+        raise InputError("A year appears more than once. Keep one maximum for each year and member.")
+    year, copy = np.divmod(np.arange(years * members), members)
+    labels = dataset[member].values.astype(str)[copy]
+    rows = {"year": xr.Variable("row", year), member: xr.Variable("row", copy)}
+    stacked = dataset.drop_vars(["year", member], errors="ignore").isel(rows).rename_dims(row="year")
+    return stacked.assign_coords({"year": dataset["year"].values[year], MEMBER: ("year", labels)})
+
+
+def on_grid(result: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+    """Return a result along the stations of `dataset` on its grid, with NaN in empty cells. Stays lazy."""
+    layout = json.loads(dataset[CELL].attrs["grid"])
+    dims, position = layout["dims"], np.full(int(np.prod(layout["shape"])), -1)
+    position[dataset[CELL].values] = np.arange(dataset.sizes["station"])
+    index = xr.Variable(dims, position.reshape(layout["shape"]))
+    along = [name for name, v in result.coords.items() if {"station", *GRID_DIMS} & set(v.dims)]
+    result = result.drop_vars([*along, "spatial_ref"], errors="ignore")
+    gridded = result.drop_dims("station").assign_coords(grid_coords(dataset))
+    for name, variable in result.data_vars.items():
+        if "station" in variable.dims:
+            values = variable.variable.isel(station=index)
+            values = (values.where(index >= 0) if (position < 0).any() else values).transpose(..., *dims)
+            encoding = {"grid_mapping": "spatial_ref"} if "spatial_ref" in gridded.coords else {}
+            gridded[name] = xr.Variable(values.dims, values.data, variable.attrs, encoding)
+    return gridded
+
+
+def grid_coords(dataset: xr.Dataset) -> xr.Coordinates:
+    """Return the coordinates that the grid came with, and its CRS as `spatial_ref`."""
+    layout = json.loads(dataset[CELL].attrs["grid"])
+    own_dim = dict(zip(GRID_DIMS, layout["dims"], strict=True))
+    coords: dict[str, Any] = {}
+    for name in layout["coords"]:
+        stored = dataset.variables[f"grid_{name}"]
+        attrs = {str(key).removeprefix("grid_"): value for key, value in stored.attrs.items()}
+        coords[name] = [own_dim[str(dim)] for dim in stored.dims], stored.values, attrs
+    grid = xr.Dataset(coords=coords)
+    lon = find_variable(grid, "lon")
+    crs = layout["crs"] or (LONLAT if lon and grid[lon].ndim == 1 else None)
+    return (grid.assign_coords(spatial_ref=((), 0, cf_mapping(crs))) if crs else grid).coords
