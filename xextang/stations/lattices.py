@@ -50,17 +50,20 @@ def likeliest_ways(
     """
     ways, stations = np.arange(len(doubts)), np.arange(values.shape[1])
     repeats = np.diff(values, axis=0, prepend=np.nan) == 0
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)
 
     def paths(ways: np.ndarray, costs: np.ndarray, stations: np.ndarray) -> np.ndarray:
         parts = min(len(stations), 1 + len(ways) * len(values) * len(stations) // _CELLS_AT_ONCE)
         found = []
         for part in np.array_split(stations, parts):
             gain = np.where(np.isnan(values[:, part]), 0, evidence(ways, part))
+            # A record with one value can rule ways out, but only the network can choose among the rest.
+            gain = np.where(varies[part], gain, np.minimum(gain, 0))
             found.append(ways[_viterbi(np.where(repeats[:, part], _REPEAT * gain, gain), costs)])
         return np.hstack(found)
 
     sample = stations[:: 1 + len(stations) // _SAMPLED_STATIONS]
-    telling = np.isfinite(values[:, sample]) & ~repeats[:, sample]
+    telling = np.isfinite(values[:, sample]) & ~repeats[:, sample] & varies[sample]
     counts = np.bincount(paths(ways, doubts + _CHANGE * (ways > 0), sample)[telling], minlength=len(ways))
     kept = ways if always is None else ways[(ways < always) | (counts > 0)]
     learnt = doubts - np.log(counts / max(counts.sum(), 1) + _RAREST_WAY)
