@@ -10,8 +10,11 @@ from scipy import special, stats
 from xextang.engines.approximate.kernels import COUNT, FRESH, WEIGHTS
 from xextang.engines.approximate.latent import Latent, Part
 
-# A proposal is refitted until this share of its points is effective.
-_GOOD_SHARE, _REFITS = 0.8, 10
+# A proposal is refitted until a good share of its points is effective, or a fair one stops growing.
+_GOOD_SHARE, _POOR_SHARE, _REFITS = 0.75, 0.25, 10
+# A cavity pins a component on which a site has less than this share of its own precision.
+_PINNED = 0.25
+_IMPOSSIBLE = -1e300
 
 
 def value_table(latent: Latent, recorded: Sequence[np.ndarray], merge: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -68,31 +71,47 @@ class Tilted(NamedTuple):
 
 
 def tilt(part: Part, sites: np.ndarray, cavities: Cavities, count: int) -> Tilted:
-    """Return the moments by importance sampling on `count` points, which is exact for a Gaussian."""
+    """Return the moments by importance sampling on 2 or 3 times `count` points. It is exact for a Gaussian.
+
+    Where the cavity pins a component, the site changes its moments by less than a sample's noise. So each
+    point is repeated with those components mirrored, and with them at rest, which measures that noise.
+    """
     size = cavities.centre.shape[1]
-    deviates = _deviates(size, count)
-    lengths = 0.5 * np.square(deviates).sum(axis=1)
-    shift, share = np.zeros((len(sites), size)), np.ones(len(sites))
-    covariance = np.linalg.inv(cavities.guess + cavities.precision[:, :, None] * np.eye(size))
+    pinned = np.median(cavities.guess.diagonal(0, 1, 2) / cavities.precision, axis=0) < _PINNED
+    deviates = _deviates(size, count if pinned.any() else 2 * count)
+    if pinned.any():
+        deviates = np.vstack([deviates, deviates * np.where(pinned, -1, 1), deviates * ~pinned])
+    lengths, deviates_used = 0.5 * np.square(deviates).sum(axis=1), deviates[: 2 * count]
+    shift, share = np.zeros((len(sites), size)), np.zeros(len(sites))
+    root = np.linalg.cholesky(np.linalg.inv(cavities.guess + cavities.precision[:, :, None] * np.eye(size)))
     pending = np.arange(len(sites))
     for _ in range(_REFITS):
-        steps = shift[pending, None] + deviates @ np.linalg.cholesky(covariance[pending]).mT
+        steps = shift[pending, None] + deviates @ root[pending].mT
         heights = part.site_log_likelihoods(sites[pending], cavities.centre[pending, None] + steps) + lengths
         pull = cavities.slope[pending, None] - 0.5 * cavities.precision[pending, None] * steps
-        heights = np.nan_to_num(heights + (pull * steps).sum(axis=2), nan=-1e300, neginf=-1e300)
-        possible = heights.max(axis=1) > -1e300
-        weights = special.softmax(heights, axis=1)
-        effective = possible / np.square(weights).sum(axis=1)
-        mean = (weights[:, None] @ steps)[:, 0]
-        steps -= mean[:, None]
-        sample = (steps * weights[..., None]).mT @ steps
+        heights = np.nan_to_num(heights + (pull * steps).sum(axis=2), nan=_IMPOSSIBLE, neginf=_IMPOSSIBLE)
+        possible = heights[:, : 2 * count].max(axis=1) > _IMPOSSIBLE
+        mean, spread, effective = _moments(heights[:, : 2 * count], deviates_used)
+        if pinned.any():
+            noise, spread_noise, _ = _moments(np.tile(heights[:, 2 * count :], 2), deviates_used)
+            mean -= noise * pinned
+            spread -= (spread_noise - np.eye(size)) * (pinned | pinned[:, None])
         # A few points say where to look next, but not how wide. With none, the search widens.
-        trust = np.clip((effective - 1) / (4 * size), 0, 1)[:, None, None]
-        kept = np.where(possible, 1.0, 4.0)[:, None, None] * covariance[pending]
-        shift[pending], covariance[pending] = mean, trust * sample + (1 - trust) * kept
-        improved, share[pending] = effective / count > share[pending] + 0.02, effective / count
-        first = len(pending) == len(sites) and _ == 0
-        pending = pending[(share[pending] < _GOOD_SHARE) & (improved | first | (share[pending] < 0.3))]
+        trust = np.clip((effective - 2) / (4 * size), 0, 1) * (np.linalg.eigvalsh(spread)[:, 0] > 0)
+        spread = np.eye(size) + trust[:, None, None] * (spread - np.eye(size))
+        shift[pending] += (root[pending] @ mean[..., None])[..., 0]
+        root[pending] = root[pending] @ np.linalg.cholesky(spread) * np.where(possible, 1, 2)[:, None, None]
+        before, share[pending] = share[pending], possible * effective / (2 * count)
+        now = share[pending]
+        pending = pending[(now < _POOR_SHARE) | ((now < _GOOD_SHARE) & (now > before + 0.05))]
         if not len(pending):
             break
-    return Tilted(shift, covariance, share)
+    return Tilted(shift, root @ root.mT, share)
+
+
+def _moments(heights: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the points' mean, covariance and effective number under each site's log weights."""
+    weights = special.softmax(heights, axis=1)
+    mean = weights @ points
+    second = np.tensordot(weights, points[:, :, None] * points[:, None], 1)
+    return mean, second - mean[:, :, None] * mean[:, None], 1 / np.square(weights).sum(axis=1)
