@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from xextang.engines.approximate.hyper import Space, Unbounded
+from xextang.engines.approximate.hyper import Unbounded
 from xextang.engines.approximate.kernels import direction_records
 from xextang.engines.approximate.latent import (
     Component,
     Latent,
     LatentProcess,
     Namer,
+    Sizes,
     is_absent,
-    process_settings,
 )
 from xextang.engines.approximate.sites import value_table
 from xextang.likelihoods.projected_normal import colour
@@ -59,8 +59,8 @@ class AnglePart:
                 components.append(Component(2 + index, np.ones(()), np.full(size, shape.centre), design, 1.0))
         processes = []
         if angle.site_effect and not is_absent(angle.site_effect):
-            space = Space(process_settings(angle.site_effect, 1.0, coordinates))
-            processes.append(LatentProcess("site", (0, 1), angle.site_effect.family, space))
+            sizes = Sizes(1.0, coordinates)
+            processes.append(LatentProcess.of("site", (0, 1), angle.site_effect, angle.site_nugget_by, sizes))
         return Latent(tuple(components), tuple(processes), np.zeros(4), ~np.isnan(self.directions.radians))
 
     def parameters(self, predictors: np.ndarray) -> list[np.ndarray]:

@@ -7,12 +7,12 @@ shared coefficients, plus at most one process.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xextang.engines.approximate.hyper import Setting, Space, Values
-from xextang.model.problem import Process
+from xextang.model.problem import NuggetBy, Process
 from xextang.processes.families import FAMILIES, JITTER
 from xextang.processes.sparse import Pattern
 
@@ -32,6 +32,13 @@ class Component:
     unit: float  # a change that matters to one value
 
 
+class Sizes(NamedTuple):
+    """The likely size of a process's values, and the sites that it spans."""
+
+    unit: float
+    coordinates: np.ndarray
+
+
 @dataclass(frozen=True)
 class LatentProcess:
     """A process with unknown hyperparameters, of which each of `components` has an independent copy."""
@@ -41,6 +48,14 @@ class LatentProcess:
     family: str
     space: Space
     nugget_design: np.ndarray | None = None
+
+    @classmethod
+    def of(
+        cls, name: str, components: tuple[int, ...], process: Process, by: NuggetBy | None, sizes: Sizes
+    ) -> "LatentProcess":
+        """Return the one that a problem's `process` and its nugget's formula state."""
+        space = Space(process_settings(process, sizes), (by.beta_mean, by.beta_covariance) if by else None)
+        return cls(name, components, process.family, space, by.design if by else None)
 
     def covariance(self, pattern: Pattern, values: Values) -> tuple[np.ndarray | None, np.ndarray]:
         """Return the covariance at the pattern's pairs, or None if that is 0, and the variances."""
@@ -62,9 +77,9 @@ def is_absent(process: Process | None) -> bool:
     return process is None or process.sill == process.nugget == 0
 
 
-def process_settings(process: Process, unit: float, coordinates: np.ndarray) -> dict[str, Setting]:
-    """Return a process's hyperparameters, where its values are of about the size `unit`."""
-    smoothness = FAMILIES[process.family].smoothness
+def process_settings(process: Process, sizes: Sizes) -> dict[str, Setting]:
+    """Return a process's hyperparameters."""
+    smoothness, (unit, coordinates) = FAMILIES[process.family].smoothness, sizes
     return {
         "sill": Setting(process.sill, typical=unit**2),
         "range": Setting(process.range, typical=float(np.ptp(coordinates, axis=0).max()) or 1.0),

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from xextang.engines.approximate.hyper import Space
 from xextang.engines.approximate.information import gev_information
 from xextang.engines.approximate.kernels import magnitude_records
 from xextang.engines.approximate.latent import (
@@ -13,15 +12,15 @@ from xextang.engines.approximate.latent import (
     Latent,
     LatentProcess,
     Namer,
+    Sizes,
     is_absent,
-    process_settings,
 )
 from xextang.engines.approximate.sites import value_table
 from xextang.engines.approximate.support import BREAK, MU, SIGMA, XI, Links, Support
 from xextang.engines.approximate.trends import courses
 from xextang.model.crude import crude_gev
 from xextang.model.parameters import FIELDS
-from xextang.model.problem import FieldProblem, Problem, Process
+from xextang.model.problem import FieldProblem, NuggetBy, Problem, Process
 
 
 class MagnitudePart:
@@ -56,12 +55,10 @@ class MagnitudePart:
         components: list[Component] = []
         processes: list[LatentProcess] = []
 
-        def add_process(name: str, process: Process, field: FieldProblem | None = None) -> None:
-            by = field.nugget_by if field else None
-            settings = process_settings(process, components[-1].unit, coordinates)
-            space = Space(settings, (by.beta_mean, by.beta_covariance) if by else None)
+        def add_process(name: str, process: Process, by: NuggetBy | None = None) -> None:
             self._places[name] = place = len(components) - 1
-            processes.append(LatentProcess(name, (place,), process.family, space, by.design if by else None))
+            sizes = Sizes(components[place].unit, coordinates)
+            processes.append(LatentProcess.of(name, (place,), process, by, sizes))
 
         for index, (name, field) in enumerate(zip(FIELDS, fields, strict=True)):
             if not field.design.size and is_absent(field.process) and not field.varying:
@@ -72,7 +69,7 @@ class MagnitudePart:
                 unit = units[index] / np.sqrt(np.mean(np.square(weight)))
                 components.append(Component(index, weight, columns @ field.beta_mean, design, unit))
                 if order == 0 and not is_absent(field.process):
-                    add_process(name, field.process, field)
+                    add_process(name, field.process, field.nugget_by)
                 if order == 1 and field.varying and not is_absent(field.varying.process):
                     add_process(f"{name}_slope", field.varying.process)
         if stretches := self.magnitudes.stretches:

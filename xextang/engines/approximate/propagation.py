@@ -130,7 +130,7 @@ def _refit(
     cavities = Cavities(x, 1 / variances, -slope, sites.precision)
     blocks = np.array_split(np.arange(len(x)), min(-(-len(x) // _SITES_PER_TASK), _MOST_TASKS))
     # Among many sites, the errors of a small sample average out.
-    points = (64 if len(x) <= 1000 else 32) * 2 ** int(np.log2(max(size // 3, 1)))
+    points = max(64 if len(x) <= 300 else 32, 2 * size * (size + 1))
     jobs = [
         partial(tasks.tilt_sites, part.name, b, Cavities(*(a[b] for a in cavities)), points) for b in blocks
     ]

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import optimize, special
 
 from xextang.engines.approximate.kernels import COUNT, FRESH, WEIGHTS
 from xextang.engines.approximate.latent import Latent, Part
@@ -42,13 +42,23 @@ def _differs(rows: np.ndarray, sites: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _deviates(size: int, count: int) -> np.ndarray:
-    """Return evenly spread normal points in opposite pairs, whose covariance is exactly the identity."""
-    half = special.ndtri(stats.qmc.Sobol(size, scramble=False).random(count // 2) + 1 / count)
-    turns = np.random.RandomState(0)
-    # Sobol's first points lie along the diagonal, and mirror each other.
-    half *= turns.choice([-1, 1], half.shape)
-    points = np.vstack([half, -half])
+def normal_points(size: int, count: int) -> np.ndarray:
+    """Return points in opposite pairs, whose covariance is the identity and whose moments are nearly normal.
+
+    A refit is as good as their fourth moments, and those of plain quasi-random points let it diverge.
+    """
+    scale = min(0.5, size**-0.5)
+
+    def discrepancy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        # The squared errors of all even moments, with weights that fall with their order, but for a constant.
+        half = scale * flat.reshape(-1, size)
+        products, means = half @ half.T, np.exp(scale**2 * np.square(half).sum(axis=1) / 2)
+        slopes = np.sinh(products) @ half / len(half) - scale**2 * means[:, None] * half
+        return len(half) * (np.cosh(products).mean() - 2 * means.mean()), 2 * scale * slopes.ravel()
+
+    start = np.random.RandomState(0).standard_normal(count // 2 * size)
+    half = optimize.minimize(discrepancy, start, jac=True, method="CG", options={"maxiter": 100}).x
+    points = np.concatenate([half, -half]).reshape(count, size)
     values, vectors = np.linalg.eigh(points.T @ points / count)
     return points @ (vectors / np.sqrt(values)) @ vectors.T
 
@@ -78,7 +88,7 @@ def tilt(part: Part, sites: np.ndarray, cavities: Cavities, count: int) -> Tilte
     """
     size = cavities.centre.shape[1]
     pinned = np.median(cavities.guess.diagonal(0, 1, 2) / cavities.precision, axis=0) < _PINNED
-    deviates = _deviates(size, count if pinned.any() else 2 * count)
+    deviates = normal_points(size, count if pinned.any() else 2 * count)
     if pinned.any():
         deviates = np.vstack([deviates, deviates * np.where(pinned, -1, 1), deviates * ~pinned])
     lengths, deviates_used = 0.5 * np.square(deviates).sum(axis=1), deviates[: 2 * count]

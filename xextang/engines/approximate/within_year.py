@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from xextang.engines.approximate.angles import AnglePart
 from xextang.engines.approximate.dependence import Pairs
 from xextang.engines.approximate.hyper import LogLikelihood, Setting, Space, Values, draw_values, find_mode
-from xextang.engines.approximate.latent import process_settings
+from xextang.engines.approximate.latent import Sizes, process_settings
 from xextang.likelihoods.projected_normal import colour
 from xextang.processes.families import correlation
 from xextang.processes.sparse import Pattern
@@ -27,7 +27,7 @@ def draw_within_year(
 ) -> tuple[dict[str, np.ndarray], float | None]:
     """Return draws of those that have priors, given the components x, and their effective sample size."""
     process = part.angle.process
-    settings = process_settings(process, 1.0, pattern.coordinates)
+    settings = process_settings(process, Sizes(1.0, pattern.coordinates))
     space = Space(settings | {"sill": Setting(1.0), "nugget": Setting(process.nugget, 0.0, 1.0)})
     pairs = Pairs.of(pattern, part.latent.seen, _MOST_PAIRS) if space.size else None
     log_likelihood = _log_likelihood(part, pairs, x, rng) if pairs else lambda _: 0.0
