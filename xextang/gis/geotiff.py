@@ -3,47 +3,65 @@
 import itertools
 import os
 import re
-import tempfile
 import warnings
+from contextlib import ExitStack
+from numbers import Number
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
-import dask.array as da
 import numpy as np
+import pyproj
 import rasterio
 import xarray as xr
 from rasterio.transform import Affine
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.files import atomic
 from xextang.core.text import listing
-from xextang.gis.cog import SOFTWARE, Layer, write_cogs
-from xextang.gis.raster import Chunks, Raster, as_slice, open_raster, spacing
+from xextang.gis.bands import Band, holds_classes, label_text, numeric_layers, open_maps, period_of, stack
+from xextang.gis.cog import SOFTWARE, Image, write_cogs
+from xextang.gis.crs import set_crs
+from xextang.gis.disk import disk_errors
+from xextang.gis.raster import Raster, as_slice, spacing
+from xextang.gis.sites import MADE_GRID
+from xextang.gis.styles import MARK, style
 from xextang.metadata.conventions import units_of
-from xextang.metadata.geometry import is_lonlat, wrap_longitude
+from xextang.metadata.geometry import is_lonlat, parse_crs, wrap_longitude
 
-# The mean of 359° and 1° is not 180°, so overviews of these pick a cell instead of averaging.
-_CIRCULAR = ("direction_mode", "direction_mean", "season_mode", "season_mean")
-_MOST_BANDS = 65_535
+# Attributes that describe another format, or that GDAL would act on.
+_NOT_TAGS = {
+    *("Conventions", "coordinates", "grid_mapping", "crs", MADE_GRID),
+    *("AREA_OR_POINT", "_FillValue", "missing_value", "scale_factor", "add_offset"),
+}
+# A style's colours come from a sample of at most this many values.
+_STYLE_VALUES = 2**24
 
 
 def to_geotiff(
     maps: xr.Dataset,
     folder: str | os.PathLike[str],
     *,
+    styles: bool = True,
+    split_bands: bool = False,
     overwrite: bool | None = None,
     progress: bool | None = None,
 ) -> list[Path]:
-    """Write each variable as a Cloud-Optimized GeoTIFF, ``<variable>.tif``.
+    """Write each variable as a Cloud-Optimized GeoTIFF, ``<variable>.tif``, with a style for QGIS.
 
-    The files are float32 and north up, with NaN as nodata, the CRS, the units, and a description for each
-    band, such as ``return_period=100 quantile=0.5``. Lazy maps are computed once, chunk by chunk, on the
-    active dask client if there is one. Only this process writes, and no file is replaced until all are
-    complete, so an interruption or a full disk leaves the earlier maps as they were.
+    The files are float32 and north up, with NaN as nodata, the CRS, the units, the maps' attributes as
+    tags, and a description for each band, such as ``return_period=100 quantile=0.5``. Lazy maps are computed
+    once, chunk by chunk, on the active dask client if there is one. Only this process writes, and no file is
+    replaced until all are complete, so an interruption or a full disk leaves the earlier maps as they were.
 
     Parameters
     ----------
     folder
         Made if it does not exist. To write fewer maps, select first: ``maps[["return_level"]]``.
+    styles
+        Whether to write ``<variable>.qml``, with which QGIS opens on one band, in colours with a legend.
+    split_bands
+        Whether each band gets a file of its own, such as ``return_level_period100_quantile0.5.tif``.
     overwrite
         By default, maps that xextang wrote earlier are replaced, with a warning, and any other file of
         the same name is an error. True replaces any file, quietly; False replaces none.
@@ -53,55 +71,55 @@ def to_geotiff(
     Returns
     -------
     list of pathlib.Path
-        The files, in the order of the variables.
+        The GeoTIFFs, in the order of the variables.
     """
-    if {"point", "station"} & set(maps.dims):
-        raise InputError(
-            "These results are at points, and a GeoTIFF needs a grid. Predict on xextang.make_grid(...), "
-            "or save the points with .to_dataframe().to_csv()."
-        )
-    raster = open_raster(maps)
-    names = _writable(raster)
+    raster = open_maps(maps, "a GeoTIFF")
+    names = numeric_layers(raster)
+    if others := [name for name, value in maps.data_vars.items() if name not in names and value.ndim]:
+        warn(f"{listing(others)} not written: a GeoTIFF holds only numbers over the grid.")
     rows, columns, transform = _north_up(raster)
-    chunks = raster.chunks(raster.dataset[name] for name in names)
-    layers, arrays = zip(*(_layer(raster, name, chunks) for name in names), strict=True)
-    # One array, so that the variables of a chunk share their work and leave memory together.
-    bands = da.concatenate(arrays).rechunk({0: -1})[:, rows][:, :, columns]
-
+    bands, values = stack(raster, names, np.float32)
     folder = Path(folder).expanduser()
-    paths = [folder / f"{name}.tif" for name in names]
-    _check_targets(folder, paths, overwrite)
+    files = {folder / f"{name}.tif": span for name, span in _files(bands, split_bands).items()}
+    _check_targets(folder, list(files), overwrite)
     if raster.crs is None:
-        message = "The maps have no CRS, so a GIS cannot place them. Set one with .rio.write_crs()."
-        warn(message)
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".xextang-", dir=folder) as scratch:
-        finished = write_cogs(bands, layers, raster.crs, transform, Path(scratch), progress)
-        for source, path in zip(finished, paths, strict=True):
-            source.replace(path)
-            # A GIS would go on showing the earlier map's statistics and overviews.
-            for suffix in (".aux.xml", ".ovr"):
-                path.with_name(path.name + suffix).unlink(missing_ok=True)
-    return paths
+        warn("The maps have no CRS, so a GIS cannot place them. Set one with ", set_crs("raster"), ".")
+
+    written = set()
+    with ExitStack() as moves:
+        drafts = {path: moves.enter_context(atomic(path)) for path in files}
+        images = {drafts[path]: _image(raster, bands, span) for path, span in files.items()}
+        write_cogs(values[:, rows][:, :, columns], images, raster.crs, transform, folder, progress)
+        with disk_errors(folder):
+            for path, span in files.items():
+                styled = [bands[at] for at in span] if styles and _may_style(path, overwrite) else []
+                for sidecar, content in _sidecars(path, drafts[path], styled, raster.crs).items():
+                    moves.enter_context(atomic(sidecar)).write_bytes(content)
+                    written.add(sidecar)
+    for path in files:
+        # A GIS would go on showing the earlier map's statistics, overviews and style.
+        stale = {Path(f"{path}.aux.xml"), Path(f"{path}.ovr")}
+        if _is_our_style(path.with_suffix(".qml")):
+            stale.add(path.with_suffix(".qml"))
+        for sidecar in stale - written:
+            sidecar.unlink(missing_ok=True)
+    return list(files)
 
 
-def _writable(raster: Raster) -> list[str]:
-    names = [name for name in raster.layers if raster.dataset[name].dtype.kind in "biuf"]
-    if not names:
-        raise InputError("No variable holds numbers over the grid. Write the result of predict on a raster.")
-    others = [name for name, value in raster.dataset.data_vars.items() if name not in names and value.ndim]
-    if others:
-        message = f"{listing(others)} not written: a GeoTIFF holds only numbers over the grid."
-        warn(message)
-    folded = [name.casefold() for name in names]
-    for name in names:
+def _files(bands: list[Band], split: bool) -> dict[str, range]:
+    """Each file's name, and the bands that it takes."""
+    files: dict[str, range] = {}
+    folded = set()
+    for _, group in itertools.groupby(range(len(bands)), None if split else lambda at: bands[at].variable.name):
+        first, *rest = group
+        name = bands[first].name if split else str(bands[first].variable.name)
         if re.search(r'^\.|[\x00-\x1f/\\:*?"<>|]', name) or not 0 < len(name.encode()) <= 240:
-            raise InputError(f"The variable {name!r} cannot be a file's name. Rename it.")
-        if folded.count(name.casefold()) > 1:
-            raise InputError(
-                f"{name!r} differs from another variable only in case, as files may not. Rename it."
-            )
-    return names
+            raise InputError(f"{name!r} cannot be a file's name. Rename the variable or its labels.")
+        if name.casefold() in folded:
+            raise InputError(f"{name!r} differs from another map only in case, as files may not. Rename it.")
+        folded.add(name.casefold())
+        files[name] = range(first, first + 1 + len(rest))
+    return files
 
 
 def _north_up(raster: Raster) -> tuple[Any, Any, Affine]:
@@ -132,35 +150,60 @@ def _cell_size(raster: Raster, centres: np.ndarray, name: object, place_in_trans
     return abs(step)
 
 
-def _label(value: Any) -> str:
-    if isinstance(value, np.floating):
-        return np.format_float_positional(value, precision=10, fractional=False, trim="-")
-    return str(value)
-
-
-def _layer(raster: Raster, name: str, chunks: Chunks) -> tuple[Layer, da.Array]:
-    """A variable's metadata, and its values as (band, y, x)."""
-    variable = raster.dataset[name].transpose(..., *raster.dims)
-    dims = variable.dims[:-2]
-    count = int(np.prod(variable.shape[:-2]))
-    if not 0 < count <= _MOST_BANDS:
-        raise InputError(f"{name!r} would have {count} bands. Select between 1 and {_MOST_BANDS:,}.")
-    labels = ([f"{dim}={_label(value)}" for value in variable[dim].values] for dim in dims)
-    descriptions = tuple(" ".join(parts) or name for parts in itertools.product(*labels))
-    selected = {
-        str(key): _label(coord.values[()])
-        for key, coord in variable.coords.items()
-        if coord.ndim == 0 and "crs_wkt" not in coord.attrs and key != "spatial_ref"
+def _tags(attrs: dict[Any, Any]) -> dict[str, str]:
+    """The attributes that are text or numbers, with nothing in them that GDAL's XML cannot hold."""
+    return {
+        re.sub(r"[^\w.-]", "_", str(key)): re.sub(r"[\x00-\x08\x0b-\x1f]", " ", label_text(value))
+        for key, value in attrs.items()
+        if isinstance(value, str | Number) and key not in _NOT_TAGS
     }
-    notes = {key: raster.dataset.attrs.get(key) for key in ("title", "source")} | variable.attrs
-    tags = {key: value for key, value in notes.items() if isinstance(value, str) and key != "grid_mapping"}
-    sizes = dict.fromkeys(dims, -1) | dict(zip(raster.dims, chunks, strict=True))
-    values = variable.variable.chunk(sizes).data.astype(np.float32).reshape(count, *raster.shape)
-    if name in _CIRCULAR[:2]:
-        # Just under 360 rounds up to it in float32.
-        values = values % np.float32(360)
-    blend = name not in _CIRCULAR and variable.dtype.kind == "f" and tags.get("resampling") != "nearest"
-    return Layer(descriptions, units_of(variable), tags | selected, "average" if blend else "nearest"), values
+
+
+def _image(raster: Raster, bands: list[Band], span: range) -> Image:
+    variable = bands[span[0]].variable
+    selected = {
+        key: label_text(coord.values[()])
+        for key, coord in variable.coords.items()
+        if coord.ndim == 0 and not {"crs_wkt", "grid_mapping_name"} & set(coord.attrs) and key != "spatial_ref"
+    }
+    units = {f"{dim}_units": units_of(variable[dim]) for dim in variable.dims[:-2] if units_of(variable[dim])}
+    own = {key: variable.attrs[key] for key in ("long_name", "units") if key in variable.attrs}
+    blend = variable.dtype.kind == "f" and not (period_of(variable) or holds_classes(variable))
+    return Image(
+        bands=span,
+        descriptions=[bands[at].description for at in span],
+        band_tags=[_tags(own | bands[at].labels | units) for at in span],
+        units=units_of(variable),
+        tags=_tags(raster.dataset.attrs | variable.attrs | selected),
+        overview_resampling="average" if blend else "nearest",
+    )
+
+
+def _sidecars(path: Path, draft: Path, styled: list[Band], crs: str | None) -> dict[Path, bytes]:
+    """The files that go beside a map: its style, and its CRS if GeoTIFF's keys could not hold that."""
+    sidecars = {}
+    with rasterio.open(draft) as file:
+        if styled:
+            step = int(np.ceil(np.sqrt(file.count * file.height * file.width / _STYLE_VALUES)))
+            sample = file.read(out_shape=(-(-file.height // step), -(-file.width // step)))
+            sidecars[path.with_suffix(".qml")] = style(styled, sample)
+        kept = file.crs and pyproj.CRS(file.crs.to_wkt(version="WKT2_2019"))
+    if crs and not (kept and kept.equals(parse_crs(crs), ignore_axis_order=True)):
+        wkt = escape(parse_crs(crs).to_wkt())
+        sidecars[Path(f"{path}.aux.xml")] = f"<PAMDataset><SRS>{wkt}</SRS></PAMDataset>\n".encode()
+    return sidecars
+
+
+def _is_our_style(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(MARK)
+
+
+def _may_style(path: Path, overwrite: bool | None) -> bool:
+    qml = path.with_suffix(".qml")
+    if overwrite or not qml.exists() or _is_our_style(qml):
+        return True
+    warn(f"Keeping your own style {qml.name!r}. To replace it, pass ", Argument("overwrite", True), ".")
+    return False
 
 
 def _check_targets(folder: Path, paths: list[Path], overwrite: bool | None) -> None:
@@ -181,11 +224,15 @@ def _check_targets(folder: Path, paths: list[Path], overwrite: bool | None) -> N
         raise InputError(
             f"{str(folder)!r} already holds {listing(path.name for path in kept)}"
             f"{', which xextang did not write' if overwrite is None else ''}. "
-            "Choose another folder, or pass overwrite=True."
+            "Choose another folder, or pass ",
+            Argument("overwrite", True),
+            ".",
         )
     warn(
         f"Replacing the earlier {listing(path.name for path in existing)} in {str(folder)!r}. "
-        "Pass overwrite=True to do so quietly, or False to refuse."
+        "To do so quietly, pass ",
+        Argument("overwrite", True),
+        ".",
     )
 
 
