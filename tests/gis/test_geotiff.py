@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
+import pyproj
 import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
@@ -41,7 +43,8 @@ def values(path):
 def test_files_are_valid_cogs_in_the_right_place(tmp_path):
     maps = make_maps()
     paths = maps.extang.to_geotiff(tmp_path / "new" / "maps")
-    assert sorted(paths) == sorted((tmp_path / "new" / "maps").iterdir())
+    assert sorted(paths) == sorted((tmp_path / "new" / "maps").glob("*.tif"))
+    assert len(contents(tmp_path / "new" / "maps")) == 4
     assert [path.name for path in paths] == ["return_level.tif", "direction_mode.tif"]
     for path in paths:
         assert cog_validate(path, strict=True, quiet=True) == (True, [], [])
@@ -116,7 +119,7 @@ def test_only_our_own_files_are_replaced_by_default(tmp_path):
     with pytest.warns(DataWarning, match="Replacing"):
         (maps * 0).extang.to_geotiff(tmp_path)
     assert (values(path) == 0).all()
-    assert len(contents(tmp_path)) == 2
+    assert len(contents(tmp_path)) == 4
     with pytest.raises(InputError, match="overwrite=True"):
         maps.extang.to_geotiff(tmp_path, overwrite=False)
     maps.direction_mode.rio.to_raster(path)
@@ -147,7 +150,7 @@ def test_an_interruption_keeps_the_earlier_files(tmp_path):
 
 _FULL_DISK = """
 import resource, sys, xarray, xextang
-maps = xarray.load_dataset(sys.argv[1])
+maps = xarray.load_dataset(sys.argv[1])[["return_level"]]
 # The files fail in turn as they open, as they fill, and as their overviews are added.
 for limit in (100, 1_000_000, 4_200_000, 4_400_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
@@ -185,3 +188,77 @@ def test_bad_input_writes_nothing(tmp_path, message, change):
     with pytest.raises(InputError, match=message):
         change(make_maps(4, 4)).extang.to_geotiff(tmp_path / "maps")
     assert not contents(tmp_path)
+
+
+def shader(path):
+    """The band that a style shows, and its values, colours and labels."""
+    root = ElementTree.parse(path.with_suffix(".qml"))
+    stops = [(float(one.get("value")), one.get("color"), one.get("label")) for one in root.iter("item")]
+    return int(root.find("pipe/rasterrenderer").get("band")), *zip(*stops, strict=True)
+
+
+def test_styles_show_the_median_and_go_round_for_directions_and_dates(tmp_path):
+    maps = make_maps(310, 4)
+    maps["return_level"][1, 1] += 100
+    maps["return_level"][1, 0] += 500
+    maps["season_mode"] = maps.direction_mode
+    level, direction, season = maps.extang.to_geotiff(tmp_path)
+    band, stops, _, labels = shader(level)
+    assert (band, stops[0], stops[-1], labels[0]) == (4, 120, 150, "120 m/s")
+    for path, ends, first in ((direction, (0, 360), "N 0°"), (season, (1, 366), "1 Jan")):
+        _, stops, colours, labels = shader(path)
+        assert (stops[0], stops[-1], labels[0], colours[0]) == (*ends, first, colours[-1])
+        assert len(set(colours)) == len(colours) - 1
+
+
+def test_a_users_style_is_kept_and_ours_never_goes_stale(tmp_path):
+    maps = make_maps(4, 4)
+    maps.extang.to_geotiff(tmp_path)
+    (tmp_path / "direction_mode.qml").write_text("<qgis/>")
+    with pytest.warns(DataWarning) as caught:
+        maps.extang.to_geotiff(tmp_path)
+    assert "your own style" in str(caught[-1].message)
+    maps.extang.to_geotiff(tmp_path, styles=False, overwrite=True)
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.qml")} == {"direction_mode.qml": "<qgis/>"}
+
+
+def test_split_bands_keep_their_values_units_and_provenance(tmp_path):
+    maps = make_maps(310, 4).assign_attrs(stations=40, data_credit="© A & <B>\x01", seed=np.int64(3))
+    maps["return_period"].attrs["units"] = "year"
+    paths = maps.extang.to_geotiff(tmp_path, split_bands=True)
+    assert len(paths) == 5 and all(shader(path)[0] == 1 for path in paths)
+    with rasterio.open(tmp_path / "return_level_period100_quantile0.05.tif") as file:
+        np.testing.assert_array_equal(file.read(), maps.return_level[1, :1].astype("float32"))
+        assert (file.units, file.descriptions) == (("m/s",), ("return_period=100 quantile=0.05",))
+        assert {"units": "m/s", "return_period": "100", "return_period_units": "year"}.items() <= file.tags(1).items()
+        assert {"stations": "40", "seed": "3", "data_credit": "© A & <B> "}.items() <= file.tags().items()
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        {"grid_mapping_name": "rotated_latitude_longitude", "grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0},
+        pyproj.CRS("+proj=eqearth +lon_0=11 +datum=WGS84").to_cf(),
+        pyproj.CRS(8857).to_cf(),
+        pyproj.CRS(27572).to_cf(),
+    ],
+    ids=["rotated pole", "own Equal Earth", "Equal Earth", "Paris meridian"],
+)
+def test_any_crs_comes_back(tmp_path, crs):
+    maps = xr.Dataset({"a": (("y", "x"), np.eye(2))}, {"y": [1.0, 2], "x": [3.0, 5], "crs": ((), 0, crs)})
+    with rasterio.open(maps.extang.to_geotiff(tmp_path)[0]) as file:
+        found, wanted = (
+            pyproj.Transformer.from_crs(one, 4326, always_xy=True).transform(*place)
+            for one, place in ((file.crs.to_wkt(), file.xy(0, 0)), (pyproj.CRS.from_cf(crs), (3, 2)))
+        )
+    assert found == pytest.approx(wanted, abs=1e-7)
+
+
+def test_each_band_of_a_file_has_its_own_units(tmp_path):
+    from xextang.gis.raster import open_raster
+
+    make_maps(4, 4).return_level[0].rio.to_raster(tmp_path / "two.tif")
+    with rasterio.open(tmp_path / "two.tif", "r+") as file:
+        file.descriptions, file.units = ("alt", "coast"), ("ft", "km")
+    layers = open_raster(tmp_path / "two.tif").dataset
+    assert (layers.alt.units, layers.coast.units) == ("ft", "km")

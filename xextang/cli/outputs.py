@@ -1,20 +1,29 @@
 """Writing files whole or not at all, and never over another without leave."""
 
 import csv
+import io
 import os
-import tempfile
+import re
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from xextang.core.errors import InputError
+from xextang.core.files import atomic
 from xextang.core.text import listing
+from xextang.gis.disk import disk_errors
+from xextang.gis.netcdf import save_netcdf
+from xextang.metadata.geometry import LONLAT
 
 TABLES, VECTORS = (".csv", ".xlsx"), (".gpkg", ".geojson")
-# A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet runs a cell that starts with one of these signs as a formula, unless it is a number.
+_FORMULA = re.compile(r"\s*(?![+-]?[\d.,]*(?<=\d)([eE][+-]?\d+)?\Z|-\Z)[=+@-]")
+_LAYER = "xextang"
 
 
 def check_suffix(path: Path, allowed: Sequence[str], what: str) -> None:
@@ -42,37 +51,76 @@ def check_targets(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Any] 
 
 def write(path: Path, save: Callable[[Path], Any], overwrite: bool) -> None:
     """Have `save` write a draft, which takes the file's place only when it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".xextang-", dir=path.parent) as scratch:
-        draft = Path(scratch) / path.name
+    with atomic(path) as draft:
         save(draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
         # The file may have appeared during the work.
         check_targets([path], overwrite)
-        draft.replace(path)
     print(f"Wrote {path}")
+
+
+def write_netcdf(path: Path, dataset: xr.Dataset, overwrite: bool, progress: bool | None = None) -> None:
+    """Write a fit, maps or results at points."""
+    write(path, partial(save_netcdf, dataset, progress=progress), overwrite)
+
+
+def save_shapes(shapes: Any, path: Path) -> None:
+    """Save a GeoDataFrame as a GeoPackage, or as GeoJSON in longitude and latitude."""
+    is_json = path.suffix.lower() == ".geojson"
+    shapes = _with_plain_numbers(shapes.to_crs(LONLAT) if is_json and shapes.crs else shapes)
+    options = {"driver": "GeoJSON"} if is_json else {"driver": "GPKG", "FID": _free_name("fid", shapes)}
+    # GDAL can lose an error as it closes a file, so it writes to memory, and Python to the disk.
+    content = io.BytesIO()
+    try:
+        shapes.to_file(content, layer=_LAYER, **options)
+    except RuntimeError as error:
+        raise InputError(
+            f"A {path.suffix} cannot hold these columns ({error}). Rename that one, or write a .csv."
+        ) from None
+    _save_bytes(content.getvalue(), path)
+
+
+def _free_name(name: str, table: pd.DataFrame) -> str:
+    """A name for the rows' own ids, so that a column of the user's is not taken for them."""
+    while name in {str(column).casefold() for column in table}:
+        name += "_"
+    return name
+
+
+def _with_plain_numbers(table: Any) -> Any:
+    """Decimals keep the digits that the user typed. Formats with types take them as integers or floats."""
+    table = table.copy()
+    for at, (_, column) in enumerate(table.items()):
+        if column.dtype == object and any(isinstance(cell, Decimal) for cell in column):
+            whole = all(cell is None or cell.as_tuple().exponent == 0 for cell in column)
+            table.isetitem(at, column.astype(float).astype("Int64" if whole else float))
+    return table
+
+
+def _save_bytes(content: bytes, path: Path) -> None:
+    with disk_errors(path.parent):
+        path.write_bytes(content)
 
 
 def save_table(table: pd.DataFrame, path: Path) -> None:
     """Save a table as CSV or Excel, in which text stays text."""
     if path.suffix.lower() == ".xlsx":
-        _save_workbook(table, path)
+        _save_bytes(_workbook(_with_plain_numbers(table)), path)
         return
     safe = table.map(_not_a_formula).rename(columns=_not_a_formula)
     text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     # Excel reads accents only after a byte order mark.
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    _save_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"), path)
 
 
 def _not_a_formula(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _save_workbook(table: pd.DataFrame, path: Path) -> None:
+def _workbook(table: pd.DataFrame) -> bytes:
     from openpyxl.utils.exceptions import IllegalCharacterError
 
-    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+    content = io.BytesIO()
+    with pd.ExcelWriter(content, engine="openpyxl") as writer:
         try:
             table.to_excel(writer, index=False)
         except IllegalCharacterError as error:
@@ -83,3 +131,4 @@ def _save_workbook(table: pd.DataFrame, path: Path) -> None:
             for cell in row:
                 if isinstance(cell.value, str):
                     cell.data_type = "s"
+    return content.getvalue()

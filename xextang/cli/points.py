@@ -1,5 +1,12 @@
-"""The user's points: read from a table or a vector file, and written back with their results."""
+"""The user's points: read from a table or a vector file, and written back with their results.
 
+Prediction gets the values that the columns stand for. The user gets the columns back as they were written.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -8,48 +15,105 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.cli.outputs import save_shapes
+from xextang.core.errors import DataWarning, InputError
 from xextang.core.paths import existing_path, is_vector_file
 from xextang.core.text import listing
 from xextang.gis.shapes import open_shapes
-from xextang.metadata.geometry import LONLAT, crs_text
+from xextang.gis.tables import points_of
+from xextang.metadata.geometry import LONLAT, crs_text, locate, positions_of
 from xextang.metadata.names import role_of
-from xextang.readers.layouts import read_variables
 from xextang.readers.positions import station_sheets
-from xextang.readers.roles import Roles, find_roles
+from xextang.readers.roles import Roles, find_headings, find_roles
+from xextang.readers.sheet import Column, Sheet
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
+
+_SOURCE, _POSITIONS = "xextang_source", "xextang_positions"
+# What results repeat of the points.
+_LABELS = ("name", "lon", "lat", "x", "y")
+# Numbers that a float holds exactly, written as no code is.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """The user's own columns, and the names of the variables that were read from them."""
+
+    columns: pd.DataFrame
+    read: tuple[str, ...]
 
 
 def read_points(path: Path, crs: Any) -> xr.Dataset:
     """Return the sites along the dim `point`, with the units of their covariates."""
     crs = None if crs is None else crs_text(crs)
-    return _read_shapes(path, crs) if is_vector_file(path) else _read_table(path, crs)
+    points, columns = _read_shapes(path, crs) if is_vector_file(path) else _read_table(path, crs)
+    return points.assign_attrs({_SOURCE: _Source(columns, tuple(map(str, points.variables)))})
 
 
 def label_results(results: xr.Dataset, points: xr.Dataset) -> xr.Dataset:
-    """Return results with the points' own columns as coordinates."""
-    _refuse_taken(points, results.data_vars)
-    return results.assign_coords(
-        {name: v for name, v in points.variables.items() if name not in results.variables}
-    )
+    """Return results with the points' own columns as coordinates, under names that netCDF allows."""
+    labels: dict[str, Any] = {}
+    for heading, column in _own_columns(points).items():
+        name = re.sub(r"\W+", "_", str(heading)).strip("_") or "column"
+        if name in results.coords and results[name].dims == ("point",) and name in _LABELS:
+            continue
+        while name in labels or name in results.dims:
+            name += "_"
+        attrs = {"long_name": str(heading)} | (points[name].attrs if name == heading and name in points else {})
+        labels[name] = ("point", _as_array(column), attrs)
+    _refuse_taken(labels, results.data_vars)
+    return results.assign_coords(labels)
 
 
 def join_results(results: pd.DataFrame, points: xr.Dataset) -> pd.DataFrame:
     """Return the points' own columns, followed by the results."""
-    own = pd.DataFrame({name: variable.values for name, variable in points.variables.items()})
-    repeated = own.columns.intersection(["name", "lon", "lat", "x", "y"])
+    own = _own_columns(points)
+    headings = {str(heading).casefold() for heading in own}
+    repeated = [name for name in _LABELS if name in headings or (name == "name" and name in points)]
     results = results.reset_index(drop=True).drop(columns=repeated, errors="ignore")
-    _refuse_taken(points, results.columns)
-    return pd.concat([own, results], axis=1)
+    _refuse_taken(own, results.columns)
+    table = pd.concat([own, results], axis=1)
+    located, geometry = locate(points, dim="point")
+    table.attrs = results.attrs | {_POSITIONS: (positions_of(located, geometry).tolist(), geometry.crs)}
+    return table
 
 
-def _refuse_taken(points: xr.Dataset, names: Any) -> None:
-    if taken := [name for name in names if name in points.variables]:
+def save_layer(table: pd.DataFrame, path: Path, crs: str | None) -> None:
+    """Save a table of results as points, in a GeoPackage or GeoJSON. `crs` is that of its x and y."""
+    positions, own_crs = table.attrs.get(_POSITIONS, (None, None))
+    if positions is None:
+        axes = ["lon", "lat"] if {"lon", "lat"} <= set(table) else ["x", "y"]
+        positions, own_crs = table[axes].to_numpy(), LONLAT if axes[0] == "lon" else None
+    geometry = geopandas.points_from_xy(*np.transpose(positions), crs=own_crs or crs)
+    table = table.copy()
+    table.attrs = {}
+    layer = geopandas.GeoDataFrame(table.assign(**{_POSITIONS: geometry}), geometry=_POSITIONS)
+    save_shapes(layer.to_crs(LONLAT) if layer.crs else layer, path)
+
+
+def _own_columns(points: xr.Dataset) -> pd.DataFrame:
+    """The user's columns, and the covariates that were added to them."""
+    source = points.attrs[_SOURCE]
+    added = {name: value.values for name, value in points.variables.items() if name not in source.read}
+    return pd.concat([source.columns, pd.DataFrame(added, source.columns.index)], axis=1)
+
+
+def _as_array(column: pd.Series) -> np.ndarray:
+    present = column.dropna()
+    if pd.api.types.is_numeric_dtype(column) and len(present) == len(column):
+        return column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype))
+    if column.dtype.kind == "f" or (len(present) and all(isinstance(cell, Decimal) for cell in present)):
+        return column.astype(float).to_numpy()
+    return np.array(["" if pd.isna(cell) else str(cell) for cell in column], object)
+
+
+def _refuse_taken(own: Any, names: Any) -> None:
+    if taken := [name for name in names if name in own]:
         raise InputError(f"The points already have the column {listing(taken)}. Drop or rename it.")
 
 
-def _read_shapes(path: Path, crs: str | None) -> xr.Dataset:
+def _read_shapes(path: Path, crs: str | None) -> tuple[xr.Dataset, pd.DataFrame]:
     shapes = open_shapes(path)
     if shapes.crs is not None:
         if crs is not None:
@@ -60,45 +124,56 @@ def _read_shapes(path: Path, crs: str | None) -> xr.Dataset:
     axes = ("lon", "lat") if crs == LONLAT else ("x", "y")
     # The geometry overrules columns of positions, which go stale when a point is moved.
     # X goes as well as x, because a GeoPackage cannot hold both.
-    columns = {
-        name: column
-        for name, column in shapes.drop(columns=shapes.geometry.name).items()
-        if name.casefold() not in axes and not (crs and role_of(name) in ("lon", "lat"))
-    }
-    columns |= dict(zip(axes, (shapes.geometry.x, shapes.geometry.y), strict=True))
-    variables = {name: ("point", column.to_numpy()) for name, column in columns.items()}
-    return xr.Dataset(variables, attrs={"crs": None if axes[0] == "lon" else crs})
+    stale = [name for name in shapes if name.casefold() in axes or (crs and role_of(name) in ("lon", "lat"))]
+    columns = pd.DataFrame(shapes.drop(columns=[shapes.geometry.name, *stale]))
+    columns = columns.assign(**dict(zip(axes, (shapes.geometry.x, shapes.geometry.y), strict=True)))
+    points = points_of(columns.drop(columns="point", errors="ignore")).drop_vars("point")
+    return points.assign_attrs(crs=None if axes[0] == "lon" else crs), columns
 
 
-def _read_table(path: Path, crs: str | None) -> xr.Dataset:
+def _read_table(path: Path, crs: str | None) -> tuple[xr.Dataset, pd.DataFrame]:
     """Read a table however it was saved, as `read_table` does."""
     sheet, *others = station_sheets(existing_path(path))
     if others or not len(sheet.lines):
         raise InputError(f"{path} must hold one table, with a row for each point.")
-    found = find_roles(sheet, {})
-    index = {name: at for name, at in found.index.items() if name in ("station", "name", *POSITION_ROLES)}
-    reader = ColumnReader(sheet, Roles(found.headings, index), Spelling())
-    ids = reader.stations() if "station" in index else pd.Categorical(np.zeros(len(sheet.lines)))
-    records = read_variables(reader, ids)
-    has_ids = index.get("station") not in (None, index.get("name"))
-    columns = ({sheet.names[index["station"]] or "id": ids} if has_ids else {}) | records.values
-    variables = {
-        name: ("point", np.asarray(values), records.attrs.get(name)) for name, values in columns.items()
-    }
-    return xr.Dataset(variables, attrs={"crs": crs})
+    used = [at for at, column in enumerate(sheet.columns) if sheet.names[at] or column.filled().any()]
+    columns = pd.concat([_as_written(sheet.columns[at]) for at in used], axis=1)
+    columns.columns = [sheet.names[at] or f"column_{at + 1}" for at in used]
+    return xr.Dataset(_variables(sheet), attrs={"crs": crs}), columns
 
 
-def save_layer(table: pd.DataFrame, path: Path, crs: str | None) -> None:
-    """Save a table of results as points, in a GeoPackage or GeoJSON. `crs` is that of its x and y."""
-    # Each point goes where it was predicted: x and y win if they have a CRS.
-    x, y = "x", "y"
-    if {"lon", "lat"} <= set(table) and not (crs and {x, y} <= set(table)):
-        x, y, crs = "lon", "lat", LONLAT
-    layer = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table[x], table[y]), crs=crs)
-    layer = layer.to_crs(LONLAT) if crs else layer
-    try:
-        layer.to_file(path)
-    except RuntimeError as error:
-        raise InputError(
-            f"{path.name} cannot be written ({error}). Rename that column, or write a .csv."
-        ) from None
+def _variables(sheet: Sheet) -> dict[str, Any]:
+    """The positions, a label, and the other columns as far as they can be read: any may be a covariate."""
+    headings = find_headings(sheet)
+    no_role = {heading.role: None for heading in headings if heading.role not in (None, *POSITION_ROLES)}
+    index = {name: at for name, at in find_roles(sheet, no_role).index.items() if name in POSITION_ROLES}
+    reader = ColumnReader(sheet, Roles(headings, index), Spelling())
+    found = {name: reader.variable(at, name) for name, at in index.items()}
+    labels = (at for role in ("name", "station") for at, one in enumerate(headings) if one.role == role)
+    if (label := next(labels, None)) is not None:
+        found["name"] = np.array(_texts(sheet.columns[label]), object), {}
+    for at, heading in enumerate(headings):
+        if at in index.values() or at == label or heading.name in ("", "point", "station", *found):
+            continue
+        # A column that the model needs is checked when it is used, and no other matters.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            try:
+                found[heading.name] = reader.variable(at, heading.name)
+            except InputError:
+                found[heading.name] = np.array(_texts(sheet.columns[at]), object), {}
+    return {name: ("point", np.asarray(values), attrs) for name, (values, attrs) in found.items()}
+
+
+def _texts(column: Column) -> list[str]:
+    return column.texts.take(column.codes).to_pylist()
+
+
+def _as_written(column: Column) -> pd.Series:
+    """The cells as text, or as Decimals if all are plain numbers that stay apart as floats."""
+    texts = _texts(column)
+    distinct = set(texts) - {""}
+    plain = all(_PLAIN_NUMBER.fullmatch(text) and str(Decimal(text)) == text for text in distinct)
+    if plain and len(set(map(float, distinct))) == len(distinct):
+        return pd.Series([Decimal(text) if text else None for text in texts], dtype=object)
+    return pd.Series(texts, dtype=object)

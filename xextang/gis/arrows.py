@@ -57,7 +57,9 @@ def arrows(maps: xr.Dataset, spacing: float | None = None) -> "geopandas.GeoData
         table = _layers(maps).assign(x=(places.dim, places.x), y=(places.dim, places.y))
     else:
         grid = places.grid
-        table = _layers(maps).assign(x=grid.x.variable.to_base_variable(), y=grid.y.variable.to_base_variable())
+        table = _layers(maps).assign(
+            x=grid.x.variable.to_base_variable(), y=grid.y.variable.to_base_variable()
+        )
         table = table.isel(_thinning(grid, spacing))
     frame = table.compute().to_dataframe().dropna(subset=["direction", "x", "y"]).reset_index(drop=True)
     x, y, crs = frame.pop("x").to_numpy(float), frame.pop("y").to_numpy(float), places.crs
@@ -89,7 +91,11 @@ def _thinning(grid: Raster, spacing: float | None) -> dict[str, slice]:
     x, y = (axis.variable.to_base_variable() for axis in (grid.x, grid.y))
     steps = []
     for dim in grid.dims:
-        moves = [np.nanmedian(abs(np.diff(axis, axis=axis.get_axis_num(dim)))) for axis in (x, y) if axis.sizes.get(dim, 1) > 1]
+        moves = [
+            np.nanmedian(abs(np.diff(axis, axis=axis.get_axis_num(dim))))
+            for axis in (x, y)
+            if axis.sizes.get(dim, 1) > 1
+        ]
         steps.append(float(np.linalg.norm(moves)) or np.nan)
     if spacing is None:
         spacing = max(np.nan_to_num(np.multiply(steps, grid.shape))) / _ARROWS_PER_SIDE

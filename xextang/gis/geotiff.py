@@ -110,7 +110,9 @@ def _files(bands: list[Band], split: bool) -> dict[str, range]:
     """Each file's name, and the bands that it takes."""
     files: dict[str, range] = {}
     folded = set()
-    for _, group in itertools.groupby(range(len(bands)), None if split else lambda at: bands[at].variable.name):
+    for _, group in itertools.groupby(
+        range(len(bands)), None if split else lambda at: bands[at].variable.name
+    ):
         first, *rest = group
         name = bands[first].name if split else str(bands[first].variable.name)
         if re.search(r'^\.|[\x00-\x1f/\\:*?"<>|]', name) or not 0 < len(name.encode()) <= 240:
@@ -164,7 +166,9 @@ def _image(raster: Raster, bands: list[Band], span: range) -> Image:
     selected = {
         key: label_text(coord.values[()])
         for key, coord in variable.coords.items()
-        if coord.ndim == 0 and not {"crs_wkt", "grid_mapping_name"} & set(coord.attrs) and key != "spatial_ref"
+        if coord.ndim == 0
+        and not {"crs_wkt", "grid_mapping_name"} & set(coord.attrs)
+        and key != "spatial_ref"
     }
     units = {f"{dim}_units": units_of(variable[dim]) for dim in variable.dims[:-2] if units_of(variable[dim])}
     own = {key: variable.attrs[key] for key in ("long_name", "units") if key in variable.attrs}

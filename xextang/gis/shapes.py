@@ -30,7 +30,11 @@ def open_shapes(source: Any) -> "geopandas.GeoDataFrame":
                     Action("choose_layer", "geopandas.read_file(path, layer=...)"),
                     ".",
                 )
-            source = geopandas.read_file(path)
+            # Whole numbers stay whole beside a gap, and GeoJSON's text is not taken for dates.
+            options = {"DATE_AS_STRING": "YES"} if path.suffix.lower().endswith("json") else {}
+            source = geopandas.read_file(
+                path, use_arrow=True, arrow_to_pandas_kwargs={"types_mapper": _whole_numbers}, **options
+            )
         except (RuntimeError, OSError) as error:
             raise InputError(
                 f"{str(source)!r} cannot be read as shapes ({error}). Give a GeoJSON or GeoPackage."
@@ -40,6 +44,10 @@ def open_shapes(source: Any) -> "geopandas.GeoDataFrame":
     if isinstance(source, pd.DataFrame):
         raise InputError("The table has no geometry column. Set one with .set_geometry().")
     return geopandas.GeoDataFrame(geometry=source if isinstance(source, pd.Series) else [source])
+
+
+def _whole_numbers(kind: Any) -> Any:
+    return pd.Int64Dtype() if str(kind) in ("int16", "int32", "int64") else None
 
 
 def dissolve(shapes: "geopandas.GeoDataFrame", what: str) -> np.ndarray:

@@ -108,7 +108,9 @@ def colour_range(variable: xr.DataArray, values: np.ndarray) -> tuple[str, float
     if low == high:
         low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
     is_altitude = variable.name == "alt"
-    if str(variable.attrs.get("long_name", "")).startswith("change in") or (low < 0 < high and not is_altitude):
+    if str(variable.attrs.get("long_name", "")).startswith("change in") or (
+        low < 0 < high and not is_altitude
+    ):
         reach = max(-low, high)
         return DIVERGING, -reach, reach
     return SEQUENTIAL, low, high

@@ -41,7 +41,7 @@ def zonal(maps: xr.Dataset, polygons: Any) -> "geopandas.GeoDataFrame":
     -------
     geopandas.GeoDataFrame
         The polygons and their own columns; `covered`, the share of each in which the maps have values; and
-        three columns for each band, such as ``return_level_period100_quantile0.5_mean``, ``…_min``, ``…_max``.
+        for each band three columns, such as ``mu_quantile0.5_mean``, ``…_min`` and ``…_max``.
 
     Examples
     --------
@@ -80,7 +80,9 @@ def zonal(maps: xr.Dataset, polygons: Any) -> "geopandas.GeoDataFrame":
     if (area == 0).any():
         warn(f"The maps have no value in row {listing(shapes.index[area == 0])} of the polygons.")
     found = [_summary(band, sums[..., at].T, lows[..., at].T) for at, band in enumerate(bands)]
-    table = np.column_stack([np.minimum(area / shapely.area(zones), 1), *(one for three in found for one in three)])
+    table = np.column_stack(
+        [np.minimum(area / shapely.area(zones), 1), *(one for three in found for one in three)]
+    )
     return pd.concat([shapes, pd.DataFrame(table, shapes.index, columns)], axis=1)
 
 
@@ -88,7 +90,10 @@ def _corners(raster: Raster) -> tuple[Floats, Floats, float | None]:
     """The x and y of the cells' corners, (row + 1, column + 1), and the central longitude if x is one."""
     if min(raster.shape) < 2:
         raise InputError("The maps have one row or column, so their cells have no size. Use a finer grid.")
-    x, y = (axis.transpose(*raster.dims, missing_dims="ignore").values.astype(float) for axis in (raster.x, raster.y))
+    x, y = (
+        axis.transpose(*raster.dims, missing_dims="ignore").values.astype(float)
+        for axis in (raster.x, raster.y)
+    )
     centre = None
     if raster.crs and is_lonlat(raster.crs):
         for axis in range(x.ndim):
@@ -116,12 +121,16 @@ def _zones(shapes: "geopandas.GeoDataFrame", crs: str | None, centre: float | No
         return np.column_stack([x, y])
 
     # Long straight edges bend in another CRS.
-    zones = shapely.make_valid(shapely.transform(shapely.segmentize(zones, shapely.length(zones) / 200), moved))
+    zones = shapely.make_valid(
+        shapely.transform(shapely.segmentize(zones, shapely.length(zones) / 200), moved)
+    )
     if centre is None:
         return zones
     # Each part goes on the grid's side of the globe, and one across the grid's seam on both.
     frame = shapely.box(centre - 180, -91, centre + 180, 91)
-    copies = [shapely.transform(zones, lambda points, turn=turn: points + (turn, 0)) for turn in (-360, 0, 360)]
+    copies = [
+        shapely.transform(zones, lambda points, turn=turn: np.add(points, (turn, 0))) for turn in (-360, 0, 360)
+    ]
     return shapely.union_all(shapely.intersection(copies, frame), axis=0)
 
 
@@ -136,7 +145,9 @@ def _tally(
     row, column = np.nonzero(np.isfinite(block).any(axis=0))
     ring = row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]
     cells = shapely.polygons(np.stack([x[ring], y[ring]], axis=-1))
-    scale = abs(np.linalg.det(local_axes(x[ring].mean(1), y[ring].mean(1), crs))) if crs else np.ones(row.size)
+    scale = (
+        abs(np.linalg.det(local_axes(x[ring].mean(1), y[ring].mean(1), crs))) if crs else np.ones(row.size)
+    )
     tree, box, tallies = shapely.STRtree(cells), shapely.box(*shapely.total_bounds(cells)), {}
     for zone in near if row.size else ():
         # A piece of its own: it is small, and a prepared geometry is not safe to share.
@@ -149,7 +160,10 @@ def _tally(
         if kept.any():
             met, areas = met[kept], areas[kept]
             values = block[:, row[met], column[met]]
-            angles, turned = 2 * np.pi * values / periods[:, None], (values + periods[:, None] / 2) % periods[:, None]
+            angles, turned = (
+                2 * np.pi * values / periods[:, None],
+                (values + periods[:, None] / 2) % periods[:, None],
+            )
             terms = (~np.isnan(values), values, np.sin(angles), np.cos(angles))
             sums = np.array([np.nansum(term * areas * scale[met], axis=1) for term in terms])
             lows = np.array([np.fmin.reduce(term, axis=1) for term in (values, -values, turned, -turned)])
