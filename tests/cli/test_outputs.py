@@ -19,8 +19,9 @@ import geopandas, numpy as np, xextang
 from xextang.cli import outputs
 
 maps = xextang.make_grid((0, 0, 10, 10), 0.05, a=1, b=2).chunk(50)
-table = geopandas.GeoDataFrame({"a": np.arange(900) / 7}, geometry=geopandas.points_from_xy(range(900), range(900)))
-savers = {"lazy.nc": partial(outputs.save_netcdf, maps), "loaded.nc": partial(outputs.save_netcdf, maps.compute())}
+numbers = np.arange(900) / 17
+table = geopandas.GeoDataFrame({"a": numbers}, geometry=geopandas.points_from_xy(numbers, numbers), crs=4326)
+savers = {f"{at}.nc": partial(outputs.save_netcdf, one) for at, one in enumerate([maps, maps.compute()])}
 savers |= {f"a.{kind}": partial(outputs.save_shapes, table) for kind in ("gpkg", "geojson")}
 savers |= {f"a.{kind}": partial(outputs.save_table, table[["a"]]) for kind in ("csv", "xlsx")}
 
@@ -50,7 +51,9 @@ except KeyboardInterrupt:
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_disk_or_ctrl_c_keeps_the_earlier_file_in_every_format(tmp_path):
-    result = subprocess.run([sys.executable, "-B", "-c", _SAVE_EACH], cwd=tmp_path, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-B", "-c", _SAVE_EACH], cwd=tmp_path, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("kept") == 6 * 4 + 1
     assert len(list(tmp_path.iterdir())) == 6
@@ -67,7 +70,20 @@ def test_two_runs_at_once_leave_one_whole_file(tmp_path):
 
 
 OWN = [
-    ["name", "Longitude", "lat", "alt (ft)", "zip", "serial", "gene", "version", "speed", "date", "fid", "depth"],
+    [
+        "name",
+        "Longitude",
+        "lat",
+        "alt (ft)",
+        "zip",
+        "serial",
+        "gene",
+        "version",
+        "speed",
+        "date",
+        "fid",
+        "depth",
+    ],
     ["", "-8.50", "53", "328", "00420", "98765432109876543210", "2E3", "1.1", "fast", "1/2/03", "5", "-999"],
     ["B", "-7.25", "54.5", "400", "NA", "1", "", "1.10", "9", "soon", "5", ""],
 ]
@@ -90,4 +106,7 @@ def test_a_layers_whole_numbers_and_text_stay_so(run, fit_file):
     own = {"alt": 100.0, "parcel": pd.array([12345678901234567, None]), "built": ["2001-02-03", "2004-05-06"]}
     geopandas.GeoDataFrame(own, geometry=[shapely.Point(-8, 53)] * 2, crs=4326).to_file("sites.geojson")
     assert run("predict", fit_file, "--points", "sites.geojson", "--out", "a.csv")[0] == 0
-    assert pd.read_csv("a.csv", dtype=str).loc[0, ["parcel", "built"]].tolist() == ["12345678901234567", "2001-02-03"]
+    assert pd.read_csv("a.csv", dtype=str).loc[0, ["parcel", "built"]].tolist() == [
+        "12345678901234567",
+        "2001-02-03",
+    ]

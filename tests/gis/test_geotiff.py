@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 import dask
 import dask.array as da
 import numpy as np
-import pytest
 import pyproj
+import pytest
 import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
@@ -219,7 +219,9 @@ def test_a_users_style_is_kept_and_ours_never_goes_stale(tmp_path):
         maps.extang.to_geotiff(tmp_path)
     assert "your own style" in str(caught[-1].message)
     maps.extang.to_geotiff(tmp_path, styles=False, overwrite=True)
-    assert {path.name: path.read_text() for path in tmp_path.glob("*.qml")} == {"direction_mode.qml": "<qgis/>"}
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.qml")} == {
+        "direction_mode.qml": "<qgis/>"
+    }
 
 
 def test_split_bands_keep_their_values_units_and_provenance(tmp_path):
@@ -230,14 +232,20 @@ def test_split_bands_keep_their_values_units_and_provenance(tmp_path):
     with rasterio.open(tmp_path / "return_level_period100_quantile0.05.tif") as file:
         np.testing.assert_array_equal(file.read(), maps.return_level[1, :1].astype("float32"))
         assert (file.units, file.descriptions) == (("m/s",), ("return_period=100 quantile=0.05",))
-        assert {"units": "m/s", "return_period": "100", "return_period_units": "year"}.items() <= file.tags(1).items()
+        assert {"units": "m/s", "return_period": "100", "return_period_units": "year"}.items() <= file.tags(
+            1
+        ).items()
         assert {"stations": "40", "seed": "3", "data_credit": "© A & <B> "}.items() <= file.tags().items()
 
 
 @pytest.mark.parametrize(
     "crs",
     [
-        {"grid_mapping_name": "rotated_latitude_longitude", "grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0},
+        {
+            "grid_mapping_name": "rotated_latitude_longitude",
+            "grid_north_pole_latitude": 39.25,
+            "grid_north_pole_longitude": -162.0,
+        },
         pyproj.CRS("+proj=eqearth +lon_0=11 +datum=WGS84").to_cf(),
         pyproj.CRS(8857).to_cf(),
         pyproj.CRS(27572).to_cf(),

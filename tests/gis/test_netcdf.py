@@ -14,7 +14,9 @@ import xextang
 from xextang.gis.netcdf import save_netcdf
 from xextang.gis.raster import open_raster
 
-CHECKER = shutil.which("compliance-checker", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
+CHECKER = shutil.which(
+    "compliance-checker", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+)
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
@@ -48,7 +50,9 @@ def test_fits_maps_and_points_follow_cf(tmp_path):
     save_netcdf(results["maps_date"], tmp_path / "streamed.nc")
     files = sorted(tmp_path.iterdir())
     # The checker carries its own table of standard names, and needs no network.
-    subprocess.run([CHECKER, "--test=cf:1.11", "--format=json_new", f"--output={tmp_path / 'report'}", *files])
+    subprocess.run(
+        [CHECKER, "--test=cf:1.11", "--format=json_new", f"--output={tmp_path / 'report'}", *files]
+    )
     reports = json.loads((tmp_path / "report").read_text())
     assert len(reports) == len(files)
     faults = [

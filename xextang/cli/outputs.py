@@ -104,7 +104,9 @@ def _save_bytes(content: bytes, path: Path) -> None:
 def save_table(table: pd.DataFrame, path: Path) -> None:
     """Save a table as CSV or Excel, in which text stays text."""
     if path.suffix.lower() == ".xlsx":
-        _save_bytes(_workbook(_with_plain_numbers(table)), path)
+        # The sheets pass through temporary files.
+        with disk_errors(path.parent):
+            path.write_bytes(_workbook(_with_plain_numbers(table)))
         return
     safe = table.map(_not_a_formula).rename(columns=_not_a_formula)
     text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

@@ -60,7 +60,9 @@ def label_results(results: xr.Dataset, points: xr.Dataset) -> xr.Dataset:
             continue
         while name in labels or name in results.dims:
             name += "_"
-        attrs = {"long_name": str(heading)} | (points[name].attrs if name == heading and name in points else {})
+        attrs = {"long_name": str(heading)} | (
+            points[name].attrs if name == heading and name in points else {}
+        )
         labels[name] = ("point", _as_array(column), attrs)
     _refuse_taken(labels, results.data_vars)
     return results.assign_coords(labels)

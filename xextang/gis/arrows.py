@@ -52,17 +52,14 @@ def arrows(maps: xr.Dataset, spacing: float | None = None) -> "geopandas.GeoData
         raise InputError("Arrows need 'direction_mode'. Give the maps of a fit with directions, and keep it.")
     if spacing is not None and not (isinstance(spacing, Real) and 0 < float(spacing) < np.inf):
         raise InputError(Argument("spacing", spacing), " is no distance. Give one in the CRS's units.")
-    places = places_of(maps)
+    places, table = places_of(maps), _layers(maps)
     if isinstance(places, Listed):
-        table = _layers(maps).assign(x=(places.dim, places.x), y=(places.dim, places.y))
+        table = table.assign(east=(places.dim, places.x), north=(places.dim, places.y))
     else:
-        grid = places.grid
-        table = _layers(maps).assign(
-            x=grid.x.variable.to_base_variable(), y=grid.y.variable.to_base_variable()
-        )
-        table = table.isel(_thinning(grid, spacing))
-    frame = table.compute().to_dataframe().dropna(subset=["direction", "x", "y"]).reset_index(drop=True)
-    x, y, crs = frame.pop("x").to_numpy(float), frame.pop("y").to_numpy(float), places.crs
+        east, north = (axis.variable.to_base_variable() for axis in (places.grid.x, places.grid.y))
+        table = table.assign(east=east, north=north).isel(_thinning(places.grid, spacing))
+    frame = table.compute().to_dataframe().dropna(subset=["direction", "east"]).reset_index(drop=True)
+    x, y, crs = frame.pop("east").to_numpy(float), frame.pop("north").to_numpy(float), places.crs
     if crs and not parse_crs(crs).is_projected:
         (x, y), crs = transform(x, y, crs, LONLAT), LONLAT
         x = wrap_longitude(x, 0)

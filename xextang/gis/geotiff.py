@@ -90,12 +90,12 @@ def to_geotiff(
         drafts = {path: moves.enter_context(atomic(path)) for path in files}
         images = {drafts[path]: _image(raster, bands, span) for path, span in files.items()}
         write_cogs(values[:, rows][:, :, columns], images, raster.crs, transform, folder, progress)
-        with disk_errors(folder):
-            for path, span in files.items():
-                styled = [bands[at] for at in span] if styles and _may_style(path, overwrite) else []
-                for sidecar, content in _sidecars(path, drafts[path], styled, raster.crs).items():
+        for path, span in files.items():
+            styled = [bands[at] for at in span] if styles and _may_style(path, overwrite) else []
+            for sidecar, content in _sidecars(path, drafts[path], styled, raster.crs).items():
+                with disk_errors(folder):
                     moves.enter_context(atomic(sidecar)).write_bytes(content)
-                    written.add(sidecar)
+                written.add(sidecar)
     for path in files:
         # A GIS would go on showing the earlier map's statistics, overviews and style.
         stale = {Path(f"{path}.aux.xml"), Path(f"{path}.ovr")}

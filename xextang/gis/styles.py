@@ -50,7 +50,7 @@ def _shown_band(bands: Sequence[Band], values: np.ndarray) -> int:
     """The headline's band; of several sectors or thresholds, the one that is highest on average."""
     variable = bands[0].variable
     wanted = {dim: variable[dim].values[at] for dim, at in headline(variable).items()}
-    candidates = [at for at, band in enumerate(bands) if wanted.items() <= band.labels.items()]
+    candidates = [at for at, band in enumerate(bands) if wanted.items() <= band.labels.items()] or [0]
     return max(candidates, key=lambda at: np.nansum(values[at], dtype=float))
 
 

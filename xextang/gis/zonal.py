@@ -129,7 +129,8 @@ def _zones(shapes: "geopandas.GeoDataFrame", crs: str | None, centre: float | No
     # Each part goes on the grid's side of the globe, and one across the grid's seam on both.
     frame = shapely.box(centre - 180, -91, centre + 180, 91)
     copies = [
-        shapely.transform(zones, lambda points, turn=turn: np.add(points, (turn, 0))) for turn in (-360, 0, 360)
+        shapely.transform(zones, lambda points, turn=turn: np.add(points, (turn, 0)))
+        for turn in (-360, 0, 360)
     ]
     return shapely.union_all(shapely.intersection(copies, frame), axis=0)
 
