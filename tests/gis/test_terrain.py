@@ -197,3 +197,15 @@ def test_a_plane_has_no_heights_at_any_resolution(to_east, to_north, step, flipp
     found = add_terrain(sites(3, -4), plane[::-1, ::-1].T if flipped else plane).iloc[0]
     assert found[["height_1km", "height_3km", "height_15km"]].abs().max() < 0.05
     assert found[["slope_east", "slope_north"]].tolist() == pytest.approx([to_east, to_north], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("code", "attrs"), [(-32768, {}), (32767, {}), (9500, {"valid_range": [-500, 9000]})]
+)
+def test_a_void_is_not_blended_into_a_covariate(code, attrs):
+    ground = relief(
+        lambda east, north: np.where((abs(east - 0.5) < 0.1) & (abs(north - 0.5) < 0.1), code, 300)
+    )
+    with pytest.warns(xextang.DataWarning, match="valid range" if attrs else str(code)):
+        found = add_covariates(sites(-0.2, -0.2), alt=(ground.assign_attrs(attrs), "bilinear"))
+    assert found.alt.item() == pytest.approx(300)

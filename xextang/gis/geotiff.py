@@ -27,7 +27,7 @@ from xextang.gis.raster import Raster, as_slice, spacing
 from xextang.gis.sites import MADE_GRID
 from xextang.gis.styles import MARK, style
 from xextang.metadata.conventions import units_of
-from xextang.metadata.geometry import is_lonlat, parse_crs, wrap_longitude
+from xextang.metadata.geometry import is_lonlat, is_mapping, parse_crs, wrap_longitude
 
 # Attributes that describe another format, or that GDAL would act on.
 _NOT_TAGS = {
@@ -166,9 +166,7 @@ def _image(raster: Raster, bands: list[Band], span: range) -> Image:
     selected = {
         key: label_text(coord.values[()])
         for key, coord in variable.coords.items()
-        if coord.ndim == 0
-        and not {"crs_wkt", "grid_mapping_name"} & set(coord.attrs)
-        and key != "spatial_ref"
+        if coord.ndim == 0 and not is_mapping(coord.variable)
     }
     units = {f"{dim}_units": units_of(variable[dim]) for dim in variable.dims[:-2] if units_of(variable[dim])}
     own = {key: variable.attrs[key] for key in ("long_name", "units") if key in variable.attrs}

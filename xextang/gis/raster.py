@@ -14,7 +14,16 @@ from xextang.core.errors import Action, InputError
 from xextang.core.paths import existing_path, is_path
 from xextang.core.text import listing
 from xextang.gis.crs import set_crs
-from xextang.metadata.geometry import LONLAT, find_pair, in_crs_units, is_lonlat, parse_crs, stated_crs
+from xextang.metadata.cf import decoded
+from xextang.metadata.geometry import (
+    cf_mapping,
+    find_axes,
+    find_pair,
+    in_crs_units,
+    is_lonlat,
+    lonlat_crs,
+    stated_crs,
+)
 
 CHUNK = 256
 # The name of a lone band, which stands for whichever covariate is wanted. It is also rioxarray's.
@@ -22,6 +31,10 @@ BAND = "band_data"
 # Smaller rasters are read at once and travel with the tasks, so that workers need not see the file.
 EMBED_BYTES = 128 * 2**20
 
+_CODING = {
+    *("_FillValue", "missing_value", "scale_factor", "add_offset"),
+    *("valid_range", "valid_min", "valid_max", "nodata"),
+}
 _XARRAY_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".zarr")
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -45,7 +58,7 @@ class Raster:
         ]
 
     def layer(self, name: str) -> xr.DataArray:
-        """One variable with no other dims than the raster's, and NaN for its nodata value."""
+        """One variable with no other dims than the raster's, and NaN wherever its attributes mark a gap."""
         layer = self.dataset[name]
         extra = [dim for dim in layer.dims if dim not in self.dims]
         if any(layer.sizes[dim] > 1 for dim in extra):
@@ -55,10 +68,11 @@ class Raster:
                 ".",
             )
         layer = layer.squeeze(extra, drop=True)
-        if {"_FillValue", "missing_value", "scale_factor", "add_offset"} & set(layer.attrs):
-            bare = xr.Dataset({BAND: (layer.dims, layer.data, layer.attrs)})
-            decoded = xr.decode_cf(bare, decode_times=False, decode_coords=False, decode_timedelta=False)
-            layer = xr.DataArray(decoded[BAND].variable, layer.coords, name=name)
+        if _CODING & set(layer.attrs):
+            values = layer.variable
+            # Decoding reads whatever is not a dask array.
+            values = values.chunk(4 * CHUNK) if values.nbytes > EMBED_BYTES and not values.chunks else values
+            layer = xr.DataArray(decoded(xr.Dataset({name: values}))[name].variable, layer.coords, name=name)
         return layer.transpose(*self.dims, missing_dims="ignore")
 
     @property
@@ -114,14 +128,11 @@ def open_raster(source: Any) -> Raster:
     if not isinstance(source, xr.Dataset):
         raise InputError(f"A {type(source).__name__} is not a raster. Give a Dataset, a DataArray or a file.")
     crs = stated_crs(source)
-    xy, lonlat = find_pair(source, ("x", "y")), find_pair(source, ("lon", "lat"))
-    if {"rlon", "rlat"} <= set(source.coords) and crs:
-        xy = ("rlon", "rlat")
-    if xy and (crs or not lonlat):
-        x, y = (in_crs_units(source[name], crs) if crs else source[name] for name in xy)
-    elif lonlat:
-        x, y = (source[name] for name in lonlat)
-        crs = crs if crs and is_lonlat(crs) else LONLAT
+    axes = find_axes(source)
+    if axes and axes == find_pair(source, ("lon", "lat")):
+        x, y, crs = source[axes[0]], source[axes[1]], lonlat_crs(crs)
+    elif axes:
+        x, y = (in_crs_units(source[name], crs) if crs else source[name] for name in axes)
     else:
         raise InputError(
             f"The raster has dims {listing(source.dims)} and no positions. "
@@ -193,12 +204,7 @@ def georeferenced(coords: xr.Dataset, crs: str | None) -> xr.Dataset:
     """Add the CRS as the coordinate `spatial_ref`, which rioxarray, GDAL and CF readers understand."""
     if crs is None:
         return coords
-    parsed = parse_crs(crs)
-    with warnings.catch_warnings():
-        # CF cannot spell every projection, but the WKT beside it can.
-        warnings.simplefilter("ignore", UserWarning)
-        attrs = parsed.to_cf() | {"spatial_ref": parsed.to_wkt(), "long_name": "CRS"}
-    return coords.assign_coords(spatial_ref=((), 0, attrs))
+    return coords.assign_coords(spatial_ref=((), 0, cf_mapping(crs) | {"long_name": "CRS"}))
 
 
 def small_gdal_cache() -> Any:

@@ -116,8 +116,7 @@ def _altitude(places: Listed | Cells, found: dict[str, Any]) -> tuple[Any, dict[
         # Where a grid has no mask, its gaps at sea are what keeps the maps to the land.
         fill = np.isnan(own) & (places.has_mask | (found["at_sea"] == 0))
         alt = np.where(fill, filling, own)
-    coding = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-    return alt, {key: value for key, value in variable.attrs.items() if key not in coding}
+    return alt, {key: value for key, value in variable.attrs.items() if key in (*_ALT_ATTRS, "resampling")}
 
 
 def _warn_of_doubts(places: Listed, found: dict[str, Any], alt: Any) -> None:
