@@ -11,8 +11,9 @@ from xextang.core.errors import Action, InputError, Message, warn
 from xextang.metadata import conventions
 from xextang.metadata.geometry import Geometry, find_pair, locate, positions_of
 from xextang.stations import findings, history, stored
-from xextang.stations.dims import refuse_extra_dims, with_usual_dims
+from xextang.stations.dims import as_station_data, refuse_extra_dims
 from xextang.stations.findings import Finding, Severity
+from xextang.stations.grids import is_grid
 from xextang.stations.observations import (
     Observations,
     as_numbers,
@@ -63,7 +64,7 @@ def check(
       severity        problem station  year
     0    error  sentinel code     S07  2000
     """
-    ds = with_usual_dims(ds)
+    ds = as_station_data(ds, magnitude, crs)
     when = "time" if {"time", "station"} <= set(ds.dims) and "year" not in ds.dims else "year"
     roles = {"speed": magnitude, "direction": angle}
     dataset = conventions.with_speed_and_direction(
@@ -129,6 +130,8 @@ def _findings(
         yield from findings.odd_directions(direction)
     yield from findings.coded_covariates(dataset)
     yield from history.stray_years(values, dataset)
+    # A grid has no instruments, and its cells differ from their neighbours as the terrain does.
+    placed = None if is_grid(dataset) else placed
     if placed:
         yield from findings.odd_positions(*placed)
     if "year" not in values.dims:
@@ -137,7 +140,8 @@ def _findings(
     if not plausible.count():
         return
     if to_fit:
-        yield from history.mistaken_blocks(plausible, dataset)
+        yield from history.other_tail(plausible, dataset)
+        yield from history.part_years(plausible, dataset)
     if notes:
         yield from history.recording_notes(plausible, directions)
     if placed:

@@ -1,5 +1,7 @@
 """From the layouts in which yearly values come to the dims (year, station)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,9 @@ import xarray as xr
 from xextang.core.errors import Action, InputError
 from xextang.core.text import listing
 from xextang.metadata import conventions
+from xextang.metadata.cf import decoded
+from xextang.metadata.geometry import is_mapping
+from xextang.stations.grids import MEMBER, as_stations
 
 DIMS = ("year", "station")
 _SHORTEST_YEAR = np.timedelta64(355, "D")
@@ -20,14 +25,19 @@ def is_yearly(time: xr.DataArray) -> bool:
     return len(dates) > 1 and bool((np.diff(dates) >= _SHORTEST_YEAR).all())
 
 
-def with_usual_dims(ds: xr.Dataset) -> xr.Dataset:
-    """Return the data with yearly values along `year`, and a station alone along `station`. Stays lazy."""
+def as_station_data(ds: xr.Dataset, magnitude: Any = None, crs: Any = None) -> xr.Dataset:
+    """Return decoded data, with yearly values along `year`, and cells or a lone station along `station`."""
     if not isinstance(ds, xr.Dataset):
         raise InputError(
             f"Station data must be an xarray Dataset, not a {type(ds).__name__}. See read_table."
         )
+    ds = decoded(ds)
     if "year" not in ds.dims and "time" in ds.dims and is_yearly(ds["time"]):
         ds = ds.drop_vars("year", errors="ignore").rename(time="year")
+    return _with_one_site_dim(as_stations(ds, magnitude, crs))
+
+
+def _with_one_site_dim(ds: xr.Dataset) -> xr.Dataset:
     along = "year" if "year" in ds.dims else "time"
     others = {dim for variable in ds.variables.values() if along in variable.dims for dim in variable.dims}
     others -= {along, "station"}
@@ -40,7 +50,7 @@ def with_usual_dims(ds: xr.Dataset) -> xr.Dataset:
     own = {
         name: variable.set_dims((*variable.dims, "station"))
         for name, variable in ds.variables.items()
-        if name not in ds.dims and not {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(variable.attrs)
+        if name not in ds.dims and not is_mapping(variable)
     }
     return ds.assign(own).assign_coords(station=label)
 
@@ -90,8 +100,8 @@ def whole_years(dataset: xr.Dataset) -> xr.Variable:
     if bad.any():
         raise InputError(f"'year' holds {listing(labels.values[bad])}. Label each block with a whole year.")
     blocks = pd.DataFrame({"year": years.astype(np.int64)})
-    if "member" in dataset.variables and dataset["member"].dims == ("year",):
-        blocks["member"] = dataset["member"].values
+    if MEMBER in dataset.variables and dataset[MEMBER].dims == ("year",):
+        blocks[MEMBER] = dataset[MEMBER].values
     if blocks.duplicated().any():
         raise InputError(
             f"Year {listing(blocks['year'][blocks.duplicated()].unique())} appears more than once. "

@@ -54,20 +54,26 @@ def stray_years(values: xr.DataArray, dataset: xr.Dataset) -> Iterator[Finding]:
     yield Finding("warning", "stray year", year, seen & stray, advice)
 
 
-def mistaken_blocks(values: xr.DataArray, dataset: xr.Dataset) -> Iterator[Finding]:
-    """Signs that the values are not the maxima of whole years, where nothing says so."""
-    skew, count = tail_skew(values.values) if stored.SIGN not in dataset else (0.0, 0)
+def other_tail(values: xr.DataArray, dataset: xr.Dataset) -> Iterator[Finding]:
+    """Values whose long tail is on the wrong side, unless the user stated the tail."""
+    if stored.SIGN in dataset and stored.STATED in dataset[stored.SIGN].attrs:
+        return
+    sign, (skew, count) = stored.sign_of(dataset), tail_skew(values.values)
     found = xr.DataArray(round(skew, 2), name=f"skewness of {values.name}")
-    tails = (
-        "Its long tail points down. If the values are minima, pass ",
-        Argument("tail", "lower"),
-        ", and otherwise ",
+    taken, other = ("maxima", "minima") if sign > 0 else ("minima", "maxima")
+    advice = (
+        f"The values are taken as {taken}, but their long tail is on the other side. Say which, with ",
         Argument("tail", "upper"),
-        ".",
+        " for maxima or ",
+        Argument("tail", "lower"),
+        " for minima.",
     )
-    unlikely = skew < _LEFT_SKEW - 0.7 / np.sqrt(max(count, 1))
-    yield Finding("warning", "values look like minima", found, xr.DataArray(unlikely), tails)
+    unlikely = sign * skew < _LEFT_SKEW - 0.7 / np.sqrt(max(count, 1))
+    yield Finding("warning", f"values look like {other}", found, xr.DataArray(unlikely), advice)
 
+
+def part_years(values: xr.DataArray, dataset: xr.Dataset) -> Iterator[Finding]:
+    """Blocks that saw too little to be taken as whole years."""
     coverage = coverage_of(dataset)
     if coverage is not None and coverage.dtype.kind == "f" and stored.EXPOSURE not in dataset:
         coverage = coverage.broadcast_like(values).transpose(*values.dims)

@@ -1,7 +1,7 @@
 """Station data in the one checked form that the model reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -17,7 +17,8 @@ from xextang.metadata.conventions import place
 from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
 from xextang.metadata.names import find_variable
 from xextang.stations import stored
-from xextang.stations.dims import DIMS, refuse_extra_dims, refuse_other_dims, whole_years, with_usual_dims
+from xextang.stations.dims import DIMS, as_station_data, refuse_extra_dims, refuse_other_dims, whole_years
+from xextang.stations.grids import GRID_DIMS
 from xextang.stations.lattices import tied_pairs
 
 # Fewer equal values than this happen by chance in rounded records.
@@ -75,11 +76,24 @@ class Observations:
         """The level below which none is predicted, if there is one."""
         return stored.floor_of(self.dataset)
 
+    def at(self, stations: np.ndarray) -> "Observations":
+        """Return the observations of some stations, recorded as they are here."""
+        return replace(
+            self,
+            dataset=self.dataset.isel(station=stations),
+            maxima=np.ascontiguousarray(self.maxima[:, stations]),
+            radians=None if self.radians is None else np.ascontiguousarray(self.radians[:, stations]),
+            coordinates=self.coordinates[stations],
+        )
+
 
 def find_observations(
     ds: xr.Dataset, *, magnitude: str | None = None, angle: str | bool | None = None, crs: Any = None
 ) -> Observations:
     """Find and check the magnitude, the angle and the positions. `angle=False` leaves the angle out."""
+    # A fit's data is decoded already, and must stay as it was fitted.
+    if "xextang_format" not in getattr(ds, "attrs", ()):
+        ds = as_station_data(ds, magnitude, crs)
     dataset = conventions.with_speed_and_direction(tidy(ds, {"speed": magnitude, "direction": angle}))
     magnitude_name = find_magnitude(dataset, magnitude)
     dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
@@ -190,11 +204,12 @@ def tidy(ds: xr.Dataset, roles: Mapping[str, object] | None = None) -> xr.Datase
 
     `roles` gives the user's word on each role that matters, whose variable must not be left behind.
     """
-    ds = with_usual_dims(ds)
     refuse_other_dims(ds)
     for role, name in (roles or {}).items():
         _refuse_left_behind(ds, role, name)
-    dataset = ds.drop_dims([dim for dim in ds.dims if dim not in DIMS]).compute().copy(deep=True)
+    dataset = (
+        ds.drop_dims([dim for dim in ds.dims if dim not in (*DIMS, *GRID_DIMS)]).compute().copy(deep=True)
+    )
     dataset = with_station_ids(dataset.drop_encoding()).assign_coords(year=whole_years(dataset))
     for name, variable in list(dataset.variables.items()):
         # Neither pandas' own types nor cftime dates with gaps can be saved to netCDF.
@@ -205,7 +220,7 @@ def tidy(ds: xr.Dataset, roles: Mapping[str, object] | None = None) -> xr.Datase
             dataset[name] = variable = xr.Variable(variable.dims, values, variable.attrs)
         if variable.dtype.kind == "O" and conventions.is_date(variable):
             dataset[name] = (variable.dims, conventions.to_datetime64(variable.values), variable.attrs)
-    return dataset.sortby("year").transpose(*DIMS)
+    return dataset.sortby("year").transpose(*DIMS, ...)
 
 
 def _refuse_left_behind(ds: xr.Dataset, role: str, name: object) -> None:
@@ -221,7 +236,11 @@ def _refuse_left_behind(ds: xr.Dataset, role: str, name: object) -> None:
 
 
 def _series(dataset: xr.Dataset) -> list[str]:
-    return [str(name) for name, variable in dataset.variables.items() if variable.ndim > 1]
+    return [
+        str(name)
+        for name, variable in dataset.variables.items()
+        if variable.ndim > 1 and variable.dims != GRID_DIMS
+    ]
 
 
 def _angle_name(dataset: xr.Dataset, angle: str | bool | None, magnitude_name: str) -> str | None:

@@ -53,7 +53,8 @@ def with_recording(
 def sign_variables(magnitude: xr.DataArray, tail: Tail) -> dict[str, xr.Variable]:
     """Return the variable that stores the tail, unless it is the upper one merely by default."""
     sign = tail_sign(magnitude, tail)
-    return {stored.SIGN: xr.Variable((), sign)} if sign < 0 or tail is not None else {}
+    attrs = {} if tail is None else {stored.STATED: tail}
+    return {stored.SIGN: xr.Variable((), sign, attrs)} if sign < 0 or attrs else {}
 
 
 def tail_sign(magnitude: xr.DataArray, tail: Tail = None) -> float:
@@ -125,7 +126,7 @@ def _bounds(magnitude: xr.DataArray, step: float | None, censor_below: Any) -> d
     if bound == 0:
         added[stored.FLOOR] = xr.Variable((), 0.0)
     if (lower < upper).any():
-        attrs = {stored.STATED_STEP: float(step)} if step else {}
+        attrs = {stored.STATED: float(step)} if step else {}
         added |= {stored.LOWER: xr.Variable(DIMS, lower, attrs), stored.UPPER: xr.Variable(DIMS, upper)}
     return added
 
@@ -169,7 +170,7 @@ def _arcs(observations: Observations, step: float | str | None) -> dict[str, xr.
     attrs = {"units": "degrees"}
     return {
         stored.CENTRE: xr.Variable(DIMS, found.centre, attrs),
-        stored.ARC: xr.Variable(DIMS, found.width, attrs | ({stored.STATED_STEP: step} if step else {})),
+        stored.ARC: xr.Variable(DIMS, found.width, attrs | ({stored.STATED: step} if step else {})),
     }
 
 

@@ -20,8 +20,8 @@ SIGN, FLOOR = "recorded_sign", "recorded_floor"
 #: With no dims: the bound at or under which values are censored.
 BOUND = "recorded_bound"
 VARIABLES = (LOWER, UPPER, EXPOSURE, NEXT_BREAK, CENTRE, ARC, SIGN, FLOOR, BOUND)
-#: The attribute of LOWER and of ARC that holds a step which the user stated.
-STATED_STEP = "stated_step"
+#: The attribute of LOWER, ARC and SIGN that holds the step or the tail, if the user stated it.
+STATED = "stated"
 
 
 def _array(dataset: xr.Dataset, name: str) -> np.ndarray | None:
