@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 
 from xextang.assessment import rules
 from xextang.likelihoods import projected_normal
+from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
 
@@ -17,6 +18,10 @@ def angle_draws(east, north, variance=1.0, correlation=0.0, slopes=(None, None))
     return AngleDraws(east, north, np.full_like(east, variance), np.full_like(east, correlation), *slopes)
 
 
+def exact_angle_scores(angles, draws):
+    return rules.angle_scores(Directions(angles[:, None]), draws, np.zeros(len(angles)))
+
+
 def weights(draws):
     return np.exp(draws.log_density(CIRCLE[:, None])[:, 0]) * 2 * np.pi / len(CIRCLE)
 
@@ -26,7 +31,7 @@ def test_magnitude_scores_match_integration(shape):
     rng = np.random.default_rng(0)
     draws = GevDraws(rng.normal(25, 2, 1000), rng.lognormal(1, 0.2, 1000), rng.normal(shape, 0.05, 1000))
     mixture, values = stats.genextreme(-draws.xi, draws.mu, draws.sigma), np.array([19.0, 26.0, 40.0])
-    found = rules.magnitude_scores(values, draws)
+    found = rules.magnitude_scores(Magnitudes(values[:, None]), draws, np.zeros(3))
     np.testing.assert_allclose(found["log_score_magnitude"], np.log(mixture.pdf(values[:, None]).mean(1)))
     np.testing.assert_allclose(found["pit_magnitude"], mixture.cdf(values[:, None]).mean(1))
     expected = [
@@ -39,7 +44,7 @@ def test_magnitude_scores_match_integration(shape):
 
 
 def test_a_uniform_angle_has_known_scores():
-    found = rules.angle_scores(np.array([0.0, 1.0, 4.0]), angle_draws(0.0, 0.0))
+    found = exact_angle_scores(np.array([0.0, 1.0, 4.0]), angle_draws(0.0, 0.0))
     np.testing.assert_allclose(found["log_score_angle"], -np.log(2 * np.pi))
     np.testing.assert_allclose(found["circular_score"], 2 / np.pi, atol=2e-4)
 
@@ -51,7 +56,7 @@ def test_the_circular_score_notices_two_opposed_modes():
         angle_draws(0.0, 0.0),
     )
     right, none, wrong = (
-        rules.angle_scores(CIRCLE, forecast)["circular_score"] @ weights(truth)
+        exact_angle_scores(CIRCLE, forecast)["circular_score"] @ weights(truth)
         for forecast in (truth, flat, across)
     )
     assert right + 0.05 < none < wrong - 0.05
@@ -64,7 +69,7 @@ parameters = st.tuples(st.floats(-3, 3), st.floats(-3, 3), st.floats(0.3, 3), st
 def test_the_circular_score_is_proper_and_the_pit_uniform(true, stated):
     truth = angle_draws(*true)
     own, other, chance = (
-        *(rules.angle_scores(CIRCLE, d) for d in (truth, angle_draws(*stated))),
+        *(exact_angle_scores(CIRCLE, d) for d in (truth, angle_draws(*stated))),
         weights(truth),
     )
     assert own["circular_score"] @ chance <= other["circular_score"] @ chance + 1e-4
@@ -76,7 +81,8 @@ def test_the_score_given_a_magnitude_is_the_joint_density_over_the_marginal():
     slopes = np.array([[0.8, 0.4]]), np.array([[-0.3, 0.0]])
     draws = angle_draws([1.0, -0.5], [0.2, 1.0], 0.7, 0.2, slopes)
     laws = stats.genextreme(-margins.xi, margins.mu, margins.sigma)
-    found = rules.conditional_log_score(np.full(4, 1.0), np.array([30, 35, 60, np.nan]), margins, draws)
+    values = Magnitudes(np.array([[30], [35], [60], [np.nan]]))
+    found = rules.conditional_log_score(Directions(np.ones((4, 1))), values, margins, draws)
     for value, result in zip((30, 35), found, strict=False):
         event = special.ndtri(laws.cdf(value)).clip(-9, 9)
         east, north = draws.east + slopes[0] * event, draws.north + slopes[1] * event

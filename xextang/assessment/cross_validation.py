@@ -3,25 +3,27 @@
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xextang.assessment.folds import assign_folds
-from xextang.assessment.scores import Report, score_observations
+from xextang.assessment.pointwise import score_observations
+from xextang.assessment.scores import Report
 from xextang.core.arguments import whole_number
 from xextang.core.errors import ConvergenceWarning, InputError, warn
 from xextang.core.progress import progress_bar
 from xextang.core.workers import workers
 from xextang.fitting.fit import checked_inputs, fit_observations
+from xextang.fitting.methods import Method
 from xextang.model.design import Designs
 from xextang.model.spec import Model
 from xextang.posterior.result import open_fit
 from xextang.stations.observations import Observations, find_observations
+from xextang.stations.recording import Rounding, Tail
 
 _SCORED_DRAWS = 1000
 
@@ -32,9 +34,15 @@ def cross_validate(
     *,
     folds: int | str = 5,
     blocked: bool = False,
+    method: Method = "auto",
     magnitude: str | None = None,
     angle: str | bool | None = None,
     crs: Any = None,
+    rounding: Rounding = None,
+    censor_below: float | Literal[False] | None = None,
+    part_years: bool = False,
+    breaks: Any = None,
+    tail: Tail = None,
     return_periods: Any = (10, 50, 100),
     intervals: Any = (0.5, 0.9, 0.95),
     chains: int = 2,
@@ -48,8 +56,10 @@ def cross_validate(
 
     Parameters
     ----------
-    model, magnitude, angle, crs, chains, draws, warmup, progress, scheduler
+    model, method, magnitude, angle, crs, chains, draws, warmup, progress, scheduler
         As in `fit`. Each fold is one dask task, and sets its default priors from its own fitted stations.
+    rounding, censor_below, part_years, breaks, tail
+        As in `fit`. They are settled once, for all stations. Magnitudes before a break are not scored.
     folds
         The number of folds, or the name of a variable along station whose values are the folds.
     blocked
@@ -68,11 +78,24 @@ def cross_validate(
     Warns
     -----
     ConvergenceWarning
-        If a fold's chains have not converged.
+        If a fold's fit should not be trusted.
     """
     report = Report.of(return_periods, intervals)
     observations, model, settings = checked_inputs(
-        ds, model, magnitude=magnitude, angle=angle, crs=crs, chains=chains, draws=draws, warmup=warmup
+        ds,
+        model,
+        method=method,
+        magnitude=magnitude,
+        angle=angle,
+        crs=crs,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        rounding=rounding,
+        censor_below=censor_below,
+        part_years=part_years,
+        breaks=breaks,
+        tail=tail,
     )
     Designs(model, observations.dataset)  # A fault in a formula is not one fold's.
     seed = secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
@@ -104,7 +127,7 @@ def cross_validate(
         message = f"{len(complaints)} of {len(tasks)} folds need care. In fold {label!r}: {complaint}"
         warn(message, category=ConvergenceWarning)
     result = report.assemble(observations, scores)
-    return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed)
+    return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed, method=settings["method"])
 
 
 @contextmanager
@@ -112,25 +135,18 @@ def _naming(label: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"With fold {label!r} left out: {error}") from None
+        raise InputError(f"With fold {label!r} left out: ", *error.args) from None
 
 
 def _split(observations: Observations, held: np.ndarray) -> tuple[Observations, Observations]:
     """Return the stations to fit, checked as a network of their own, and those to score."""
-    data, radians = observations.dataset, observations.radians
     kept = find_observations(
-        data.isel(station=~held),
+        observations.dataset.isel(station=~held),
         magnitude=observations.magnitude_name,
         angle=observations.angle_name or False,
         crs=observations.geometry.crs,
     )
-    return kept, replace(
-        observations,
-        dataset=data.isel(station=held),
-        maxima=observations.maxima[:, held],
-        radians=None if radians is None else radians[:, held],
-        coordinates=observations.coordinates[held],
-    )
+    return kept, observations.at(held)
 
 
 def _check_fold(observations: Observations, model: Model, label: Any, held: np.ndarray) -> None:

@@ -11,7 +11,7 @@ _MOST_BYTES = 4e9
 
 
 def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
-    """Give the sampler's own draws to ArviZ, for its summaries, plots and ``loo``.
+    """Give the engine's own draws to ArviZ, for its summaries, plots and ``loo``.
 
     Parameters
     ----------
@@ -23,7 +23,8 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
     xarray.DataTree
         The groups ``posterior``, ``log_likelihood`` and ``observed_data``. The last two hold one variable,
         ``value``, along ``obs``: the magnitudes that are not missing, then the angles in radians. The
-        coordinates ``part``, ``year`` and ``station`` say which is which.
+        coordinates ``part``, ``year`` and ``station`` say which is which. ``sample_stats`` holds
+        the engine's diagnostics, such as the acceptance and the divergences of each move, if it has any.
     """
     from xextang import __version__
 
@@ -58,5 +59,10 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         ),
         "observed_data": observations,
     }
+    if (statistics := fitted.statistics).data_vars:
+        labels = {
+            dim: fitted.posterior[dim].values for dim in fitted.posterior.dims if dim in statistics.dims
+        }
+        groups["sample_stats"] = statistics.assign_coords(labels)
     attrs = {"inference_library": "xextang", "inference_library_version": __version__}
     return xr.DataTree.from_dict({name: group.assign_attrs(attrs) for name, group in groups.items()})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xextang.core.arguments import whole_number
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.model.covariates import plain_values
 from xextang.stations.observations import Observations
@@ -18,14 +18,21 @@ def assign_folds(observations: Observations, folds: Any, blocked: bool, seed: in
     """Return each station's fold: a number from 0, or its label in the variable that `folds` names."""
     ids = observations.dataset["station"].values
     if blocked not in (True, False):
-        raise InputError(f"blocked is True or False, not {blocked!r}.")
+        raise InputError(Argument("blocked"), f" is True or False, not {blocked!r}.")
     if isinstance(folds, str):
         if blocked:
-            raise InputError(f"folds={folds!r} already says which stations go together. Drop blocked=True.")
+            raise InputError(
+                Argument("folds", folds),
+                " already says which stations go together. Drop ",
+                Argument("blocked", True),
+                ".",
+            )
         labels = _named(observations, folds)
     else:
         if (count := whole_number(folds, "folds", 2)) > len(ids):
-            raise InputError(f"folds={count} is more than the {len(ids)} stations. Give at most {len(ids)}.")
+            raise InputError(
+                Argument("folds", count), f" is more than the {len(ids)} stations. Give at most {len(ids)}."
+            )
         # In the order of the ids, so that the order of the data changes nothing.
         order, labels = np.argsort(ids), np.empty(len(ids), int)
         if blocked:
@@ -34,8 +41,10 @@ def assign_folds(observations: Observations, folds: Any, blocked: bool, seed: in
             labels[order] = np.random.default_rng(seed).permutation(len(ids)) % count
     if (left := len(ids) - pd.Series(labels).value_counts().max()) < _FEWEST_FITTED:
         raise InputError(
-            f"With folds={folds!r}, one fold leaves {left} of the {len(ids)} stations to fit, and "
-            f"{_FEWEST_FITTED} are needed. Use more folds or more stations."
+            "With ",
+            Argument("folds", folds),
+            f", one fold leaves {left} of the {len(ids)} stations to fit, and "
+            f"{_FEWEST_FITTED} are needed. Use more folds or more stations.",
         )
     return labels
 
@@ -45,7 +54,8 @@ def _named(observations: Observations, name: str) -> np.ndarray:
     usable = [key for key, variable in data.variables.items() if variable.dims == ("station",)]
     if name not in usable:
         raise InputError(
-            f"folds={name!r} is no variable along station. Give a number, or one of {listing(usable)}."
+            Argument("folds", name),
+            f" is no variable along station. Give a number, or one of {listing(usable)}.",
         )
     if (missing := pd.isna(plain_values(data[name].values, name))).any():
         raise InputError(

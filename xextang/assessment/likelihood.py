@@ -1,11 +1,12 @@
-"""The log likelihood of each fitted observation, under each of the sampler's own draws."""
+"""The log likelihood of each fitted observation, as it was recorded, under each of the engine's own draws."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from xextang.core.errors import InputError
-from xextang.likelihoods import gev, projected_normal
+from xextang.core.errors import Argument, InputError
+from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.model.crude import event_scores
 from xextang.model.parameters import COMPONENTS, FIELDS, log_link
 from xextang.posterior.result import Fitted
@@ -21,51 +22,92 @@ def observed(observations: Observations, part: str = "total") -> dict[str, np.nd
     if observations.radians is not None:
         values["angle"] = observations.radians
     if part not in ("total", *values):
-        raise InputError(f"part={part!r} is not in this fit. Choose from {('total', *values)}.")
+        raise InputError(Argument("part", part), f" is not in this fit. Choose from {('total', *values)}.")
     return values if part == "total" else {part: values[part]}
+
+
+def widths(observations: Observations, part: str) -> np.ndarray:
+    """Return the width of the interval that each value of "magnitude" or "angle" stands for; 0 if exact."""
+    if part == "angle":
+        step = getattr(observations.directions, "step", None)
+        return np.zeros(observations.maxima.shape) if step is None else step
+    lower, upper, _ = observations.magnitudes.filled()
+    return np.nan_to_num(upper - lower, posinf=np.inf)
+
+
+def magnitudes_at(magnitudes: Magnitudes, years: np.ndarray | int, stations: np.ndarray | int) -> Magnitudes:
+    """Return some values as a column, to be set against a row of draws. Their stretches are left out."""
+    values, lower, upper, exposure = (
+        None if table is None else table[years, stations][:, None]
+        for table in (magnitudes.values, magnitudes.lower, magnitudes.upper, magnitudes.exposure)
+    )
+    assert values is not None
+    return Magnitudes(values, magnitudes.sign, lower, upper, exposure)
+
+
+def directions_at(directions: Directions, years: np.ndarray | int, stations: np.ndarray | int) -> Directions:
+    """Return some angles as a column, to be set against a row of draws."""
+    step = None if directions.step is None else directions.step[years, stations][:, None]
+    return Directions(directions.radians[years, stations][:, None], step)
 
 
 def log_likelihoods(fitted: Fitted, part: str) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield a year's index, some stations' indices and their log likelihoods (station, sample).
 
-    Together the blocks cover the observed values of `part`, year by year. Angles have their density per
-    radian, with the latent radius integrated out.
+    Together the blocks cover the observed values of `part`, year by year. An exact value has its density
+    (an angle's is per radian, with the latent radius integrated out), and any other its probability.
     """
-    draws = {name: np.ascontiguousarray(values.T) for name, values in fitted.draws(widened=False).items()}
-    values = observed(fitted.observations, part)[part]
-    events = event_scores(fitted.observations.maxima, fitted.designs["mu"])
-    size = max(_BLOCK // draws["mu"].shape[1], 1)
-    for year, row in enumerate(values):
+    observations, draws = fitted.observations, fitted.draws(widened=False)
+    magnitudes, directions = observations.magnitudes, observations.directions
+    events = event_scores(observations.sign * observations.maxima, fitted.designs["mu"])
+    size = max(_BLOCK // len(draws["mu"]), 1)
+    for year, row in enumerate(observed(observations, part)[part]):
         present = np.flatnonzero(~np.isnan(row))
         for first in range(0, len(present), size):
             stations = present[first : first + size]
             if part == "magnitude":
-                margins = (_field(fitted, draws, name, year, stations) for name in FIELDS)
-                yield year, stations, gev.logpdf(row[stations, None], *margins)
+                mu, sigma, xi = (_field(fitted, draws, name, year, stations) for name in FIELDS)
+                if (stretches := magnitudes.stretches) is not None:
+                    here = replace(stretches, index=stretches.index[year, stations])
+                    mu, sigma = here.apply(mu, sigma, draws["break_effect"])
+                block = magnitudes_at(magnitudes, year, stations).log_likelihood(mu.T, sigma.T, xi.T)
             else:
+                assert directions is not None
                 east, north = (_mean(fitted, draws, name, events[year], stations) for name in COMPONENTS)
                 covariance = draws["angle_variance"], draws["angle_correlation"]
-                yield year, stations, projected_normal.logpdf(row[stations, None], east, north, *covariance)
+                block = directions_at(directions, year, stations).log_likelihood(east.T, north.T, *covariance)
+            yield year, stations, _possible(block, part)
+
+
+def _possible(block: np.ndarray, part: str) -> np.ndarray:
+    """Give the few approximate draws whose support misses a value that value's least likelihood."""
+    missed = np.isinf(block)
+    if not missed.any():
+        return block
+    if missed.all(axis=1).any():
+        raise InputError(f"This fit's draws cannot have come from its {part}s. Fit the data again.")
+    return np.maximum(block, np.where(missed, np.inf, block).min(axis=1, keepdims=True))
 
 
 def _field(
     fitted: Fitted, draws: dict[str, np.ndarray], name: str, year: int, stations: np.ndarray
 ) -> np.ndarray:
-    """Return a GEV parameter in one year. The fit holds it in the last."""
-    design, last = fitted.designs[name], draws[name][stations]
-    if not design.by_year:
+    """Return a GEV parameter in one year, (sample, station). The fit holds it in the last."""
+    last = draws[name][:, stations]
+    if not fitted.designs[name].changes:
         return last
-    drift = (design.history[year, stations] - design.at_stations[stations]) @ draws[f"{name}_beta"]
-    return last * np.exp(drift) if log_link(fitted.model, name) else last + drift
+    change = fitted.designs.change_in_year(name, draws, year, stations)
+    return last * np.exp(change) if log_link(fitted.model, name) else last + change
 
 
 def _mean(
     fitted: Fitted, draws: dict[str, np.ndarray], name: str, events: np.ndarray, stations: np.ndarray
 ) -> np.ndarray:
     """Return one component of the latent mean for a year's events. The fit holds it at event = 0."""
-    design, mean = fitted.designs[name], draws[f"angle_{name}"][stations]
+    design, mean = fitted.designs[name], draws[f"angle_{name}"][:, stations]
     terms = [index for index, column in enumerate(design.columns) if column.feature == "event"]
     if not terms:
         return mean
-    slopes = design.at_stations[stations][:, terms] @ draws[f"{name}_beta"][terms]
-    return mean + events[stations, None] * slopes
+    return mean + events[stations] * (
+        draws[f"{name}_beta"][:, terms] @ design.at_stations[stations][:, terms].T
+    )

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from xextang.likelihoods import gev, projected_normal
+from xextang.likelihoods import gev, residuals
+from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.prediction.directions import AngleDraws, sector_shares
 from xextang.prediction.levels import GevDraws
 
@@ -16,35 +17,78 @@ _CENTRES = (_EDGES[:-1] + _EDGES[1:]) / 2
 _LARGEST_EVENT = 40.0
 
 
-def magnitude_scores(values: np.ndarray, draws: GevDraws) -> dict[str, np.ndarray]:
-    """Return the log score, the PIT and the CRPS of values (n,), given draws (sample,)."""
-    count = len(draws.mu)
-    # Each draw has its own offset within the strata, so that together they reach far into the tails.
-    offsets = (0.5 + _GOLDEN * np.arange(count)) % 1
-    ensemble = np.sort(gev.quantile((np.arange(_STRATA)[:, None] + offsets) / _STRATA, *draws), axis=None)
-    half_spread = ensemble @ ((2 * np.arange(ensemble.size) + 1) / ensemble.size - 1) / ensemble.size
+def magnitude_scores(values: Magnitudes, draws: GevDraws, chance: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the log score, the PIT and the CRPS of a column of values, given draws (sample,).
+
+    `chance` holds a uniform number for each value, which places its PIT within its interval.
+    """
+    lower, upper, exposure = (column[:, 0] for column in values.filled())
+    mild, severe = (np.exp(-rate).mean(axis=1) for rate in residuals.rates(values, *draws))
+    milder = mild + chance * (severe - mild)
+    # What would have been recorded depends on the block's exposure and the value's step.
+    step, crps = np.where(np.isinf(lower), 0.0, upper - lower), np.empty(len(lower))
+    for share in np.unique(exposure):
+        ensemble = _ensemble(draws, share)
+        for width in np.unique(step[exposure == share].astype(np.float32)):
+            rows = np.flatnonzero((exposure == share) & (step.astype(np.float32) == width))
+            origin = values.values[rows[0], 0]
+            recorded = origin + width * np.round((ensemble - origin) / width) if width else ensemble
+            crps[rows] = _crps(values.values[rows, 0], recorded, draws.floor)
     return {
-        "log_score_magnitude": special.logsumexp(gev.logpdf(values[:, None], *draws), axis=1) - np.log(count),
-        "pit_magnitude": gev.cdf(values[:, None], *draws).mean(axis=1),
-        "crps": np.abs(values[:, None] - ensemble).mean(axis=1) - half_spread,
+        "log_score_magnitude": _log_mean(values.log_likelihood(*draws)),
+        "pit_magnitude": milder if draws.sign > 0 else 1 - milder,
+        "crps": crps,
     }
 
 
-def angle_scores(angles: np.ndarray, draws: AngleDraws) -> dict[str, np.ndarray]:
-    """Return the log score, the PIT and the circular score of angles (n,), with ``event`` integrated out.
+def _log_mean(logarithms: np.ndarray) -> np.ndarray:
+    return special.logsumexp(logarithms, axis=1) - np.log(logarithms.shape[1])
+
+
+def _ensemble(draws: GevDraws, exposure: float) -> np.ndarray:
+    """Return evenly spread extremes of a block that saw this share of a year's risk, in rising order."""
+    # Each draw has its own offset within the strata, so that together they reach far into the tails.
+    offsets = (0.5 + _GOLDEN * np.arange(len(draws.mu))) % 1
+    gumbel = np.log(exposure / -np.log((np.arange(_STRATA)[:, None] + offsets) / _STRATA))
+    return np.sort(draws.sign * gev.from_gumbel(gumbel, *draws.mirrored()), axis=None)
+
+
+def _crps(values: np.ndarray, ensemble: np.ndarray, floor: float | None) -> np.ndarray:
+    """Return the CRPS of a sorted ensemble. Differences under the `floor` do not count."""
+    if floor is not None:
+        values, ensemble = np.maximum(values, floor), np.maximum(ensemble, floor)
+    size = len(ensemble)
+    half_spread = ensemble @ ((2 * np.arange(size) + 1) / size - 1) / size
+    below, sums = np.searchsorted(ensemble, values), np.append(0, np.cumsum(ensemble))
+    return (values * (2 * below - size) + sums[-1] - 2 * sums[below]) / size - half_spread
+
+
+def angle_scores(angles: Directions, draws: AngleDraws, chance: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the log score, the PIT and the circular score of a column of angles, with ``event`` unknown.
 
     The circular score is the energy score with the chord as distance. A score on the arc is blind to even
-    harmonics, so to it two opposed modes are the same as no mode at all.
+    harmonics, so to it two opposed modes are the same as no mode at all. `chance` is as above.
     """
+    radians = angles.radians[:, 0]
+    step = np.zeros(len(radians)) if angles.step is None else angles.step[:, 0]
     shares = sector_shares(draws.parameters(), _EDGES)[0].mean(axis=1)
-    half_spread = shares @ _chord(_CENTRES[:, None] - _CENTRES) @ shares / 2
     cumulative = np.append(0, np.cumsum(shares))
     origin = np.angle(shares @ np.exp(1j * _CENTRES)) + np.pi
-    below, behind = (np.interp(turn % (2 * np.pi), _EDGES, cumulative) for turn in (angles, origin))
+    start, end, behind = (
+        np.interp(turn % (2 * np.pi), _EDGES, cumulative)
+        for turn in (radians - step / 2, radians + step / 2, origin)
+    )
+    circular = np.empty(len(radians))
+    for width in np.unique(step):
+        rows = np.flatnonzero(step == width)
+        first = radians[rows[0]]
+        recorded = first + width * np.round((_CENTRES - first) / width) if width else _CENTRES
+        half_spread = shares @ _chord(recorded[:, None] - recorded) @ shares / 2
+        circular[rows] = _chord(radians[rows, None] - recorded) @ shares - half_spread
     return {
-        "log_score_angle": draws.log_density(angles[:, None])[:, 0],
-        "pit_angle": (below - behind) % 1,
-        "circular_score": _chord(angles[:, None] - _CENTRES) @ shares - half_spread,
+        "log_score_angle": _log_mean(angles.log_likelihood(*draws.parameters())),
+        "pit_angle": (start + chance * ((end - start) % 1) - behind) % 1,
+        "circular_score": circular,
     }
 
 
@@ -53,14 +97,14 @@ def _chord(turn: np.ndarray) -> np.ndarray:
 
 
 def conditional_log_score(
-    angles: np.ndarray, magnitudes: np.ndarray, margins: GevDraws, draws: AngleDraws
+    angles: Directions, magnitudes: Magnitudes, margins: GevDraws, draws: AngleDraws
 ) -> np.ndarray:
-    """Return the log predictive density of angles (n,) given their magnitudes, for a model with ``event``.
+    """Return the log score of a column of angles given their magnitudes, for a model with ``event``.
 
-    It is the joint density over the magnitude's, and NaN where the magnitude is missing or impossible.
+    It is the joint likelihood over the magnitude's, and NaN where the magnitude is missing or impossible.
     """
-    weights = gev.logpdf(magnitudes[:, None], *margins)
-    event = gev.normal_score(magnitudes[:, None], *margins).clip(-_LARGEST_EVENT, _LARGEST_EVENT)
-    with np.errstate(invalid="ignore"):
-        each = projected_normal.logpdf(angles[:, None], *draws.parameters(event))
+    weights = magnitudes.log_likelihood(*margins)
+    with np.errstate(invalid="ignore", over="ignore"):
+        event = special.ndtri_exp(-np.exp(-residuals.gumbel_scores(magnitudes, *margins)))
+        each = angles.log_likelihood(*draws.parameters(event.clip(-_LARGEST_EVENT, _LARGEST_EVENT)))
         return special.logsumexp(weights + each, axis=1) - special.logsumexp(weights, axis=1)

@@ -1,23 +1,23 @@
 """Scores of a fit's predictions at stations that it has not seen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from xextang.assessment import rules
-from xextang.core.errors import InputError, warn
+from xextang.assessment.likelihood import widths
+from xextang.assessment.pointwise import score_observations
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing
 from xextang.metadata.conventions import known_units, place
-from xextang.posterior.result import Fitted, open_fit
+from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis
-from xextang.prediction.directions import AngleDraws
-from xextang.prediction.draws import draw_at
-from xextang.prediction.levels import GevDraws
+from xextang.stations import stored
 from xextang.stations.check import refuse_or_warn
 from xextang.stations.observations import DIMS, Observations, find_observations
+from xextang.stations.recording import Rounding, coverage_of, tail_sign, with_recording
 
 #: The attribute that marks a Dataset of scores.
 SCORES_ATTR = "xextang_scores"
@@ -29,7 +29,7 @@ _LABELS = {
     "crps": ("continuous ranked probability score (lower is better)", None),
     "circular_score": ("energy score on the circle (lower is better)", "1"),
     "coverage": ("share of magnitudes within the central predictive interval", "1"),
-    "exceedance_rate": ("share of magnitudes above the predictive return level", "1"),
+    "exceedance_rate": ("share of magnitudes beyond the predictive return level", "1"),
     "pit_magnitude": ("predictive probability of a lower magnitude", "1"),
     "pit_angle": ("predictive probability up to the angle, clockwise from opposite the mean", "1"),
 }
@@ -42,6 +42,10 @@ def score(
     magnitude: str | None = None,
     angle: str | bool | None = None,
     crs: Any = None,
+    rounding: Rounding = None,
+    censor_below: float | Literal[False] | None = None,
+    part_years: bool | None = None,
+    breaks: Any = None,
     return_periods: Any = (10, 50, 100),
     intervals: Any = (0.5, 0.9, 0.95),
     draws: int = 1000,
@@ -55,6 +59,9 @@ def score(
         Station data with the model's covariates, in the fitted data's units. NaN is missing.
     magnitude, angle, crs
         As in `fit`. By default the variables have the names that they had in the fitted data.
+    rounding, censor_below, part_years, breaks
+        As in `fit`, for these stations. By default their values are taken in the way that the fit took its
+        own. Magnitudes before a break are not scored.
     return_periods, intervals
         The return levels whose exceedances are counted, and the central intervals whose coverage is.
     draws, seed
@@ -67,10 +74,15 @@ def score(
         ``crps`` and ``circular_score`` (lower is better), ``coverage`` and ``exceedance_rate``. Each comes
         per station too, as in ``crps_by_station``. ``pit_magnitude`` and ``pit_angle``, by year and station,
         are uniform if predictions are calibrated. With ``event`` in the model, the angle's log score is
-        conditional on that year's magnitude.
+        conditional on that year's magnitude. A rounded or censored value scores the logarithm of its
+        probability, and has a random PIT within its interval.
     """
     fitted, report = open_fit(fit), Report.of(return_periods, intervals)
     other = _held_out(fitted.observations, other_stations, magnitude, angle, crs)
+    stated = {"rounding": rounding, "censor_below": censor_below, "part_years": part_years, "breaks": breaks}
+    recording = _recording_like(fitted.observations, other)
+    other = with_recording(other, **recording | {name: v for name, v in stated.items() if v is not None})
+    refuse_or_warn(other, to_fit=False)
     return report.assemble(other, score_observations(fitted, other, draws, seed))
 
 
@@ -92,11 +104,23 @@ def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any
     if other.angle_kind not in (None, fitted.angle_kind):
         raise InputError(
             f"{other.angle_name!r} is a {other.angle_kind} and the fit's angle is a {fitted.angle_kind}. "
-            "Name the right variable with angle=, or pass angle=False."
+            "Name the right variable with ",
+            Argument("angle"),
+            ", or pass ",
+            Argument("angle", False),
+            ".",
         )
-    refuse_or_warn(other, to_fit=False)
+    own_tail, other_tail = (tail_sign(one.dataset[one.magnitude_name]) for one in (fitted, other))
+    if other_tail < 0 < min(own_tail, fitted.sign):
+        raise InputError(
+            f"{other.magnitude_name!r} holds minima at these stations, and the fit is of maxima. "
+            "Score values of the kind that was fitted."
+        )
     own, others = xr.align(
-        *(one.dataset[one.magnitude_name].reset_coords(drop=True) for one in (fitted, other))
+        *(
+            one.dataset[one.magnitude_name].reset_coords(drop=True).drop_duplicates("year")
+            for one in (fitted, other)
+        )
     )
     if (seen := (own == others).any("year")).any():
         warn(
@@ -106,64 +130,26 @@ def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any
     return other
 
 
-def score_observations(
-    fitted: Fitted, other: Observations, draws: int, seed: int | None
-) -> dict[str, np.ndarray]:
-    """Return each observation's scores and PIT values, (year, station), NaN where it is missing."""
-    data = other.dataset
-    at = draw_at(fitted, data, draws=draws, seed=seed)
-    if not at.valid.all():
-        raise InputError(
-            f"A term of the model is undefined at station {listing(data['station'].values[~at.valid])}. "
-            "Check its covariates, or leave it out."
-        )
-    scores: dict[str, np.ndarray] = {}
-
-    def store(rows: np.ndarray, site: int, values: Mapping[str, np.ndarray]) -> None:
-        for name, column in values.items():
-            if name not in scores:
-                scores[name] = np.full(other.maxima.shape, np.nan)
-            scores[name][rows, site] = np.where(np.isnan(column), scores[name][rows, site], column)
-
-    angles = other.radians
-    if angles is not None and at.angle is not None:
-        for site, column in enumerate(angles.T):
-            rows = np.flatnonzero(~np.isnan(column))
-            store(rows, site, rules.angle_scores(column[rows], _one_site(at.angle, site)))
-    for years, time in _periods(fitted, other):
-        margins = at.gev(**time)
-        for site, column in enumerate(other.maxima.T):
-            rows = years[~np.isnan(column[years])]
-            own = GevDraws(*(values[site] for values in margins))
-            store(rows, site, rules.magnitude_scores(column[rows], own))
-            if angles is not None and at.angle is not None and at.angle.east_event is not None:
-                given = rules.conditional_log_score(
-                    angles[rows, site], column[rows], own, _one_site(at.angle, site)
-                )
-                store(rows, site, {"log_score_angle": given})
-    return scores
-
-
-def _one_site(draws: AngleDraws, site: int) -> AngleDraws:
-    by_site = {name: getattr(draws, name) for name in ("east", "north", "east_event", "north_event")}
-    return replace(draws, **{name: v[site : site + 1] for name, v in by_site.items() if v is not None})
-
-
-def _periods(fitted: Fitted, other: Observations) -> list[tuple[np.ndarray, dict[str, Any]]]:
-    """Return the groups of years' indices that share a GEV, each with its arguments to `SiteDraws.gev`."""
-    data, changing = other.dataset, fitted.designs.year_covariates
-    if not changing:
-        return [(np.arange(data.sizes["year"]), {})]
-    covariates = {
-        name: data[name].to_series()
-        for name in changing
-        if name != "year" and name in data.variables and data[name].dims == ("year",)
+def _recording_like(fitted: Observations, other: Observations) -> dict[str, Any]:
+    """Return the arguments of `with_recording` that treat other stations as the fitted ones were."""
+    data = fitted.dataset
+    rounded = {
+        "magnitude": np.isfinite(width := widths(fitted, "magnitude")) & (width > 0),
+        "angle": widths(fitted, "angle"),
     }
-    return [
-        (np.array([index]), {"year": int(year), "covariates": covariates})
-        for index, year in enumerate(data["year"].values)
-        if not np.isnan(other.maxima[index]).all()
-    ]
+    rounding = {
+        part: data[name].attrs.get(stored.STATED) if rounded[part].any() else False
+        for part, name in (("magnitude", stored.LOWER), ("angle", stored.ARC))
+    }
+    if stored.BOUND in data and rounding["magnitude"] is False:
+        # A step that is too fine to matter still extends the bound.
+        rounding["magnitude"] = None
+    return {
+        "rounding": rounding,
+        "censor_below": float(data[stored.BOUND]) if stored.BOUND in data else False,
+        "part_years": stored.EXPOSURE in data and coverage_of(other.dataset) is not None,
+        "tail": "lower" if fitted.sign < 0 else "upper",
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +178,9 @@ class Report:
                 "the log score is -inf. Check the value; if it is right, the model is too sure of the tails."
             )
         each["coverage"] = (self.intervals / 2 >= abs(pit - 0.5)).where(pit.notnull())
-        each["exceedance_rate"] = (1 / self.periods > 1 - pit).where(pit.notnull())
+        each["exceedance_rate"] = (1 / self.periods > (1 - pit if observations.sign > 0 else pit)).where(
+            pit.notnull()
+        )
         overall: dict[str, xr.DataArray] = {}
         detailed: dict[str, xr.DataArray] = {}
         for name, (label, units) in _LABELS.items():
@@ -207,4 +195,6 @@ class Report:
         # A covariate may share a result's name, as the `coverage` of `block_maxima` does.
         result = {name: values.reset_coords(drop=True) for name, values in (overall | detailed).items()}
         labels = {name: coord.variable for name, coord in coords.items() if name not in result}
-        return xr.Dataset(result, attrs={SCORES_ATTR: 1}).assign_coords(labels)
+        return xr.Dataset(
+            result, attrs={SCORES_ATTR: 1, "tail": "upper" if observations.sign > 0 else "lower"}
+        ).assign_coords(labels)

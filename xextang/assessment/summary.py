@@ -1,46 +1,73 @@
 """One table of every parameter of a fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xextang.engines.mcmc.diagnostics import rhat_and_ess
+from xextang.model.parameters import COMPONENTS
 from xextang.posterior.result import Fitted, open_fit
+from xextang.stations.recording import described
 
 _QUANTILES = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
+_MOST_LISTED = 3000
 
 
-def summary(fit: xr.Dataset, *, stations: bool = True) -> pd.DataFrame:
+def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
     """Tabulate each parameter's median, 95% interval and convergence.
 
     Parameters
     ----------
     stations
-        Whether the parameters at each station follow the coefficients and hyperparameters.
+        Whether the parameters at each station follow the coefficients and hyperparameters. None lists them
+        unless there are over 3,000 stations or cells.
 
     Returns
     -------
     pandas.DataFrame
         One row per parameter, named as in ``mu_beta[Intercept]``, ``mu_sill`` or ``mu[01089001]``, with
         ``median``, ``lower_95``, ``upper_95``, the bulk ``ess`` and the rank-normalised ``r_hat``.
-        With ``shared_storms`` the interval carries that correction, and ``widening`` is its width over the
-        sampler's own. ``ess`` and ``r_hat`` always concern the sampler's own draws.
+        Where intervals were corrected for shared storms, ``widening`` is their width over the engine's own.
+        ``ess`` and ``r_hat`` concern the engine's own draws; an approximation's are independent, so there
+        they say nothing of its quality. If the posterior has several modes, ``mode_weight`` gives the share
+        of each, and rows such as ``east_beta[mu] in mode 1`` say where it lies.
+        The method heads the table. ``attrs`` holds it too, with ``converged``, the ``warning`` if there is
+        one, and sentences on the ``recording`` of the values.
     """
     fitted = open_fit(fit)
-    reported, tables = fitted.draws(widened=True), []
+    run, tables = fitted.run, []
+    stations = fitted.posterior.sizes["station"] <= _MOST_LISTED if stations is None else stations
+    reported = fitted.draws(widened=True)
     for name in _parameters(fitted, stations):
-        own = fitted.posterior[name]
-        labels = [f"{name}[{label}]" for label in own[own.dims[2]].values] if own.ndim > 2 else [name]
+        own, labels = fitted.posterior[name], _labels(fitted, name)
         sampled = own.values.reshape(*own.shape[:2], -1)
-        quantiles = np.quantile(reported[name].reshape(-1, len(labels)), list(_QUANTILES.values()), axis=0)
-        table = pd.DataFrame(quantiles.T, labels, list(_QUANTILES))
+        table = _quantiles(reported[name], labels)
         rhat, ess = rhat_and_ess(sampled)
         table = table.assign(ess=ess, r_hat=rhat)
-        if fitted.model.shared_storms:
-            lower, upper = np.quantile(sampled, list(_QUANTILES.values())[1:], axis=(0, 1))
-            table["widening"] = (table["upper_95"] - table["lower_95"]) / (upper - lower)
+        if run["storm_patterns"]:
+            plain = _quantiles(sampled, labels)
+            table["widening"] = (table["upper_95"] - table["lower_95"]) / (
+                plain["upper_95"] - plain["lower_95"]
+            )
         tables.append(table)
-    return pd.concat(tables).rename_axis("parameter")
+    table = pd.concat([*tables, *_modes(fitted, reported)])
+    table.attrs = {key: run.get(key) for key in ("method", "converged", "warning")}
+    table.attrs["recording"] = described(fitted.observations)
+    return table.rename_axis(index="parameter", columns=f"method: {run['method']}")
+
+
+def _quantiles(draws: np.ndarray, labels: list[str]) -> pd.DataFrame:
+    quantiles = np.quantile(draws.reshape(-1, len(labels)), list(_QUANTILES.values()), axis=0)
+    return pd.DataFrame(quantiles.T, labels, list(_QUANTILES))
+
+
+def _labels(fitted: Fitted, name: str) -> list[str]:
+    own = fitted.posterior[name]
+    if name == "break_effect":
+        return [f"{name}[{station} before {year}]" for station, year in fitted.observations.breaks.to_numpy()]
+    return [f"{name}[{label}]" for label in own[own.dims[2]].values] if own.ndim > 2 else [name]
 
 
 def _parameters(fitted: Fitted, stations: bool) -> list[str]:
@@ -50,6 +77,21 @@ def _parameters(fitted: Fitted, stations: bool) -> list[str]:
         name = str(key)
         if "station" not in variable.dims:
             shared.append(name)
-        elif stations and (fitted.designs[name.removeprefix("angle_")].columns or np.ptp(variable.values)):
+        elif stations and (
+            f"{name.removeprefix('angle_')}_beta" in fitted.posterior or np.ptp(variable.values)
+        ):
             local.append(name)
     return shared + local
+
+
+def _modes(fitted: Fitted, draws: dict[str, np.ndarray]) -> Iterator[pd.DataFrame]:
+    """Yield each mode's weight, and the angle's coefficients within it."""
+    weights = [mode.get("weight", 0) for mode in fitted.run.get("modes", ())]
+    if fitted.mode is None or np.count_nonzero(weights) < 2:
+        return
+    yield pd.DataFrame({"median": weights}, [f"mode_weight[{number}]" for number in range(len(weights))])
+    for number in np.unique(fitted.mode):
+        for name in (f"{component}_beta" for component in COMPONENTS):
+            if name in fitted.posterior:
+                labels = [f"{label} in mode {number}" for label in _labels(fitted, name)]
+                yield _quantiles(draws[name][fitted.mode.ravel() == number], labels)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.assessment.likelihood import log_likelihoods, observed
-from xextang.core.errors import InputError
+from xextang.assessment.likelihood import log_likelihoods, observed, widths
+from xextang.core.errors import Argument, InputError
 from xextang.posterior.latest import fit_of
 from xextang.posterior.result import Fitted, open_fit
 
@@ -19,6 +19,7 @@ def waic(fit: xr.Dataset) -> pd.Series:
 
     It judges a new year at the fitted stations; `cross_validate` judges new sites. An angle has its own
     density per radian, without the latent radius. Angles in one year are dependent, so it is approximate.
+    A rounded or censored value has its probability in place of a density.
 
     Returns
     -------
@@ -86,18 +87,25 @@ def _open(name: str, fit: xr.Dataset) -> Fitted:
     try:
         return open_fit(fit_of(fit))
     except InputError as error:
-        raise InputError(f"{name!r} cannot be compared. {error}") from None
+        raise InputError(f"{name!r} cannot be compared. ", *error.args) from None
 
 
 def _labelled(fitted: Fitted, values: np.ndarray) -> pd.DataFrame:
     data = fitted.observations.dataset
-    return pd.DataFrame(values, data["year"].values, data["station"].values)
+    years = pd.Series(data["year"].values)
+    # The members of an ensemble repeat the years.
+    blocks = pd.MultiIndex.from_arrays([years, years.groupby(years).cumcount()])
+    return pd.DataFrame(values, blocks, data["station"].values)
 
 
 def _pointwise(fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
     """Return, for each part, every observation's WAIC by year and station, and the effective parameters."""
     if fitted.posterior.sizes["chain"] * fitted.posterior.sizes["draw"] < 2:
-        raise InputError("WAIC needs a variance over draws, and this fit has one draw. Fit with more draws.")
+        raise InputError(
+            "WAIC needs a variance over draws, and this fit has one draw. Fit with more ",
+            Argument("draws"),
+            ".",
+        )
     deviances, penalties = {}, {}
     for part, values in observed(fitted.observations).items():
         density, penalty = np.full((2, *values.shape), np.nan)
@@ -105,8 +113,6 @@ def _pointwise(fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, float
             top = block.max(axis=1)
             density[year, stations] = top + np.log(np.exp(block - top[:, None]).mean(axis=1))
             penalty[year, stations] = block.var(axis=1, ddof=1)
-        if (np.isnan(penalty) != np.isnan(values)).any():
-            raise InputError(f"This fit's draws cannot have come from its {part}s. Fit the data again.")
         deviances[part], penalties[part] = _labelled(fitted, 2 * (penalty - density)), np.nansum(penalty)
     return deviances, penalties
 
@@ -131,7 +137,9 @@ def _shared_parts(fits: Mapping[str, Fitted], part: str) -> list[str]:
         if data.keys() != reference.keys():
             raise InputError(
                 f"Of {first_name!r} and {name!r} only one has an angle, so they are fits of different data. "
-                'Compare their magnitudes with part="magnitude".'
+                "Compare their magnitudes with ",
+                Argument("part", "magnitude"),
+                ".",
             )
         for key, values in data.items():
             one, other = _labelled(first, reference[key]).align(_labelled(fitted, values))
@@ -140,7 +148,17 @@ def _shared_parts(fits: Mapping[str, Fitted], part: str) -> list[str]:
                 year, station = unequal[0]
                 raise InputError(
                     f"{first_name!r} and {name!r} are fits of different data: the {key} differs at station "
-                    f"{one.columns[station]!r} in {one.index[year]}, one of {len(unequal)} such values. "
+                    f"{one.columns[station]!r} in {one.index[year][0]}, one of {len(unequal)} such values. "
                     "Fit the same stations and years, in the same units."
+                )
+            one, other = (_labelled(fit, widths(fit.observations, key)) for fit in (first, fitted))
+            if not np.allclose(*one.align(other, fill_value=0.0), rtol=1e-3, atol=0):
+                raise InputError(
+                    f"{first_name!r} and {name!r} take the {key}s as rounded or censored in different ways, "
+                    "so their likelihoods have no common scale. Fit both with the same ",
+                    Argument("rounding"),
+                    " and ",
+                    Argument("censor_below"),
+                    ".",
                 )
     return list(reference)

@@ -1,0 +1,96 @@
+"""The scores of each observation at stations that a fit has not seen."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from xextang.assessment import rules
+from xextang.assessment.likelihood import directions_at, magnitudes_at
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.model.covariates import is_missing, plain_values, training_values
+from xextang.posterior.result import Fitted
+from xextang.prediction.directions import AngleDraws
+from xextang.prediction.draws import SiteDraws, draw_at
+from xextang.prediction.levels import GevDraws
+from xextang.stations import stored
+from xextang.stations.observations import DIMS, Observations
+
+
+def score_observations(
+    fitted: Fitted, other: Observations, draws: int, seed: int | None
+) -> dict[str, np.ndarray]:
+    """Return each observation's scores and PIT values, (year, station), NaN where it is missing.
+
+    Magnitudes before a break are left out, since a prediction describes a station as it is now.
+    """
+    data, magnitudes, directions = other.dataset, other.magnitudes, other.directions
+    at = draw_at(fitted, data, draws=draws, seed=seed)
+    if not at.valid.all():
+        raise InputError(
+            f"A term of the model is undefined at station {listing(data['station'].values[~at.valid])}. "
+            "Check its covariates, or leave it out."
+        )
+    scores = {
+        name: np.full(other.maxima.shape, np.nan) for name in ("log_score_magnitude", "pit_magnitude", "crps")
+    }
+    chances = np.random.default_rng(seed).random((2, *other.maxima.shape))
+
+    def store(rows: np.ndarray, site: int, values: Mapping[str, np.ndarray]) -> None:
+        for name, column in values.items():
+            if name not in scores:
+                scores[name] = np.full(other.maxima.shape, np.nan)
+            scores[name][rows, site] = np.where(np.isnan(column), scores[name][rows, site], column)
+
+    if directions is not None and at.angle is not None:
+        for site, column in enumerate(directions.radians.T):
+            rows = np.flatnonzero(~np.isnan(column))
+            angles = directions_at(directions, rows, site)
+            store(rows, site, rules.angle_scores(angles, _one_site(at.angle, site), chances[0, rows, site]))
+    scored = ~np.isnan(other.maxima)
+    if magnitudes.stretches is not None:
+        scored &= magnitudes.stretches.index < 0
+    # The CRPS compares what would have been recorded, and nothing is known under the bound.
+    bound = float(data[stored.BOUND]) if stored.BOUND in data else fitted.observations.floor
+    for years, margins in _climates(fitted, other, at):
+        for site in np.flatnonzero(scored[years].any(axis=0)):
+            rows = years[scored[years, site]]
+            values = magnitudes_at(magnitudes, rows, site)
+            own = GevDraws(margins.mu[site], margins.sigma[site], margins.xi[site], margins.sign, bound)
+            store(rows, site, rules.magnitude_scores(values, own, chances[1, rows, site]))
+            if directions is not None and at.angle is not None and at.angle.east_event is not None:
+                angles, given = directions_at(directions, rows, site), _one_site(at.angle, site)
+                store(
+                    rows, site, {"log_score_angle": rules.conditional_log_score(angles, values, own, given)}
+                )
+    return scores
+
+
+def _one_site(draws: AngleDraws, site: int) -> AngleDraws:
+    by_site = {name: getattr(draws, name) for name in ("east", "north", "east_event", "north_event")}
+    return replace(draws, **{name: v[site : site + 1] for name, v in by_site.items() if v is not None})
+
+
+def _climates(fitted: Fitted, other: Observations, at: SiteDraws) -> Iterator[tuple[np.ndarray, GevDraws]]:
+    """Yield the indices of each group of years that share their GEV parameters, and those parameters."""
+    data, designs = other.dataset, fitted.designs
+    present = {name: variable for name, variable in data.variables.items() if name != "year"}
+    yearly = {
+        name: plain_values(present[name].values, name)
+        for name in designs.year_covariates
+        if name in present and present[name].dims == ("year",)
+    }
+    histories = {
+        name: training_values(data, name, name)[1]
+        for name in designs.optional_covariates
+        if name in present and present[name].dims == DIMS and data[name].notnull().any()
+    }
+    if not designs.year_covariates and not histories:
+        yield np.arange(data.sizes["year"]), at.gev()
+        return
+    for row in np.flatnonzero(~np.isnan(other.maxima).all(axis=1)):
+        known = {name: values[row] for name, values in yearly.items() if not is_missing(values)[row]}
+        covariates = at.places.covariates.assign(**{name: values[row] for name, values in histories.items()})
+        margins = replace(at.margins, places=at.places._replace(covariates=covariates))
+        yield np.array([row]), at.predictor.gev(margins, designs.time(int(data["year"][row]), known))
