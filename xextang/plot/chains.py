@@ -1,12 +1,13 @@
 """The sampler's chains, draw by draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.engines.mcmc.diagnostics import MAX_RHAT, MIN_ESS, rhat_and_ess
 from xextang.metadata.conventions import units_of
@@ -14,17 +15,19 @@ from xextang.plot import records, style
 from xextang.posterior.latest import fit_of
 from xextang.posterior.result import Fitted, open_fit
 
-_COLUMNS, _MOST_PANELS = 4, 60
+_COLUMNS, _MOST_PANELS = 4, 80
 
 
 def trace(
     fit: xr.Dataset,
     parameters: str | Iterable[str] | None = None,
     *,
-    station: str | None = None,
-    ax: Any = None,
+    station: records.Place = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
 ) -> Any:
     """Plot each chain's draws, with R-hat and bulk ESS: in orange where they fall short.
+
+    The draws of an approximate fit are independent, so each panel is then their histogram.
 
     Parameters
     ----------
@@ -41,31 +44,34 @@ def trace(
     numpy.ndarray of matplotlib.axes.Axes
         One for each panel; or `ax`, if that was given.
     """
-    panels = _panels(open_fit(fit_of(fit)), parameters, station)
+    fitted = open_fit(fit_of(fit))
+    panels, chains = _panels(fitted, parameters, station), fitted.run["method"] == "mcmc"
     if ax is None:
         columns = min(len(panels), _COLUMNS if len(panels) > 6 else 2)
         rows = -(-len(panels) // columns)
         figure = style.new_figure(max(2.7 * columns, 6.5), 1.45 * rows + 0.5)
         ax = np.array([style.lighten(figure.add_subplot(rows, columns, i + 1)) for i in range(len(panels))])
-        for upper in ax[:-columns]:
+        for upper in ax[:-columns] if chains else ():
             upper.tick_params(labelbottom=False)
         labelled = ax[-columns:]
     else:
         labelled = np.ravel(ax)
     if np.size(ax) != len(panels):
         raise InputError(
-            f"There are {len(panels)} traces and {np.size(ax)} axes. Give axes for each, or name fewer "
-            f"parameters, as in trace({next(iter(panels))!r}, ax=ax)."
+            f"There are {len(panels)} traces and {np.size(ax)} axes. Give axes for each, or name fewer, as "
+            "in ",
+            Argument("parameters", next(iter(panels))),
+            ".",
         )
     for axes, (name, draws) in zip(np.ravel(ax), panels.items(), strict=True):
-        _draw(style.checked_axes(axes), name, draws)
-    for axes in labelled:
+        (_draw if chains else _histogram)(style.checked_axes(axes), name, draws)
+    for axes in labelled if chains else ():
         axes.set_xlabel("Draw", fontsize="small")
     return ax
 
 
 def _panels(
-    fitted: Fitted, parameters: str | Iterable[str] | None, station: object
+    fitted: Fitted, parameters: str | Iterable[str] | None, station: records.Place
 ) -> dict[str, xr.DataArray]:
     """Return the draws, (chain, draw), of each panel by its title."""
     posterior = fitted.posterior
@@ -80,7 +86,9 @@ def _panels(
         if name not in posterior:
             raise InputError(f"The fit has no draws of {wanted!r}. Choose from {listing(posterior, 40)}.")
         if wanted in by_station and station is None:
-            raise InputError(f"{name!r} has a trace at each station. Choose one with station=.")
+            raise InputError(
+                f"{name!r} has a trace at each station. Choose one with ", Argument("station"), "."
+            )
         draws = posterior[name]
         entries = {name: draws}
         if draws.ndim > 2:
@@ -90,8 +98,18 @@ def _panels(
             raise InputError(f"The fit has no draws of {wanted!r}. Choose from {listing(entries, 12)}.")
         panels |= entries if wanted == name else {wanted: entries[wanted]}
     if not 0 < len(panels) <= _MOST_PANELS:
-        raise InputError(f"That would be {len(panels)} traces. Name 1 to {_MOST_PANELS} with parameters=.")
+        raise InputError(
+            f"That would be {len(panels)} traces. Name 1 to {_MOST_PANELS} with ", Argument("parameters"), "."
+        )
     return panels
+
+
+def _histogram(ax: Any, name: str, draws: xr.DataArray) -> None:
+    ax.hist(draws.values.ravel(), bins=30, color=style.MODEL, alpha=0.6)
+    ax.set_yticks([])
+    ax.tick_params(labelsize="x-small")
+    units = style.readable_units(units_of(draws))
+    ax.set_title(style.literal(f"{name} ({units})" if units else name), fontsize="small")
 
 
 def _draw(ax: Any, name: str, draws: xr.DataArray) -> None:
@@ -99,8 +117,7 @@ def _draw(ax: Any, name: str, draws: xr.DataArray) -> None:
     ax.margins(x=0)
     ax.tick_params(labelsize="x-small")
     ax.yaxis.get_offset_text().set_fontsize("x-small")
-    if units_of(draws) not in ("", "1"):
-        ax.set_ylabel(style.literal(units_of(draws)).replace("^2", "²"), fontsize="x-small")
+    ax.set_ylabel(style.literal(style.readable_units(units_of(draws))), fontsize="x-small")
     rhat, ess = rhat_and_ess(draws.values)
     note = f"\nR-hat {rhat:.3f}, ESS {ess:,.0f}" if np.isfinite(rhat) else ""
     colour = style.SECOND if rhat > MAX_RHAT or ess < MIN_ESS else style.INK

@@ -19,8 +19,13 @@ def _period(variable: xr.DataArray) -> int | None:
     return variable.attrs.get("period", by_name)
 
 
-def colour_scale(variable: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | None) -> dict[str, Any]:
-    """Return matplotlib's `cmap`, `vmin` and `vmax`: the user's, or else ones that suit the variable."""
+def colour_scale(
+    variable: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | None, minima: bool = False
+) -> dict[str, Any]:
+    """Return matplotlib's `cmap`, `vmin` and `vmax`: the user's, or else ones that suit the variable.
+
+    Dark is severe, so levels of `minima` run the other way.
+    """
     values = variable.values[np.isfinite(variable.values)]
     # A few peaks must not wash out the rest of a large map; the bar's pointed ends own up to them.
     low, high = np.quantile(values, [0.002, 0.998] if values.size > 1000 else [0, 1])
@@ -32,6 +37,8 @@ def colour_scale(variable: xr.DataArray, cmap: Any, vmin: float | None, vmax: fl
         default = style.CYCLIC, start, start + period
     elif variable.name == "probability_of_increase":
         default = style.DIVERGING, 0, 1
+    elif minima and not name.startswith("change in"):
+        default = f"{style.SEQUENTIAL}_r", low, high
     elif name.startswith("change in") or low < 0 < high:
         reach = max(-low, high)
         default = style.DIVERGING, -reach, reach

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, InputError
 from xextang.core.text import listing
 from xextang.gis.raster import open_raster
-from xextang.metadata.geometry import Floats, locate, positions_of
+from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.metadata.geometry import Floats, crs_text, locate, positions_of
 from xextang.model.priors import is_number
 
 # More cells along a side than a printed page can show.
@@ -39,6 +41,25 @@ class Layout:
         axes = (axis.isel(thinned, missing_dims="ignore") for axis in (raster.x, raster.y))
         x, y = (axis.transpose(*raster.dims).values.astype(float) for axis in xr.broadcast(*axes))
         return cls(raster.dataset.isel(thinned), raster.dims, x, y, raster.crs)
+
+    @classmethod
+    def of_points(cls, points: pd.DataFrame | xr.Dataset) -> "Layout":
+        """Take a table, a GeoDataFrame or a Dataset of points."""
+        if is_shapes(points):
+            shapes = open_shapes(points)
+            points = pd.DataFrame({"x": shapes.geometry.x, "y": shapes.geometry.y})
+            points.attrs["crs"] = crs_text(shapes.crs) if shapes.crs else None
+        if isinstance(points, pd.DataFrame):
+            columns = {str(name): ("point", column.to_numpy()) for name, column in points.items()}
+            points = xr.Dataset(columns, attrs={"crs": points.attrs.get("crs")})
+        if not isinstance(points, xr.Dataset):
+            raise InputError(f"The sites are a {type(points).__name__}. Give a DataFrame of their positions.")
+        return cls.of(points)
+
+    @property
+    def is_mesh(self) -> bool:
+        """Whether the sites are cells that can be drawn as such: a single row is drawn as points."""
+        return self.x.ndim == 2 and min(self.x.shape) > 1
 
     def has(self, name: str) -> bool:
         """Say whether there is such a variable, with one value at each site."""
@@ -81,7 +102,9 @@ def _position(axis: xr.DataArray, wanted: Any) -> int:
     if len(found) == 0:
         problem = f"A map shows one {axis.name}" if wanted is None else f"There is no {axis.name} {wanted!r}"
         shown = ", ".join(f"{label:g}" if is_number(label) else repr(label) for label in labels[:36].tolist())
-        raise InputError(f"{problem}. Give {axis.name}= one of {shown}.")
+        raise InputError(
+            f"{problem}. Give ", Action("select", f"{axis.name}=", {"dim": axis.name}), f" one of {shown}."
+        )
     return int(found[0])
 
 

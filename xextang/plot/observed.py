@@ -7,39 +7,38 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.metadata.conventions import is_date, to_datetime64
 from xextang.plot import records, style
 from xextang.plot.dial import Sectors, dial_axes
+from xextang.stations import arcs, stored
 from xextang.stations.observations import as_numbers
 
 _MOST_MARKERS = 200
 
 
 def series(
-    ds: xr.Dataset, station: str | None = None, *, magnitude: str | None = None, ax: Any = None
-) -> Any:
-    """Plot a station's yearly maxima, or its daily or hourly series. Gaps are left open.
+    ds: xr.Dataset, station: records.Place = None, *, magnitude: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot a station's yearly extremes, or its daily or hourly series. Gaps are left open.
 
     Parameters
     ----------
     station
-        Its id or its name.
+        Its id or its name; or a table of one row, for the station or the cell nearest to that position.
     magnitude
         The variable's name, if it is not a usual one.
     ax
         The axes to draw on.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
-    data = records.station_data(ds)
-    index = records.find_station(data, station)
-    values = as_numbers(records.magnitude_of(ds, magnitude).isel(station=index).compute())
+    found = records.Records.of(ds)
+    index = records.find_station(found.data, station)
+    values = as_numbers(found.magnitude(magnitude).isel(station=index).compute())
     records.refuse_empty(values)
     (dim,) = values.dims
     values = values.sortby(dim) if dim in values.coords else values
@@ -52,59 +51,70 @@ def series(
         times, heights = np.insert(times, gaps, times[gaps] - 1), np.insert(heights, gaps, np.nan)
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     few = values.count() <= _MOST_MARKERS
-    ax.plot(
-        times, heights, "o-" if few else ".-", color=style.MODEL, lw=1 if few else 0.4, ms=4 if few else 1
-    )
+    # The members of an ensemble share their years, and a line would join one member to the next.
+    line = "-" if len(np.unique(times)) == len(times) else ""
+    look = {"linewidth": 1, "markersize": 4} if few else {"linewidth": 0.4, "markersize": 1 if line else 2}
+    ax.plot(times, heights, f"o{line}", color=style.MODEL, **look)
+    if dim == "year":
+        breaks = (
+            stored.breaks_of(found.data.isel(station=[index]))["year"]
+            if stored.NEXT_BREAK in found.data
+            else []
+        )
+        for year in breaks:
+            ax.axvline(year - 0.5, color=style.SECOND, linestyle="--", linewidth=1, label="Break")
+        if len(breaks):
+            ax.legend(handles=ax.lines[-1:], **style.LEGEND)
     if times.dtype.kind == "M":
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(xlabel=style.axis_label(dim), ylabel=fill(style.label_of(values), 32))
-    ax.set_title(records.station_title(data, index))
+    ax.set_title(records.station_title(found.data, index))
     return ax
 
 
 def rose(
     ds: xr.Dataset,
-    station: str | None = None,
+    station: records.Place = None,
     *,
     magnitude: str | None = None,
     angle: str | None = None,
     sectors: int = 12,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> PolarAxes:
     """Plot a station's rose: clockwise from north, by where the wind comes from, coloured by strength.
 
     Parameters
     ----------
     station
-        Its id or its name.
+        Its id or its name; or a table of one row, for the station or the cell nearest to that position.
     magnitude, angle
         The variables' names, if they are not the usual ones. A date as the angle gives a rose of months.
     sectors
         The number of sectors, the first centred on north.
     ax
         Polar axes to draw on. Empty Cartesian axes are replaced by polar ones.
-
-    Returns
-    -------
-    matplotlib.projections.polar.PolarAxes
     """
-    data = records.station_data(ds)
-    index = records.find_station(data, station)
-    angles = records.angle_of(ds, angle)
+    found = records.Records.of(ds)
+    index = records.find_station(found.data, station)
+    angles = found.angle(angle)
     if angles is None:
-        raise InputError("A rose needs a direction. Name one, or a date, as in angle='date'.")
-    petals = Sectors.of(angles.isel(station=index).compute(), sectors)
-    values = as_numbers(records.magnitude_of(ds, magnitude).isel(station=index).compute())
-    classes = _classes(values.values, petals.members >= 0)
+        raise InputError(
+            "A rose needs a direction. Name one, or a date, as in ", Argument("angle", "date"), "."
+        )
+    own = angles.isel(station=index).compute()
+    records.refuse_empty(own)
+    petals = Sectors.of(own, sectors) if is_date(own) else _in_their_steps(own, sectors)
+    values = as_numbers(found.magnitude(magnitude).isel(station=index).compute())
+    classes = _classes(values.values, petals.members >= 0, found.sign(values))
 
-    ax = dial_axes(ax, petals)
+    dial = dial_axes(ax, petals)
     bottom = np.zeros(sectors)
     for label, colour, chosen in classes:
         shares = petals.shares(chosen)
-        petals.draw(ax, shares, bottom=bottom, color=colour, label=label)
+        petals.draw(dial, shares, bottom=bottom, color=colour, label=label)
         bottom = bottom + shares
-    ax.set_ylim(0, 1.08 * bottom.max())
-    ax.legend(
+    dial.set_ylim(0, 1.08 * bottom.max())
+    dial.legend(
         title=fill(style.label_of(values), 16),
         title_fontsize="small",
         loc="center left",
@@ -112,12 +122,20 @@ def rose(
         reverse=True,
         **style.LEGEND,
     )
-    ax.set_title(records.station_title(data, index))
-    return ax
+    dial.set_title(records.station_title(found.data, index))
+    return dial
 
 
-def _classes(values: np.ndarray, has_angle: np.ndarray) -> list[tuple[str, Any, np.ndarray]]:
-    """Return the label, the colour and the members of each class of magnitude, the weakest first."""
+def _in_their_steps(directions: xr.DataArray, count: int) -> Sectors:
+    """Sort a station's directions, sharing each coarse step among the sectors that it overlaps."""
+    own = records.in_degrees(directions)
+    degrees = own.values[:, None] % 360
+    steps = arcs.coarse_arcs(degrees, arcs.angle_arcs(degrees))
+    return Sectors.of(own.copy(data=steps.centre[:, 0]), count, steps.width[:, 0])
+
+
+def _classes(values: np.ndarray, has_angle: np.ndarray, sign: int) -> list[tuple[str, Any, np.ndarray]]:
+    """Return the label, the colour and the members of each class of magnitude, the mildest first."""
     known = np.isfinite(values)
     classes: list[tuple[str, Any, np.ndarray]] = []
     if (has_angle & ~known).any():
@@ -126,9 +144,14 @@ def _classes(values: np.ndarray, has_angle: np.ndarray) -> list[tuple[str, Any, 
         ticks = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(shown.min(), shown.max())
         inner = [tick for tick in ticks if shown.min() < tick <= shown.max()]
         colours = colormaps[style.SEQUENTIAL](np.linspace(0.25, 0.95, len(inner) + 1))
-        for (low, high), colour in zip(pairwise([-np.inf, *inner, np.inf]), colours, strict=True):
+        ranges = list(pairwise([-np.inf, *inner, np.inf]))[::sign]
+        for (low, high), colour in zip(ranges, colours, strict=True):
             label = (
-                f"< {high:g}" if low == -np.inf else f"≥ {low:g}" if high == np.inf else f"{low:g}–{high:g}"
+                f"< {high:g}"
+                if low == -np.inf
+                else f"≥ {low:g}"
+                if high == np.inf
+                else f"{low:g} to {high:g}"
             )
             classes.append(
                 (label if inner else f"{shown.mean():.3g}", colour, (values >= low) & (values < high))

@@ -1,17 +1,25 @@
 """One station's record, found by its id or its name. Unlike a fit, it needs no position."""
 
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import InputError
 from xextang.core.text import listing, simplify
+from xextang.gis.sites import find_sites
 from xextang.metadata import conventions
+from xextang.metadata.cf import decoded
+from xextang.metadata.geometry import locate, positions_of
 from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
+from xextang.stations import stored
+from xextang.stations.grids import as_stations, is_grid
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
+from xextang.stations.recording import tail_sign
 
 #: A station's id or name, or a table of one row with a position and the model's covariates.
 Place: TypeAlias = str | int | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | None
@@ -35,7 +43,7 @@ def one_row(place: Place) -> pd.DataFrame | xr.Dataset | None:
 
 
 def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
-    """Return what the user calls each site: its name, its id or its label in the index, or else its number."""
+    """Return what the user calls each site: its name, its id, its label in the index, or its number."""
     if isinstance(sites, xr.Dataset):
         dim = "station" if "station" in sites.dims else "point"
         columns = {name: v.values for name, v in sites.variables.items() if v.dims == (dim,)}
@@ -52,8 +60,10 @@ def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
     return names
 
 
-def find_station(ds: xr.Dataset, station: object) -> int:
-    """Return the index of the station with this id or, failing that, this name in any letter case."""
+def find_station(ds: xr.Dataset, station: Place) -> int:
+    """Return the index of the station with this id, this name in any letter case, or nearest to this site."""
+    if (where := one_row(station)) is not None:
+        return _nearest(ds, where)
     ids = with_station_ids(ds)["station"].values.tolist()
     if station is None and len(ids) == 1:
         return 0
@@ -79,42 +89,68 @@ def _names(ds: xr.Dataset) -> list[str]:
     return [name if isinstance(name, str) else "" for name in ds["name"].values.tolist()]
 
 
+def _nearest(ds: xr.Dataset, where: pd.DataFrame | xr.Dataset) -> int:
+    located, geometry = locate(ds.drop_dims(set(ds.dims) - {"station"}))
+    sites = find_sites(where, geometry, ())
+    offsets = geometry.coordinates(positions_of(located, geometry)) - sites.read(sites.dataset)[0]
+    return int(np.linalg.norm(offsets, axis=1).argmin())
+
+
+def station_label(ds: xr.Dataset, index: int) -> str:
+    """Return "Calais (62548002)", "Station S07", or for a grid's row and column "Cell 12_40"."""
+    label = str(ds["station"].values[index])
+    name = ds["name"].values[index] if "name" in ds.variables and ds["name"].dims == ("station",) else ""
+    if isinstance(name, str) and name not in ("", label):
+        return f"{name} ({label})"
+    return f"{'Cell' if is_grid(ds) else 'Station'} {label}"
+
+
 def station_title(ds: xr.Dataset, index: int) -> str:
-    """Return a title such as "Calais (62548002)"."""
-    label, names = with_station_ids(ds)["station"].values[index], _names(ds)
-    named = names and names[index] not in ("", label)
-    return literal(f"{names[index]} ({label})" if named else f"Station {label}")
+    return literal(station_label(with_station_ids(ds), index))
 
 
-def station_data(ds: xr.Dataset) -> xr.Dataset:
-    """Return the records in station data or in a fit, with a dim `station`."""
-    if is_fit(ds):
-        return open_fit(ds).observations.dataset
-    if "station" in ds.coords and "station" not in ds.dims:
+def _station_data(ds: xr.Dataset) -> xr.Dataset:
+    """Return the records in station data or a yearly grid, with a dim `station`."""
+    ds = as_stations(decoded(ds))
+    over_time = [dim for dim in ("year", "time") if dim in ds.dims]
+    if "station" not in ds.dims and over_time and ("station" in ds.coords or len(ds.dims) == 1):
         labels = [name for name in ("name",) if name in ds.coords and ds[name].ndim == 0]
         ds = ds.reset_coords(labels).expand_dims("station").set_coords(labels)
     if "station" not in ds.dims:
         raise InputError(
-            f"This plot needs station data, but the dims are {listing(ds.dims)}. See read_table."
+            f"This plot needs station data or a yearly grid, but the dims are {listing(ds.dims)}. "
+            "Of a grid along time, select one cell."
         )
     return conventions.with_speed_and_direction(ds)
 
 
-def magnitude_of(ds: xr.Dataset, name: str | None) -> xr.DataArray:
-    """Return the magnitude, as (year or time, station). A fit knows which variable it was made on."""
-    if name is None and is_fit(ds):
-        name = open_fit(ds).observations.magnitude_name
-    data = station_data(ds)
-    return _over_time(data[find_magnitude(data, name)])
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Station data, and the names of the variables that a fit was made on."""
 
+    data: xr.Dataset
+    magnitude_name: str | None = None
+    angle_name: str | None = None
 
-def angle_of(ds: xr.Dataset, name: str | None) -> xr.DataArray | None:
-    """Return the direction or the date, as (year or time, station), if there is one."""
-    if name is None and is_fit(ds):
-        name = open_fit(ds).observations.angle_name
-    data = station_data(ds)
-    found = choose_variable(data, "direction", name)
-    return None if found is None else _over_time(data[found])
+    @classmethod
+    def of(cls, ds: xr.Dataset) -> "Records":
+        if not is_fit(ds):
+            return cls(_station_data(ds))
+        observations = open_fit(ds).observations
+        return cls(observations.dataset, observations.magnitude_name, observations.angle_name)
+
+    def magnitude(self, name: str | None) -> xr.DataArray:
+        """Return the magnitude, as (year or time, station)."""
+        return _over_time(self.data[find_magnitude(self.data, self.magnitude_name if name is None else name)])
+
+    def sign(self, magnitude: xr.DataArray) -> int:
+        """Return −1 if these are minima, and otherwise 1."""
+        return int(stored.sign_of(self.data) if stored.SIGN in self.data else tail_sign(magnitude))
+
+    def angle(self, name: str | None) -> xr.DataArray | None:
+        """Return the direction or the date, as (year or time, station), if there is one."""
+        found = choose_variable(self.data, "direction", self.angle_name if name is None else name)
+        return None if found is None else _over_time(self.data[found])
 
 
 def _over_time(variable: xr.DataArray) -> xr.DataArray:

@@ -1,13 +1,16 @@
 """The one site that a plot of a fit is about: a fitted station, or any other place."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
+from xextang.core.errors import InputError
 from xextang.plot import records, style
 from xextang.posterior.latest import fit_of
 from xextang.posterior.result import Fitted, open_fit
+from xextang.prediction.draws import SiteDraws, draw_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +24,25 @@ class Site:
 
     @classmethod
     def of(cls, fit: xr.Dataset, place: records.Place) -> "Site":
-        fitted = open_fit(fit_of(fit))
+        """Return the station with this id or name, or the new site of a table of one row."""
         where = records.one_row(place)
         if where is None:
-            data = fitted.observations.dataset
-            index = records.find_station(data, place)
-            return cls(fitted, index, None, records.station_title(data, index))
-        return cls(fitted, None, where, style.literal(records.site_names(where)[0]))
+            return cls.nearest(fit, place)
+        return cls(open_fit(fit_of(fit)), None, where, style.literal(records.site_names(where)[0]))
+
+    @classmethod
+    def nearest(cls, fit: xr.Dataset, place: records.Place) -> "Site":
+        """Return the station with this id or name, or the one nearest to a table of one row."""
+        fitted = open_fit(fit_of(fit))
+        index = records.find_station(fitted.observations.dataset, place)
+        return cls(fitted, index, None, records.station_title(fitted.observations.dataset, index))
+
+    @cached_property
+    def draws(self) -> SiteDraws:
+        """The draws that `predict` uses, at this site alone."""
+        if self.index is not None:
+            return draw_at(self.fitted, stations=[self.index])
+        draws = draw_at(self.fitted, self.where)
+        if not draws.valid.all():
+            raise InputError("The model has no value at this site. Give it every covariate.")
+        return draws

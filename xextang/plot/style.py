@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from xextang.core.errors import InputError
 from xextang.metadata.conventions import known_units, units_of
-from xextang.model.priors import is_number
 
 # These stay distinct for colour-blind readers, and in greyscale.
 MODEL, SECOND, INK, FAINT = "#0b6aa2", "#d55e00", "#222222", "#dddddd"
@@ -82,9 +81,18 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def readable_units(units: str) -> str:
+    """Return units as people write them: "m s-1" gives "m/s", and "1" gives nothing."""
+    if square := re.fullmatch(r"\((.+)\)\^?2", units):
+        return f"({readable_units(square[1])})²"
+    if re.fullmatch(r"deg(rees?)?[ _]?C(elsius)?|celsius", units, re.IGNORECASE):
+        return "°C"
+    return "" if units == "1" else known_units(units) or re.sub(r"^(\w+) (\w+)-1$", r"\1/\2", units)
+
+
 def axis_label(name: object, units: str = "") -> str:
     """Return a label such as "Return level (m/s)"."""
-    shown = "" if units in ("", "1") else f" ({known_units(units) or units})"
+    shown = "" if units in ("", "1") else f" ({readable_units(units)})"
     return literal(capitalised(str(name)) + shown)
 
 
@@ -92,10 +100,3 @@ def label_of(variable: xr.DataArray) -> str:
     """Return a variable's label, from its long name and its units."""
     name = variable.attrs.get("long_name") or str(variable.name).replace("_", " ")
     return axis_label(name, units_of(variable))
-
-
-def interval_bounds(interval: float) -> np.ndarray:
-    """Return the probabilities of a central interval's lower bound, its median and its upper bound."""
-    if not is_number(interval) or not 0 < interval < 1:
-        raise InputError(f"interval={interval!r} is not a probability between 0 and 1. Give one such as 0.9.")
-    return np.array([(1 - interval) / 2, 0.5, (1 + interval) / 2])

@@ -1,0 +1,80 @@
+"""A station's record in order of severity, with each value as it would be in a whole year like the last."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from xextang.likelihoods import gev
+from xextang.model.parameters import linked, unlinked
+from xextang.plot import style
+from xextang.posterior.result import Fitted
+
+_MOST_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked:
+    """The mildest value first. Each lies between `lower` and `upper`, one of them infinite if censored."""
+
+    values: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    label: str
+
+    @classmethod
+    def of(cls, fitted: Fitted, station: int, draws: Mapping[str, np.ndarray]) -> "Ranked":
+        magnitudes = fitted.observations.magnitudes
+        lower, upper, exposure = (array[:, station] for array in magnitudes.filled())
+        rows = np.flatnonzero(np.isfinite(magnitudes.values[:, station]))
+        bounds = np.array([magnitudes.values[rows, station], lower[rows], upper[rows]])
+        broken = magnitudes.stretches is not None and (magnitudes.stretches.index[:, station] >= 0).any()
+        label = "Observed"
+        if broken or fitted.designs["mu"].changes or fitted.designs["sigma"].changes:
+            label = f"Observed, adjusted to {fitted.designs.years[-1]}"
+        elif (exposure[rows] < 1).any():
+            label = "Observed, adjusted to whole years"
+        if label != "Observed" and len(rows):
+            bounds = _moved(fitted, station, rows, bounds, draws)
+        return cls(*bounds[:, np.argsort(magnitudes.sign * bounds[0], kind="stable")], label)
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The return period of each rank, by Gringorten's plotting positions."""
+        return (len(self.values) + 0.12) / (np.arange(len(self.values), 0, -1) - 0.44)
+
+    def draw(self, ax: Any, x: np.ndarray, **options: Any) -> None:
+        """Draw a dot for each value, a bar over a rounded one's step, and a triangle for a censored one."""
+        dots, censored = style.DOTS | options, np.isinf(self.lower)
+        if (rounded := ~censored & (self.lower < self.upper)).any():
+            bars = {"color": dots["color"], "linewidth": 0.6, "alpha": 0.5, "zorder": 2}
+            ax.vlines(x[rounded], self.lower[rounded], self.upper[rounded], **bars)
+        if not censored.all():
+            ax.plot(x[~censored], self.values[~censored], label=self.label, **dots)
+        if censored.any():
+            hollow = dots | {"marker": "v", "markerfacecolor": "white"}
+            ax.plot(x[censored], self.upper[censored], label="At most this", **hollow)
+
+
+def _moved(
+    fitted: Fitted, station: int, rows: np.ndarray, values: np.ndarray, draws: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Return the values, (..., row), that have the same probability in a whole year like the last."""
+    model, magnitudes = fitted.model, fitted.observations.magnitudes
+    draws = {name: array[:: -(-len(array) // _MOST_DRAWS)] for name, array in draws.items()}
+    last = {name: draws[name][:, [station]] for name in ("mu", "sigma", "xi")}
+
+    def in_each_year(name: str) -> np.ndarray:
+        change = np.hstack([fitted.designs.change_in_year(name, draws, row, [station]) for row in rows])
+        return unlinked(model, name, linked(model, name, last[name]) + change)
+
+    mu, sigma = in_each_year("mu"), in_each_year("sigma")
+    if magnitudes.stretches is not None:
+        own = replace(magnitudes.stretches, index=magnitudes.stretches.index[rows, station])
+        mu, sigma = own.apply(mu, sigma, draws["break_effect"])
+    # The extreme of part of a year is a GEV too, with the same shape.
+    exposure = magnitudes.filled()[2][rows, station]
+    mu = mu + magnitudes.sign * gev.from_gumbel(np.log(exposure), 0, sigma, last["xi"])
+    sigma = sigma * exposure ** last["xi"]
+    return np.median(last["mu"] + last["sigma"] * (values[..., None, :] - mu) / sigma, axis=-2)
