@@ -160,7 +160,7 @@ def test_fifty_million_cells_compute_nothing():
         ("hold no area", lambda: make_grid((5, 0, 1, 2), 1)),
         ("not understood", lambda: make_grid((1, 2), 1)),
         ("no file", lambda: make_grid("nowhere.geojson", 1)),
-        ("projected crs=", lambda: make_grid(xextang.demo.outline(), 2000)),
+        ("projected CRS with crs=", lambda: make_grid(xextang.demo.outline(), 2000)),
         ("CRS's units", lambda: make_grid((-5, 42, 8, 51), 2000, crs=2154)),
         ("The limit is", lambda: make_grid(xextang.demo.outline(), 2, crs=2157)),
         ("The limit is", lambda: make_grid(xextang.demo.outline(), 1e-320, crs=2157)),

@@ -23,7 +23,6 @@ from xextang.metadata.geometry import LONLAT
 TABLES, VECTORS = (".csv", ".xlsx"), (".gpkg", ".geojson")
 # A spreadsheet runs a cell that starts with one of these signs as a formula, unless it is a number.
 _FORMULA = re.compile(r"\s*(?![+-]?[\d.,]*(?<=\d)([eE][+-]?\d+)?\Z|-\Z)[=+@-]")
-_LAYER = "xextang"
 
 
 def check_suffix(path: Path, allowed: Sequence[str], what: str) -> None:
@@ -67,11 +66,14 @@ def save_shapes(shapes: Any, path: Path) -> None:
     """Save a GeoDataFrame as a GeoPackage, or as GeoJSON in longitude and latitude."""
     is_json = path.suffix.lower() == ".geojson"
     shapes = _with_plain_numbers(shapes.to_crs(LONLAT) if is_json and shapes.crs else shapes)
-    options = {"driver": "GeoJSON"} if is_json else {"driver": "GPKG", "FID": _free_name("fid", shapes)}
+    # Older versions of QGIS warn of a later GeoPackage.
+    package = {"driver": "GPKG", "VERSION": "1.2", "FID": _free_name("fid", shapes)}
+    options = {"driver": "GeoJSON"} if is_json else package
+    layer = path.stem.lstrip(".").partition(".partial-")[0] or "results"  # as the file, not as its draft
     # GDAL can lose an error as it closes a file, so it writes to memory, and Python to the disk.
     content = io.BytesIO()
     try:
-        shapes.to_file(content, layer=_LAYER, **options)
+        shapes.to_file(content, layer=layer, **options)
     except RuntimeError as error:
         raise InputError(
             f"A {path.suffix} cannot hold these columns ({error}). Rename that one, or write a .csv."
