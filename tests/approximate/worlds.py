@@ -20,8 +20,15 @@ def _dependent_gumbels(kind, side, years, rng):
         count = (side + 2 * margin) ** 2 // 6
         levels = np.log((side + 2 * margin) ** 2 / (2 * np.pi * width**2))
         levels = levels - np.log(rng.exponential(size=(years, count)).cumsum(axis=1))
-        down, across = -0.5 * ((rng.uniform(-margin, side + margin, (2, years, count, 1)) - axis) / width) ** 2
-        return np.array([(z[:, None, None] + a[..., None] + b[:, None]).max(0) for z, a, b in zip(levels, down, across, strict=True)])
+        down, across = (
+            -0.5 * ((rng.uniform(-margin, side + margin, (2, years, count, 1)) - axis) / width) ** 2
+        )
+        return np.array(
+            [
+                (z[:, None, None] + a[..., None] + b[:, None]).max(0)
+                for z, a, b in zip(levels, down, across, strict=True)
+            ]
+        )
     if kind == "rough":
         cells = np.indices((side, side)).reshape(2, -1).T
         root = np.linalg.cholesky(0.96 ** cdist(cells, cells))
@@ -76,7 +83,9 @@ def _dataset(values, x, y, by_station):
 
 def approximate(data, model=None, **options):
     """Fit with the approximation, in this thread."""
-    return data.extang.fit(model, **{"method": "approximate", "seed": 1, "scheduler": "synchronous"} | options)
+    return data.extang.fit(
+        model, **{"method": "approximate", "seed": 1, "scheduler": "synchronous"} | options
+    )
 
 
 def record(fit):

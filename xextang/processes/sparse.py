@@ -67,13 +67,14 @@ class Pattern:
         unused[:, -1] = False
         return np.where(unused[:, i] | unused[:, j], numbers.nnz + len(self.sites) + (i == j), places)
 
-    def thinned(self, rows: int) -> "Pattern":
-        """Return a pattern of at most `rows` rows: the coarsest quarter, and runs spread among the others."""
-        if len(self.members) <= rows:
+    def thinned(self, rows: np.ndarray, most: int) -> "Pattern":
+        """Return the pattern of some rows. Of over `most`, it keeps the coarsest and runs among the rest."""
+        if len(rows) > most:
+            starts = np.linspace(most // 4, len(rows) - _RUN, (most - most // 4) // _RUN).astype(int)
+            rows = rows[np.union1d(np.arange(most // 4), starts[:, None] + np.arange(_RUN))]
+        if len(rows) == len(self.members):
             return self
-        coarse = rows // 4
-        starts = np.linspace(coarse, len(self.members) - _RUN, (rows - coarse) // _RUN).astype(int)
-        members = self.members[np.union1d(np.arange(coarse), starts[:, None] + np.arange(_RUN))]
+        members = self.members[rows]
         used, members = np.unique(members, return_inverse=True)
         return Pattern(self.coordinates[used], members.astype(np.int32), self.sites[used])
 

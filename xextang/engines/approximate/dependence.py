@@ -15,6 +15,10 @@ _LEAST_OWN = 0.01
 # Dependence counts where nearby sites' scores correlate by this many standard errors.
 _EVIDENCE = 2.3
 _LARGEST_SCORE = 6.0
+# The hyperparameters' likelihood takes between so many sites. More would sharpen what is sharp enough.
+_FEWEST_ROWS, _MOST_ROWS = 64, 3000
+# It leaves out a site if earlier ones foretell all but this share of its error's variance.
+_LEAST_NEW = 0.25
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,19 @@ def find_shared_errors(
         for values, profile in zip(np.tensordot(rotation.T, scores, 1), _profiles(part), strict=True)
     )
     return SharedErrors(rotation, processes, float(pairs.correlations(scores[0], latent.seen)[0]))
+
+
+def informative_rows(pattern: Pattern, shared: SharedErrors | None) -> Pattern:
+    """Return the rows from which to learn the hyperparameters: those that bring errors of their own.
+
+    Where errors are smooth, the others are many and tell only how rough a field is between neighbours. For
+    one that is smoother than its family, they would set a sill near 0, and its broad pattern would be lost.
+    """
+    rows = np.arange(len(pattern.members))
+    if shared is not None:
+        factor = pattern.factor(shared.processes[0].on(pattern), np.ones(len(rows)))
+        rows = rows[(factor.weights[:, -1] ** -2 >= _LEAST_NEW) | (rows < _FEWEST_ROWS)]
+    return pattern.thinned(rows, _MOST_ROWS)
 
 
 def _whitened_scores(part: Part, x: np.ndarray, precision: np.ndarray) -> np.ndarray:

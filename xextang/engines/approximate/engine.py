@@ -20,8 +20,6 @@ from xextang.engines.base import Result, Settings, Statistic
 from xextang.model.problem import Problem
 from xextang.processes.sparse import Pattern
 
-# The hyperparameters' likelihood takes at most this many sites. More would sharpen what is sharp enough.
-_HYPERPARAMETER_SITES = 3000
 # Draws come in at least this many groups, of at most this many.
 _FEWEST_GROUPS, _LARGEST_GROUP = 60, 16
 _DRAW_TASKS = 8
@@ -50,10 +48,7 @@ class ApproximateEngine:
         with bar, one_blas_thread():
             parts: list[Part] = [MagnitudePart(problem)]
             parts += [AnglePart(problem.angle, problem.coordinates)] if problem.angle else []
-            pattern = Pattern.of(problem.coordinates)
-            work = tasks.Work(
-                {part.name: part for part in parts}, pattern, pattern.thinned(_HYPERPARAMETER_SITES)
-            )
+            work = tasks.Work({part.name: part for part in parts}, Pattern.of(problem.coordinates))
             with workers(work, settings.scheduler, _DRAW_TASKS) as run_all:
                 for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
                     run = tasks.Runner(work, run_all, bar)
@@ -77,7 +72,7 @@ def _fit_part(
     width = int(np.clip(total // _FEWEST_GROUPS, 1, _LARGEST_GROUP))
     count, rng = -(-total // width), tasks.generator(seed)
     jobs = [
-        partial(tasks.integrate, part.name, index, found.pseudo, mode, count, own)
+        partial(tasks.integrate, part.name, index, found.evidence, mode, count, own)
         for index, (mode, own) in enumerate(zip(found.modes, seed.spawn(len(processes)), strict=True))
     ]
     integrated = run(jobs, 0.1 * share)
@@ -87,7 +82,7 @@ def _fit_part(
     ]
     starts = range(min(_DRAW_TASKS, count))
     jobs = [
-        partial(tasks.draw_groups, part.name, found.pseudo, found.mean, groups[s::_DRAW_TASKS])
+        partial(tasks.draw_groups, part.name, found.evidence.pseudo, found.mean, groups[s::_DRAW_TASKS])
         for s in starts
     ]
     draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))
@@ -96,7 +91,7 @@ def _fit_part(
         within, effective["angle"] = draw_within_year(part, run.work.pattern, found.mean, total, rng)
         draws |= within
     outside = draws.pop("outside", np.zeros((1, len(found.mean)))).mean(axis=0)
-    shared = found.pseudo.shared.nearest if found.pseudo.shared else None
+    shared = found.evidence.pseudo.shared.nearest if found.evidence.pseudo.shared else None
     sizes = {name: size for name, size in effective.items() if size is not None}
     return draws, Diagnosis(
         part.name, found.rounds, found.change, sizes, iterations, found.shares, outside, shared

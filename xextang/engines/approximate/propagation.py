@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from xextang.engines.approximate import tasks
-from xextang.engines.approximate.dependence import find_shared_errors
+from xextang.engines.approximate.dependence import find_shared_errors, informative_rows
 from xextang.engines.approximate.hyper import Mode
 from xextang.engines.approximate.latent import Part
 from xextang.engines.approximate.sites import Cavities, Tilted
@@ -26,6 +26,8 @@ _LEAST_INFORMATION = 0.03
 _NO_PRECISION, _LEAST_VARIANCE = 1e-6, 1e-4
 # A short record can hardly tell its level from its trend. This share on the diagonal keeps them apart.
 _RIDGE = 1e-3
+# In standard errors.
+_FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
 
 
@@ -33,7 +35,7 @@ _SITES_PER_TASK, _MOST_TASKS = 250, 32
 class Propagated:
     """The sites' Gaussians, and how the rounds went."""
 
-    pseudo: Pseudo
+    evidence: tasks.Evidence
     mean: np.ndarray  # (station, component)
     modes: list[Mode]
     rounds: int
@@ -67,13 +69,16 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
     x = x + tilted.shift
     expected = expected_at(x)
     shared = find_shared_errors(part, pattern, x, expected) if part.shares_errors else None
+    rows = informative_rows(pattern, shared)
     smooth_weights = shared is not None and part.weighs_shared_errors
     weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if smooth_weights else sites
     modes: list[Mode] = [process.space.start for process in latent.processes]
+    own_estimate = weighed.peak
     change, pace, left = np.inf, 1.0, 0.8 * share
     for rounds in range(1, MOST_ROUNDS + 1):
         pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x), shared)
-        modes = run([partial(tasks.climb, part.name, i, pseudo, mode) for i, mode in enumerate(modes)], 0)
+        evidence = tasks.Evidence(pseudo, rows)
+        modes = run([partial(tasks.climb, part.name, i, evidence, mode) for i, mode in enumerate(modes)], 0)
         values = [
             process.space.values(mode.point) for process, mode in zip(latent.processes, modes, strict=True)
         ]
@@ -91,12 +96,13 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
         left *= 2 / 3
         if smooth_weights:
             sites, weighed = new, _matched_mean(weighed.peak, expected, new, x, variances, pace)
+            weighed = _near(weighed, own_estimate)
         else:
             precision = pace * new.precision + (1 - pace) * sites.precision
             slope = pace * new.slope(x) + (1 - pace) * sites.slope(x)
             weighed = sites = _Sites(x + _solve(precision, slope), precision)
     run.bar.update(left)
-    return Propagated(pseudo, x, modes, rounds, change, tilted.share)
+    return Propagated(evidence, x, modes, rounds, change, tilted.share)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -155,3 +161,13 @@ def _matched_mean(
     missing = own.slope(x) - _Sites(peak, expected).slope(x)
     step = _times(cavity + expected, _solve(cavity + _at_least(own.precision, expected), missing))
     return _Sites(peak + pace * _solve(expected, step), expected)
+
+
+def _near(sites: _Sites, estimate: np.ndarray) -> _Sites:
+    """Return the Gaussians, with peaks held near each site's own estimate.
+
+    A GEV's slope has no bound, so one value near the end of the support could throw a peak anywhere.
+    """
+    distance = np.sqrt(((sites.peak - estimate) * sites.slope(estimate)).sum(axis=1, keepdims=True))
+    kept = _FURTHEST / np.hypot(distance, _FURTHEST)
+    return _Sites(estimate + kept * (sites.peak - estimate), sites.precision)

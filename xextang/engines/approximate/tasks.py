@@ -22,8 +22,13 @@ class Work:
 
     parts: dict[str, Part]
     pattern: Pattern
-    #: The rows whose likelihood informs the hyperparameters.
-    thinned: Pattern
+
+
+class Evidence(NamedTuple):
+    """The pseudo-observations, and the rows of them whose likelihood informs the hyperparameters."""
+
+    pseudo: Pseudo
+    rows: Pattern
 
 
 @dataclass(frozen=True)
@@ -45,20 +50,28 @@ def tilt_sites(name: str, sites: np.ndarray, cavities: Cavities, points: int, wo
     return Tilted(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def climb(name: str, index: int, pseudo: Pseudo, start: Mode | None, work: Work) -> Mode:
+def climb(name: str, index: int, evidence: Evidence, start: Mode | None, work: Work) -> Mode:
     """Return the mode of one process's hyperparameters."""
     latent = work.parts[name].latent
     process = latent.processes[index]
-    return find_mode(process.space, Smoother(work.thinned, latent, pseudo).log_likelihood(process), start)
+    return find_mode(
+        process.space, Smoother(evidence.rows, latent, evidence.pseudo).log_likelihood(process), start
+    )
 
 
 def integrate(
-    name: str, index: int, pseudo: Pseudo, mode: Mode, count: int, seed: np.random.SeedSequence, work: Work
+    name: str,
+    index: int,
+    evidence: Evidence,
+    mode: Mode,
+    count: int,
+    seed: np.random.SeedSequence,
+    work: Work,
 ) -> tuple[list[Values], float | None]:
     """Return draws of one process's hyperparameters, and their effective sample size."""
     latent = work.parts[name].latent
     process = latent.processes[index]
-    log_likelihood = Smoother(work.thinned, latent, pseudo).log_likelihood(process)
+    log_likelihood = Smoother(evidence.rows, latent, evidence.pseudo).log_likelihood(process)
     return draw_values(process.space, log_likelihood, mode, count, generator(seed))
 
 
