@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     import xextang.assessment.summary
     import xextang.assessment.waic
     import xextang.fitting.fit
+    import xextang.gis.arrows
     import xextang.gis.covariates
     import xextang.gis.geotiff
     import xextang.gis.terrain
+    import xextang.gis.zonal
     import xextang.plot.accessor
     import xextang.posterior.latest
     import xextang.prediction.draws
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     import xextang.simulation.areal
     import xextang.simulation.years
     import xextang.stations.block_maxima
+    import xextang.stations.breaks
     import xextang.stations.check
 else:
     xextang = Lazy("xextang")
@@ -85,6 +88,7 @@ class ExtangAccessor:
     block_minima = _Method(xextang.stations.block_maxima.block_minima)
     add_terrain = _Method(xextang.gis.terrain.add_terrain)
     add_covariates = _Method(xextang.gis.covariates.add_covariates)
+    find_breaks = _Method(xextang.stations.breaks.find_breaks)
     fit = _Method(xextang.fitting.fit.fit)
     cross_validate = _Method(xextang.assessment.cross_validation.cross_validate)
 
@@ -103,6 +107,8 @@ class ExtangAccessor:
 
     # Maps
     to_geotiff = _Method(xextang.gis.geotiff.to_geotiff)
+    arrows = _Method(xextang.gis.arrows.arrows)
+    zonal = _Method(xextang.gis.zonal.zonal)
 
     @property
     def plot(self) -> "xextang.plot.accessor.Plots":

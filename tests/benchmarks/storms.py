@@ -188,7 +188,7 @@ def main(folder, *names):
         "truth": lambda: pd.concat({(k, n): known_truth(k, n) for k in KINDS for n in (10, 30)}),
         "gaps": lambda: known_truth("storms", 30, missing=0.3),
         "shuffled": lambda: shuffled_trends(wind, WIND_TREND),
-        "planted": lambda: shuffled_trends(wind, WIND_TREND, 10, planted=0.15),
+        "planted": lambda: shuffled_trends(wind, WIND_TREND, 20, planted=0.15),
         "records": lambda: look_alike(quick_fit(wind, WIND, draws=1000)),
         "validation": lambda: validation(quick_fit(wind, WIND, draws=1000), others),
         "cost": lambda: cost(wind, WIND, **unhurried),

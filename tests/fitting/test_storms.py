@@ -15,7 +15,9 @@ from tests.simulated_storms import KINDS, stormy_stations
 from xextang import Angle, Field, InputError, Model
 from xextang.likelihoods import gev
 from xextang.posterior.result import open_fit
-from xextang.posterior.storms import scores
+from xextang.posterior.storms import sandwich, scores
+from xextang.stations.observations import find_observations
+from xextang.stations.recording import with_recording
 
 REGRESSION = {"sill": 0, "nugget": 0}
 
@@ -63,6 +65,33 @@ def test_copies_of_one_record_are_worth_one_record(link):
     )
     for name in "mu", "sigma", "mu_beta":
         assert widened[name].std(axis=0) / own[name].std(axis=0) == pytest.approx(np.sqrt(copies), rel=0.15)
+
+
+def test_an_excess_from_few_years_has_the_variance_of_students_t(monkeypatch):
+    data = stormy_stations("independent", 9, 6)
+    data["speed"] = data["speed"].copy(data=np.tile(data["speed"].values[:, :1], 9))
+    fitted = open_fit(quick_fit(data, draws=50))
+    monkeypatch.setattr(sandwich, "_allowance", lambda *_: 1.0)
+    plain = sandwich.find_patterns(fitted.model, fitted.designs, fitted.observations, fitted.posterior)
+    ratio = np.square(fitted.storm_patterns["mu"]).sum() / np.square(plain["mu"]).sum()
+    assert ratio == pytest.approx(stats.t(5).var())
+
+
+def test_minima_are_widened_as_the_maxima_that_they_mirror(fit):
+    fitted = open_fit(fit)
+    mirrored = fitted.observations.dataset[["speed"]].assign(speed=-fit["speed"])
+    minima = with_recording(find_observations(mirrored, angle=False), tail="lower")
+    draws = {
+        name: -v.values if name in ("mu", "mu_beta") else v.values for name, v in fitted.posterior.items()
+    }
+    found, expected = (
+        sandwich.find_patterns(fitted.model, fitted.designs, minima, draws),
+        fitted.storm_patterns,
+    )
+    assert np.abs(expected["mu"].T @ expected["sigma"]).max() > 1e-3
+    np.testing.assert_allclose(
+        found["mu"].T @ found["sigma"], -expected["mu"].T @ expected["sigma"], atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("years", [10, 30])
@@ -157,6 +186,7 @@ def test_a_fit_without_its_patterns_is_refused(fit):
 def test_small_split_half_test():
     table = storms.split_half(stormy_stations("storms", 30, 40), Model(), splits=6)
     assert table["coverage"]["corrected"] >= 0.85
+    assert table["coverage"]["corrected"] > table["coverage"]["uncorrected"]
     assert table["network_rms_z"]["corrected"] < 0.7 * table["network_rms_z"]["uncorrected"]
 
 
@@ -205,9 +235,9 @@ def test_shuffled_french_years_show_no_trend(wind):
 
 @pytest.mark.slow
 def test_a_trend_planted_in_french_years_is_recovered(wind):
-    found = storms.shuffled_trends(wind, storms.WIND_TREND, 10, planted=0.15).loc["corrected"]
+    found = storms.shuffled_trends(wind, storms.WIND_TREND, 20, planted=0.15).loc["corrected"]
     assert found["excludes_zero"] >= 0.9
-    assert found["mean_estimate"] == pytest.approx(0.15, abs=3 * found["half_width"] / storms.Z_90 / 10**0.5)
+    assert found["mean_estimate"] == pytest.approx(0.15, abs=3 * found["half_width"] / storms.Z_90 / 20**0.5)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 import itertools
 import os
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -10,7 +11,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from tests.simulated import simulated_stations
-from xextang import Model
+from xextang import InputError, Model
+from xextang.core import worker_memory
 from xextang.core.workers import workers
 from xextang.engines.mcmc import chains
 from xextang.fitting.fit import fit_observations
@@ -93,3 +95,17 @@ def test_each_finished_task_is_announced(cluster):
             with workers(-3, scheduler, 2) as run_all:
                 assert run_all([abs, str], partial(ended.append, None)) == [3, "-3"]
             assert len(ended) == 2
+
+
+def test_workers_that_lack_memory_end_in_an_error(data, monkeypatch):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "silence_logs": 50}
+    # These workers share this process, which is over their limit already.
+    with Client(n_workers=1, memory_limit="50MB", set_as_default=False, **options) as client:
+        with pytest.raises(InputError, match=r"0\.05 GB of memory each"):
+            data.extang.fit(scheduler=client, **QUICK)
+        monkeypatch.setattr(worker_memory, "_BASE", 0)
+        monkeypatch.setattr(worker_memory, "_LOOK_SECONDS", 0.2)
+        while client.run(lambda dask_worker: dask_worker.status.name).popitem()[1] != "paused":
+            time.sleep(0.05)
+        with pytest.raises(InputError, match="paused"), workers(-3, client, 1) as run_all:
+            run_all([abs])

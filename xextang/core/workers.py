@@ -11,11 +11,11 @@ import dask
 import dask.multiprocessing
 import dask.threaded
 from dask.base import get_scheduler
-from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.core.worker_memory import finished, refuse_small_workers
 
 Tasks = Sequence[Callable[[Any], Any]]
 #: ``run_all(tasks, done=None)`` calls functions of the problem side by side, and returns their results in
@@ -39,14 +39,18 @@ def _work(task: _Sealed, problem: _Sealed) -> Any:
 
 
 @contextmanager
-def workers(problem: Any, scheduler: Any, width: int) -> Iterator[RunAll]:
-    """Give a way to run up to `width` tasks at a time on `scheduler`; None is dask's current one."""
+def workers(problem: Any, scheduler: Any, width: int, needed: float = 0.0) -> Iterator[RunAll]:
+    """Give a way to run up to `width` tasks at a time on `scheduler`; None is dask's current one.
+
+    A task takes about `needed` bytes.
+    """
     sealed = _Sealed(problem)
     with ExitStack() as stack:
         get, options = scheduler_function(scheduler, stack), {}
         # A Client's function is one of its methods.
         client = getattr(get, "__self__", None)
         if hasattr(client, "gather"):
+            refuse_small_workers(needed, client)
             shared = _submit(client, "problem", sealed)
             stack.callback(shared.release)
             yield partial(_run_on_cluster, client, shared)
@@ -75,8 +79,9 @@ def scheduler_function(scheduler: Any, stack: ExitStack) -> Any:
         return get_scheduler(scheduler=scheduler) or dask.threaded.get
     except (ValueError, RuntimeError):
         raise InputError(
-            f'scheduler={scheduler!r} cannot be used. Give "threads", "processes", "synchronous", '
-            'a distributed Client, or an address such as "tcp://127.0.0.1:8786".'
+            Argument("scheduler", scheduler),
+            ' cannot be used. Give "threads", "processes", "synchronous", '
+            'a distributed Client, or an address such as "tcp://127.0.0.1:8786".',
         ) from None
 
 
@@ -88,17 +93,16 @@ def _run_locally(
         # In the calling thread, where Ctrl-C can stop it.
         get, options = dask.get, {}
     if done is not None:
-        options = options | {"callbacks": [Callback(posttask=lambda *_: done())._callback]}
+        # A callback's slots are start, start_state, pretask, posttask and finish.
+        options = options | {"callbacks": [(None, None, None, lambda *_: done(), None)]}
     return list(get(graph, list(graph), **options))
 
 
 def _run_on_cluster(client: Any, problem: Any, tasks: Tasks, done: Any = None) -> list[Any]:
-    from distributed import as_completed
-
     futures = [_submit(client, "chain", _work, _Sealed(task), problem) for task in tasks]
     try:
-        if done is not None:
-            for _ in as_completed(futures, loop=client.loop, with_results=True):
+        for _ in finished(client, futures):
+            if done is not None:
                 done()
         return client.gather(futures)
     finally:

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -16,8 +15,8 @@ from xextang.engines.base import Settings
 from xextang.engines.mcmc.engine import McmcEngine
 from xextang.fitting.methods import Method, choose_method, engine_for
 from xextang.fitting.problem import build_problem
-from xextang.fitting.resuming import checkpoint_of
-from xextang.metadata.cf import decoded
+from xextang.fitting.resuming import as_begun, checkpoint_of
+from xextang.gis.cf import described
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
 from xextang.model.serial import from_json, to_json
@@ -25,9 +24,10 @@ from xextang.model.spec import Model
 from xextang.posterior import latest, layout
 from xextang.posterior.storms.sandwich import find_patterns
 from xextang.stations.check import refuse_or_warn
-from xextang.stations.grids import as_stations, is_grid
+from xextang.stations.dims import as_station_data
+from xextang.stations.grids import is_grid
 from xextang.stations.observations import Observations, find_observations
-from xextang.stations.recording import with_recording
+from xextang.stations.recording import Rounding, Tail, with_recording
 
 
 def fit(
@@ -38,11 +38,11 @@ def fit(
     magnitude: str | None = None,
     angle: str | bool | None = None,
     crs: Any = None,
-    rounding: Mapping[str, float] | bool | None = None,
-    censor_below: float | bool | None = None,
+    rounding: Rounding = None,
+    censor_below: float | Literal[False] | None = None,
     part_years: bool = False,
     breaks: pd.DataFrame | None = None,
-    tail: Literal["upper", "lower"] | None = None,
+    tail: Tail = None,
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
@@ -170,7 +170,7 @@ def checked_inputs(
     draws = None if draws is None else whole_number(draws, "draws", 1)
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
     model = replace(model, angle=False) if angle is False else model
-    ds = as_stations(decoded(ds), magnitude, crs)
+    ds = as_station_data(ds, magnitude, crs)
     stations, years = (ds.sizes.get(dim, 1) for dim in ("station", "year"))
     method = choose_method(method, model, stations, is_grid=is_grid(ds), warmup=warmup, checkpoint=checkpoint)
     engine_for(method).refuse_too_large(stations, years, Settings(chains, draws, warmup))
@@ -205,6 +205,8 @@ def _estimate(
     settings = Settings(seed=secrets.randbits(63) if seed is None else seed, **options)
     store = None if checkpoint is None else checkpoint_of(checkpoint, observations, stated, designs, settings)
     saved = store.load(seed) if store else None
+    if store and store.identity["recording"] is None:
+        observations = as_begun(observations)
     with one_blas_thread():
         model = from_json(saved.model) if saved else resolve(stated, designs, observations)
     layout.refuse_clashes(model, designs, observations)
@@ -223,4 +225,4 @@ def _estimate(
         **result.record,
     }
     fit = layout.assemble(model, designs, observations, result.draws, record, patterns, result.statistics)
-    return fit, result.complaint
+    return described(fit, "A fit by xextang"), result.complaint

@@ -1,13 +1,16 @@
 """Which fit a checkpoint belongs to."""
 
+from dataclasses import replace
 from typing import Any
 
+from xextang.core.errors import Argument, warn
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.checkpoint import Checkpoint, digest
 from xextang.metadata.geometry import positions_of
 from xextang.model.design import Designs
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
+from xextang.stations import stored
 from xextang.stations.observations import Observations
 
 
@@ -16,8 +19,23 @@ def checkpoint_of(
 ) -> Checkpoint:
     """Return the checkpoint at `path`, for this data, this model as it was stated, and these settings."""
     identity = {"data": _data_digest(observations, designs), "model": to_json(model)}
+    recorded = [name for name in stored.VARIABLES if name in observations.dataset]
+    identity["recording"] = digest(recorded, *(observations.dataset[name].values for name in recorded))
     lengths = {"chains": settings.chains, "draws": settings.draws, "warmup": settings.warmup}
     return Checkpoint(path, identity | lengths)
+
+
+def as_begun(observations: Observations) -> Observations:
+    """Return the values as exact maxima, as a run that began in a checkpoint of format 1 has taken them."""
+    if not set(stored.VARIABLES) & set(observations.dataset.variables):
+        return observations
+    warn(
+        "This checkpoint was begun by a version that took all values as exact maxima of whole years, and it "
+        "goes on so. These values are not such, so the results may be wrong. Fit them anew, with another ",
+        Argument("checkpoint"),
+        ".",
+    )
+    return replace(observations, dataset=observations.dataset.drop_vars(stored.VARIABLES, errors="ignore"))
 
 
 def _data_digest(observations: Observations, designs: Designs) -> str:

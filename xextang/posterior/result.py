@@ -102,7 +102,11 @@ class Fitted:
             draws[str(key)] = (
                 values if len(chosen) == total and values.size > _MOST_COPIED else values[chosen]
             )
-        return widen(draws, chosen, self.storm_patterns, self.model, self.designs) if widened else draws
+        return (
+            widen(draws, chosen, self.storm_patterns, self.model, self.designs, self.observations.sign)
+            if widened
+            else draws
+        )
 
 
 def is_fit(dataset: xr.Dataset) -> bool:

@@ -120,6 +120,8 @@ class Checkpoint:
                 f"The checkpoint {self.path} has format {header['format']}, and this version of xextang "
                 f"reads format {FORMAT}. Resume with the version that wrote it, or choose another path."
             )
+        if header["identity"].setdefault("recording", None) is None:  # It began in format 1.
+            self.identity["recording"] = None
         wanted = self.identity | ({} if seed is None else {"seed": seed})
         saved = header["identity"] | {"seed": header["seed"]}
         if "model" in wanted:

@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from xextang.core.blas import one_blas_thread
-from xextang.likelihoods import gev
+from xextang.likelihoods.residuals import gumbel_scores, information_shares
 from xextang.model.design import Designs
 from xextang.model.parameters import FIELDS, linked, log_link, unlinked
 from xextang.model.spec import Field, Model
@@ -30,24 +30,38 @@ def find_patterns(
 ) -> dict[str, np.ndarray]:
     """Return the patterns of each GEV field, on its link's scale, and of its `*_beta`: (pattern, entry).
 
-    `draws` are the sampler's own, (chain, draw, ...). If nothing needs widening, there is one pattern of 0.
+    `draws` are the engine's own, (chain, draw, ...). If nothing needs widening, there is one pattern of 0.
     """
     maxima, distances = observations.maxima, cdist(observations.coordinates, observations.coordinates)
     drifts = [designs[name].drift for name in FIELDS]
     mu, sigma, xi = centre = [yearly_centre(model, designs, name, draws) for name in FIELDS]
+    magnitudes, seen = observations.magnitudes, ~np.isnan(maxima)
+    effects = np.mean(draws["break_effect"], axis=(0, 1)) if magnitudes.stretches else None
+    as_recorded = *magnitudes.in_stretches(mu, sigma, effects), xi
+    # Rounding and censoring hide a share of a station's information, and so of its scores.
+    share = np.nansum(information_shares(magnitudes, *as_recorded) * seen, axis=0) / np.maximum(
+        seen.sum(axis=0), 1
+    )
     # What turns the scores in (μ / σ, log σ, ξ) into those on the links' scales. Gaps have no score.
     slopes = [
-        ~np.isnan(maxima) * (value if log_link(model, name) else 1.0) / unit
-        for name, value, unit in zip(FIELDS, centre, (sigma, sigma, np.ones(1)), strict=True)
+        seen * (value if log_link(model, name) else 1.0) / unit
+        for name, value, unit in zip(
+            FIELDS, centre, (magnitudes.sign * sigma, sigma, np.ones(1)), strict=True
+        )
     ]
+    if magnitudes.stretches:  # An earlier stretch's level goes to its own effect.
+        slopes[0] = slopes[0] * (magnitudes.stretches.index < 0)
     with one_blas_thread():
         roots = [_prior_root(model, designs, name, draws, distances) for name in FIELDS]
-        own = np.einsum("spq,st->pqst", information(xi[-1]), np.eye(len(distances)))
+        own = np.einsum("spq,st->pqst", information(xi[-1]), np.diag(share))
         precision = _over_years(own, slopes, drifts, roots)
         del own
         precision[np.diag_indices_from(precision)] += 1
         factor = linalg.cholesky(precision, lower=True, overwrite_a=True)
-        shared = cross_covariance(gev.to_gumbel(maxima, mu, sigma, xi), xi[-1], distances)
+        shared = cross_covariance(
+            np.where(seen, gumbel_scores(magnitudes, *as_recorded), np.nan), xi[-1], distances
+        )
+        shared *= np.outer(share, share)
         excess = _over_years(shared, slopes, drifts, roots)
         del shared
         for _ in range(2):
@@ -66,7 +80,7 @@ def find_patterns(
 def yearly_centre(model: Model, designs: Designs, name: str, draws: Mapping[Any, Any]) -> np.ndarray:
     """Return a field, (year or 1, station), at the mean on its link's scale of draws (chain, draw, ...)."""
     centre = linked(model, name, np.asarray(draws[name])).mean(axis=(0, 1))[None]
-    if designs[name].by_year:
+    if designs[name].changes:
         centre = centre + designs[name].drift @ np.asarray(draws[f"{name}_beta"]).mean(axis=(0, 1))
     return unlinked(model, name, centre)
 
@@ -89,8 +103,14 @@ def _prior_root(
         np.median(draws.get(f"{name}_{part}", getattr(field, part)))
         for part in ("sill", "range", "nugget", "smoothness")
     )
-    values, vectors = np.linalg.eigh(correlation(field.covariance, distances / range_, smoothness))
-    values = sill * values + nugget
+    nuggets = np.full(len(distances), nugget)
+    if field.nugget_by:
+        nuggets *= np.exp(
+            designs[f"{name}_nugget"].at_stations @ np.mean(draws[f"{name}_nugget_beta"], axis=(0, 1))
+        )
+    values, vectors = np.linalg.eigh(
+        sill * correlation(field.covariance, distances / range_, smoothness) + np.diag(nuggets)
+    )
     process = vectors[:, values > 0] * np.sqrt(values[values > 0])
     beta = np.linalg.cholesky(field.beta.arrays()[1])
     return np.block([[process, design @ beta], [np.zeros((len(beta), process.shape[1])), beta]])

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from xextang.likelihoods import gev
+from xextang.likelihoods.recorded import Magnitudes
 
 # The scores of a more extreme value, or of a shape beyond these, would swamp all the others.
 _RAREST, _SHAPES = 1e-3, (-0.3, 0.7)
@@ -13,10 +14,7 @@ _RANGES, _STATIONS_PER_RANGE = (np.inf, 0.2, 0.7, 0.05), 5
 
 def standard_scores(gumbel: np.ndarray, xi: np.ndarray) -> np.ndarray:
     """Return the GEV log density's gradient in (μ / σ, log σ, ξ), along a new last axis."""
-    shape = np.where(np.abs(xi) < 1e-6, 1e-6, xi)
-    pull, shrunk = 1 + shape - np.exp(-gumbel), -np.expm1(-shape * gumbel) / shape
-    location, scale = pull * np.exp(-shape * gumbel), pull * shrunk - 1
-    return np.stack([location, scale, pull * (gumbel - shrunk) / shape - gumbel], axis=-1)
+    return np.moveaxis(Magnitudes(gev.from_gumbel(gumbel, 0, 1, xi)).terms(0, 1, xi)[1:], 0, -1)
 
 
 def information(xi: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ def widen(
     patterns: Mapping[str, np.ndarray],
     model: Model,
     designs: Designs,
+    sign: float,
 ) -> dict[str, np.ndarray]:
     """Return the draws, whose places among all the fit's are `chosen`, each with a random mix of patterns."""
     if not any(pattern.any() for pattern in patterns.values()):
@@ -34,7 +35,7 @@ def widen(
         widened[name] = unlinked(model, name, linked(model, name, draws[name]) + shifts[name])
         widened[f"{name}_beta"] = draws[f"{name}_beta"] + shifts[f"{name}_beta"]
     for name in COMPONENTS if model.angle else ():
-        widened |= _follow_fields(name, draws, widened, designs)
+        widened |= _follow_fields(name, draws, widened, designs, sign)
     return widened
 
 
@@ -67,7 +68,11 @@ def _share_that_keeps_sigma_positive(
 
 
 def _follow_fields(
-    name: str, before: Mapping[str, np.ndarray], after: Mapping[str, np.ndarray], designs: Designs
+    name: str,
+    before: Mapping[str, np.ndarray],
+    after: Mapping[str, np.ndarray],
+    designs: Designs,
+    sign: float,
 ) -> dict[str, np.ndarray]:
     """Return one component's mean and coefficients once its GEV terms take the widened fields."""
     design, beta = designs[name], before[f"{name}_beta"].copy()
@@ -76,7 +81,9 @@ def _follow_fields(
         return {}
     change = np.zeros_like(before[f"angle_{name}"])
     for index in terms:
-        new, old = (design.columns[index].gev_feature(d["mu"], d["sigma"], d["xi"]) for d in (after, before))
+        new, old = (
+            design.columns[index].gev_feature(d["mu"], d["sigma"], d["xi"], sign) for d in (after, before)
+        )
         change += np.outer(beta[:, index], design.at_stations[:, index]) * (new - old)
     # The observed angles pin the mean, so the plain terms take back as much of the change as they can.
     plain = np.array([column.feature == "one" for column in design.columns])
