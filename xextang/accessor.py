@@ -10,6 +10,7 @@ import xarray as xr
 from xextang.core.lazy import Lazy, loaded
 
 if TYPE_CHECKING:
+    import xextang.assessment.at_site
     import xextang.assessment.cross_validation
     import xextang.assessment.export
     import xextang.assessment.scores
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
     import xextang.plot.accessor
     import xextang.posterior.latest
     import xextang.prediction.draws
+    import xextang.prediction.factors
     import xextang.prediction.maps
     import xextang.prediction.table
     import xextang.prediction.time
+    import xextang.report.document
     import xextang.simulation.areal
     import xextang.simulation.years
     import xextang.stations.block_maxima
@@ -100,6 +103,9 @@ class ExtangAccessor:
     predict = _FitMethod(xextang.prediction.maps.predict)
     predict_draws = _FitMethod(xextang.prediction.draws.predict_draws)
     table = _FitMethod(xextang.prediction.table.table)
+    at_site = _FitMethod(xextang.assessment.at_site.at_site)
+    factors = _FitMethod(xextang.prediction.factors.factors)
+    report = _FitMethod(xextang.report.document.report)
     change = _FitMethod(xextang.prediction.time.change)
     lifetime_risk = _FitMethod(xextang.prediction.time.lifetime_risk)
     simulate = _FitMethod(xextang.simulation.years.simulate)

@@ -98,7 +98,13 @@ def test_each_finished_task_is_announced(cluster):
 
 
 def test_workers_that_lack_memory_end_in_an_error(data, monkeypatch):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "silence_logs": 50}
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+        "silence_logs": 50,
+    }
     # These workers share this process, which is over their limit already.
     with Client(n_workers=1, memory_limit="50MB", set_as_default=False, **options) as client:
         with pytest.raises(InputError, match=r"0\.05 GB of memory each"):

@@ -7,33 +7,13 @@ from typing import Any
 import numpy as np
 
 from xextang.core.text import listing
+from xextang.engines.convergence import FEWEST_DRAWS, rhat_and_ess
 
 MAX_RHAT, MIN_ESS = 1.01, 400
-# Split in halves, a shorter chain has no variance to compare.
-_FEWEST_DRAWS = 8
 # Modes' scores are approximate, so a smaller lead settles nothing.
 _CLEAR_LEAD = 10.0
 # The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
 _BATCHES, _MARGIN, _ALWAYS_CHECKED = 20, 3.0, 8
-
-
-def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rank-normalised split R-hat and the bulk ESS of draws (chain, draw, ...).
-
-    A single chain's halves are compared. Both are NaN for a constant, and where draws are too few.
-    """
-    from arviz_stats.base import array_stats
-
-    rhat, ess = np.full((2, *draws.shape[2:]), np.nan).reshape(2, -1)
-    flat = draws.reshape(*draws.shape[:2], -1)
-    varies = np.ptp(flat, axis=(0, 1)) > 0
-    if draws.shape[1] >= _FEWEST_DRAWS and varies.any():
-        flat = np.ascontiguousarray(np.moveaxis(flat, -1, 0)[varies])
-        half = flat.shape[2] // 2
-        compared = flat if flat.shape[1] > 1 else flat[..., : 2 * half].reshape(-1, 2, half)
-        with np.errstate(all="ignore"):
-            rhat[varies], ess[varies] = array_stats.rhat(compared), array_stats.ess(flat, method="bulk")
-    return rhat.reshape(draws.shape[2:]), ess.reshape(draws.shape[2:])
 
 
 @dataclass(frozen=True)
@@ -107,7 +87,7 @@ def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
     return [
         name
         for name, values in coefficients.items()
-        if values.shape[1] >= _FEWEST_DRAWS
+        if values.shape[1] >= FEWEST_DRAWS
         and np.quantile(values, 0.025, axis=1).max() > np.quantile(values, 0.975, axis=1).min()
     ]
 
