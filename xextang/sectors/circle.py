@@ -25,7 +25,9 @@ def usual_spread(count: int, scale: float) -> np.ndarray:
     harmonic = np.minimum(np.arange(count), count - np.arange(count))
     by_lag = np.fft.ifft(1 / (1 + (harmonic / 1.5) ** 2)).real
     deviations = np.array([1.3 * scale, 0.2])
-    return from_lags((by_lag / by_lag[0])[:, None, None] * np.outer(deviations, deviations) * [[1, 0.5], [0.5, 1]])
+    return from_lags(
+        (by_lag / by_lag[0])[:, None, None] * np.outer(deviations, deviations) * [[1, 0.5], [0.5, 1]]
+    )
 
 
 def own_blocks(matrices: np.ndarray) -> np.ndarray:
@@ -42,6 +44,11 @@ def block_diagonal(blocks: np.ndarray) -> np.ndarray:
 
 
 def whitened(matrices: np.ndarray) -> np.ndarray:
-    """Return the correlations between sectors that remain when each sector's own block is made the identity."""
+    """Return the correlations between sectors once each sector's own block is made the identity."""
     inverse = block_diagonal(np.linalg.inv(np.linalg.cholesky(own_blocks(matrices))))
     return inverse @ matrices @ inverse.swapaxes(-1, -2)
+
+
+def lags(matrix: np.ndarray) -> np.ndarray:
+    """Return the blocks that `from_lags` takes."""
+    return matrix[:2].reshape(2, -1, 2).swapaxes(0, 1)

@@ -70,7 +70,9 @@ class Sample:
         return Sample(self.values[sites], self.exact[sites], self.exposure[sites])
 
 
-def to_gumbel(values: np.ndarray, level: np.ndarray, scale: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def to_gumbel(
+    values: np.ndarray, level: np.ndarray, scale: np.ndarray, xi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the Gumbel variate −log(−log F), and the scale at the values. ξ must not be 0."""
     base = (values - level) * (xi / scale) + 1
     held = np.maximum(base, _LEAST_BASE)
@@ -112,7 +114,9 @@ def first_guess(sample: Sample) -> Gaussians:
     return Gaussians(np.stack([level, np.log(scale)], axis=-1), variances[..., None] * np.eye(2))
 
 
-def _tilted(sample: Sample, prior: Gaussians, near: Gaussians, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _tilted(
+    sample: Sample, prior: Gaussians, near: Gaussians, xi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the log weights of `_NODES` for prior × likelihood, and the root that places them on `near`."""
     root = np.linalg.cholesky(near.covariance)
     nodes = near.mean[:, :, None] + _NODES @ root.swapaxes(-1, -2)

@@ -1,8 +1,8 @@
 """The sectors' parameters at every site, pooled over neighbouring sectors and sites.
 
-Expectation propagation turns each sector's likelihood into a Gaussian. A site's prior is centred on what its
-neighbours say, with a covariance between sectors that is learnt from all sites. The sectors' errors are
-correlated, as their yearly scores are, since one storm can set the maxima of several.
+In each round, matching moments under the prior turns each sector's likelihood into a Gaussian. A site's prior
+is centred on what its neighbours say, with a covariance between sectors that is learnt from all sites. The
+sectors' errors are correlated, as their yearly scores are, since one storm can set the maxima of several.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _HALF_WEIGHT_YEARS = 6.0
 # Sites whose yearly scores correlate more than this saw the same storms, and are no evidence for each other.
 _SAME_STORMS = 0.35
 # How far the sectors' ξ may lie from that of all directions, and the step of the search for it.
-_XI_SPREAD, _XI_STEP = 0.1, 0.04
+_XI_SPREAD, _XI_STEP = 0.05, 0.04
 # Storms that sectors and sites share make the evidence on ξ look about this many times stronger than it is.
 _XI_DESIGN_EFFECT = 4.0
 _NEAR_KM = 1e-3
@@ -41,7 +41,8 @@ class Pooled:
     """The posterior at the sites, and what carries it to other places."""
 
     at_sites: Gaussians
-    correlation: np.ndarray  # between a site's errors, as `circle.whitened` gives it
+    errors: np.ndarray  # the usual covariance of all of a site's sectors
+    weights: np.ndarray  # (site,), 0 where there is no record
     smoother: Smoother
     near: np.ndarray  # the covariance at a new place that has the `usual_support`
     far: np.ndarray  # and at one far from every site
@@ -52,7 +53,7 @@ class Pooled:
 
 
 def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Callable[[], object]) -> Pooled:
-    """Fit all sites. `xi` is each site's shape for all directions, and `advance` is called after each round."""
+    """Fit all sites. `xi` is each site's shape for all directions, and `advance` is called each round."""
     sites, sectors = sample.values.shape[:2]
     years = sample.exposure.sum(axis=-1).max(axis=-1)
     weights, recorded = years / (years + _HALF_WEIGHT_YEARS), np.flatnonzero(years > 0)
@@ -64,26 +65,26 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
     scale = float(np.exp(np.median(posterior.mean[few, :, 1])))
     assumed = spread = circle.usual_spread(sectors, scale)
     wide = np.broadcast_to(np.diag([4 * scale, 0.5]) ** 2, posterior.covariance.shape)
-    cavity = Gaussians(posterior.mean.copy(), wide.copy())
-    factors = Factors(np.empty_like(cavity.mean), np.empty_like(cavity.covariance))
+    around = Gaussians(posterior.mean.copy(), wide.copy())
+    factors = Factors(np.empty_like(around.mean), np.empty_like(around.covariance))
     thinning, apart = _reach_of_storms(sample, posterior.mean, xi, coordinates, recorded)
     sources = recorded[evenly(len(recorded), len(recorded) // thinning)]
     offset, error = 0.0, _XI_SPREAD
     for round_ in range(ROUNDS):
         if round_:
-            offset, error = _next_offset(sample[few], _of(cavity, few), _of(posterior, few), xi[few], offset)
+            offset, error = _next_offset(sample[few], _of(around, few), _of(posterior, few), xi[few], offset)
         for batch in batches:
             near = _of(posterior, batch)
             for _ in range(1 if round_ else 2):
-                near = likelihood.matched(sample[batch], _of(cavity, batch), near, xi[batch] + offset)
+                near = likelihood.matched(sample[batch], _of(around, batch), near, xi[batch] + offset)
             _put(posterior, batch, near)
-            _put(factors, batch, likelihood.quotient(near, _of(cavity, batch)))
+            _put(factors, batch, likelihood.quotient(near, _of(around, batch)))
         own = _own_estimates(_of(factors, sources), posterior.mean[sources], scale)
         smoother = tuned(coordinates[sources], own, weights[sources], apart)
         prior = np.concatenate([smoother.at(coordinates[batch], apart)[0] for batch in batches])
         errors = _error_correlation(likelihood.scores(sample[few], posterior.mean[few], xi[few] + offset))
         spread = _learnt_spread(_joined(_of(factors, few), errors), prior[few], spread, assumed)
-        cavity = Gaussians(prior, np.broadcast_to(spread[:2, :2], wide.shape))
+        around = Gaussians(prior, np.broadcast_to(spread[:2, :2], wide.shape))
         advance()
 
     for batch in batches:
@@ -98,7 +99,8 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
     )
     return Pooled(
         posterior,
-        circle.whitened(covariance).mean(axis=0),
+        circle.stationary(covariance.mean(axis=0)),
+        weights,
         smoother,
         near_sites,
         far,
@@ -118,16 +120,17 @@ def _put(pair: Gaussians | Factors, sites: slice, part: Gaussians | Factors) -> 
 
 
 def _next_offset(
-    sample: Sample, cavity: Gaussians, near: Gaussians, xi: np.ndarray, offset: float
+    sample: Sample, around: Gaussians, near: Gaussians, xi: np.ndarray, offset: float
 ) -> tuple[float, float]:
     """Take one Newton step toward the most probable offset of ξ, and return it with its standard error."""
     before, here, after = (
-        likelihood.log_evidence(sample, cavity, near, xi + offset + step) / _XI_DESIGN_EFFECT
+        likelihood.log_evidence(sample, around, near, xi + offset + step) / _XI_DESIGN_EFFECT
         for step in (-_XI_STEP, 0, _XI_STEP)
     )
     curvature = max(2 * here - before - after, 0) / _XI_STEP**2 + 1 / _XI_SPREAD**2
     slope = (after - before) / (2 * _XI_STEP) - offset / _XI_SPREAD**2
-    return offset + float(np.clip(slope / curvature, -_XI_SPREAD, _XI_SPREAD)), curvature**-0.5
+    # The strongest sector's tail is that of all directions, so the two shapes cannot lie far apart.
+    return float(np.clip(offset + slope / curvature, -_XI_SPREAD, _XI_SPREAD)), curvature**-0.5
 
 
 def _own_estimates(factors: Factors, mean: np.ndarray, scale: float) -> np.ndarray:

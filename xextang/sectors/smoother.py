@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 _NEIGHBOURS = 16
 # Bandwidths in units of the usual distance to a neighbour, and weights of the network's mean.
 _BANDWIDTHS = (0.3, 0.6, 1.2, 2.5, 5.0)
-_SHRINKAGES = np.array([1e6, 10, 3, 1, 0.3, 0.1, 0.03, 0.01])
+_SHRINKAGES = np.array([1e6, 10, 3, 1, 0.3, 0.1])
 _FEWEST_SITES, _MOST_TRIED = 5, 1000
 
 

@@ -13,7 +13,15 @@ from xextang.stations import block_series, blocks
 from xextang.stations.block_reduction import BY_MONTH, MONTH, Reduction, reduce_block
 from xextang.stations.block_series import Series
 from xextang.stations.season import RISK_COVERAGE, risk_coverage
-from xextang.stations.sector_bins import COVERAGE, MAXIMUM, MOST_SECTORS, month_axis, sector_axis, shared_step
+from xextang.stations.sector_bins import (
+    COVERAGE,
+    MAXIMUM,
+    MOST_SECTORS,
+    month_axis,
+    sector_axis,
+    shared_step,
+    unshared_points,
+)
 
 # Blocks with less coverage are part years, whose worth depends on the months that they saw.
 _WHOLE_YEAR = 0.9
@@ -254,11 +262,17 @@ def _report_directions(result: xr.Dataset, directions: xr.DataArray, name: str) 
             "are left missing there."
         )
     count = result.sizes["sector"]
-    steps = (
-        shared_step(year.transpose(..., "time").values, count) for _, year in directions.groupby("time.year")
-    )
-    if widest := max(step.max() for step in steps):
+    years = [year.transpose(..., "time").values for _, year in directions.groupby("time.year")]
+    if widest := max(shared_step(year, count).max() for year in years):
         warn(
             f"Some directions are recorded in steps of {widest:g}°, which do not suit {count} sectors. "
             "A step that overlaps two sectors is shared: its observations are dealt out in proportion."
+        )
+    rounded = np.array([unshared_points(year, count) for year in years])
+    if count > 4 and rounded.any():
+        warn(
+            f"In {int((rounded > 0).sum()):,} blocks the directions are compass points, written in tens of "
+            f"degrees, which do not suit {count} sectors. They count where they were written, and a sector "
+            "that gets little of its wind has a low 'sector_coverage'. For sharper factors, select years "
+            "with finer steps."
         )

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 MAXIMUM, COVERAGE = "sector_maximum", "sector_coverage"
 MOST_SECTORS = 72
+#: A sector's year with less coverage says too little to be fitted.
+LEAST_COVERAGE = 0.25
 
 # Compass points and round numbers of degrees, in rising order.
 _STEPS = (5.0, 10.0, 11.25, 15.0, 20.0, 22.5, 30.0, 45.0)
@@ -61,22 +63,24 @@ def shared_step(degrees: NDArray[np.float64], count: int) -> NDArray[np.float64]
     return found
 
 
-def rounded_points(degrees: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Return 8 or 16 for each series of compass points that were written in tens of degrees, and else 0."""
+def unshared_points(degrees: NDArray[np.float64], count: int) -> NDArray[np.int64]:
+    """Return 8 or 16 for each series of compass points in tens of degrees that is not shared, and else 0."""
     degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
     in_tens = _keeps_to(degrees, 10.0, _WHOLE_DEGREES)
+    if in_tens.any():
+        in_tens &= shared_step(degrees, count) == 0
     return np.select([in_tens & _keeps_to(degrees, 360 / points, 5.001) for points in _POINTS], _POINTS, 0)
 
 
-def recorded_shares(degrees: NDArray[np.float64], numbers: NDArray[np.int64], count: int) -> NDArray[np.float64]:
-    """Return how much of each sector's wind is recorded in it, up to 1, along a last axis.
+def recorded_shares(
+    degrees: NDArray[np.float64], numbers: NDArray[np.int64], count: int
+) -> NDArray[np.float64]:
+    """Return 1 for each sector, along a last axis, or the share of its wind that it gets if that is small.
 
     Compass points written in tens of degrees stay where they were written, so a sector between two points
     gets little of its wind or none. That is a gap in its record, and no sign of calm.
     """
-    found = rounded_points(degrees)
-    if found.any():
-        found = np.where(shared_step(degrees, count) == 0, found, 0)
+    found = unshared_points(degrees, count)
     shares = np.ones((*found.shape, count))
     for points in _POINTS:
         if (chosen := found == points).any():
@@ -88,7 +92,8 @@ def recorded_shares(degrees: NDArray[np.float64], numbers: NDArray[np.int64], co
             arcs = (np.round(middles * parts).astype(int) % parts for parts in (points, count))
             np.add.at(overlaps, tuple(arcs), 1 / (2 * count))
             expected = _counts(point, points) @ overlaps
-            shares[chosen] = np.minimum((_counts(sector, count) + 0.1) / (expected + 0.1), 1)
+            share = (_counts(sector, count) + 0.1) / (expected + 0.1)
+            shares[chosen] = np.where(share < LEAST_COVERAGE, share, 1)
     return shares
 
 

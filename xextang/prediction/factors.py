@@ -1,0 +1,166 @@
+"""`factors`: design values by direction or by season."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.text import listing
+from xextang.model.design import Time
+from xextang.posterior.result import Fitted, open_fit
+from xextang.prediction.arguments import labelled, period_axis, quantile_axis
+from xextang.prediction.maps import reach_summaries
+from xextang.prediction.output import climate, level_name
+from xextang.prediction.own_levels import Groups, OwnLevels
+from xextang.prediction.places import Margins
+from xextang.prediction.predictor import Predictor
+from xextang.prediction.sectors import SECTOR_MAXIMA, own_axis, own_levels, own_predictive
+from xextang.prediction.tiles import GEV, Summary, evaluate
+from xextang.sectors.stored import has_sectors
+from xextang.stations.sector_bins import MAXIMUM, are_months
+
+_MOST_GROUPS = 100
+
+
+def factors(
+    fit: xr.Dataset,
+    where: Any = None,
+    *,
+    return_period: float = 50,
+    quantiles: ArrayLike = (0.05, 0.5, 0.95),
+    groups: Mapping[str, Collection[float]] | None = None,
+    year: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    seed: int | None = 0,
+) -> xr.Dataset:
+    """Give each sector's own level, its factor (c_dir or c_season), and the levels of equal risk.
+
+    The fit must be of data from ``block_maxima(sectors=...)``.
+
+    Parameters
+    ----------
+    where : raster, points or None
+        As in `predict`.
+    return_period : number above 1
+        In years.
+    quantiles : numbers from 0 to 1
+        The posterior quantiles to give.
+    groups : mapping of name to sectors, optional
+        Sectors to join, as in ``{"west": [240, 270, 300]}`` or ``{"summer": [4, 5, 6, 7, 8, 9]}``. The names
+        become the labels of ``sector``.
+    year, covariates, draws, seed
+        As in `predict`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``level`` (sector, quantile, ...) is passed in its sector once in `return_period` years. ``factor`` is
+        that over the level of all directions. ``equal_risk_level`` (sector, ...) is passed equally often in
+        each sector or group, and in any of them once in `return_period` years. On a raster they are lazy.
+    """
+    fitted = open_fit(fit)
+    refuse_without_sectors(fitted)
+    periods = period_axis(return_period)
+    if periods.size != 1:
+        raise InputError(Argument("return_period"), " takes one period. Give one number, such as 50.")
+    period, probabilities = float(periods.values[0]), quantile_axis(quantiles)
+    (time, stated), model, axis = climate(fitted, year, covariates), own_levels(fitted), own_axis(fitted)
+    part, symbol = ("month", "c_season") if are_months(axis) else ("sector", "c_dir")
+    if groups is not None:
+        model = own_levels(fitted, _members(groups, axis))
+        axis = xr.Variable("sector", np.array(list(groups), object), {"long_name": f"group of {part}s"})
+        axis.attrs["members"] = "; ".join(
+            f"{name}: {' '.join(f'{label:g}' for label in own_axis(fitted).values[members])}"
+            for name, members in zip(groups, model.groups, strict=True)
+        )
+    if float(fitted.dataset[MAXIMUM].min()) < 0 < float(fitted.dataset[MAXIMUM].max()):
+        warn("The data has both signs, so 'factor' is a ratio with little meaning. Use 'level'.")
+
+    own_period, units = model.equal_risk_period(period), fitted.observations.units
+    basis = {"basis": SECTOR_MAXIMA, "return_period": period}
+    posterior = {
+        "level": labelled(level_name(fitted, f"{period:g}-year level in the {part}"), units) | basis,
+        "factor": labelled(f"{symbol}: the {part}'s {period:g}-year level over that of all", "1") | basis,
+    }
+    equal = labelled(
+        level_name(fitted, f"level of equal risk, passed in any {part} once in {period:g} years"), units
+    )
+    equal |= basis | {"own_return_period": own_period}
+    summaries = [
+        Summary(
+            posterior,
+            partial(_quantiles, model, time, period, probabilities.values),
+            GEV,
+            [axis, probabilities],
+        ),
+        Summary(
+            {"equal_risk_level": equal},
+            partial(own_predictive, model, time, np.array([own_period])),
+            GEV,
+            [axis],
+        ),
+        *reach_summaries(fitted),
+    ]
+    return evaluate(fitted, Predictor(fitted, draws, seed), where, summaries).assign_attrs(stated | basis)
+
+
+def refuse_without_sectors(fitted: Fitted) -> None:
+    """Raise unless the fit holds each sector's own maxima."""
+    if not has_sectors(fitted):
+        raise InputError(
+            "This fit holds only the maxima of all directions, which say too little of each sector. Fit "
+            "maxima that were taken from daily data with ",
+            Argument("sectors", 12),
+            " or ",
+            Argument("sectors", "month"),
+            ".",
+        )
+
+
+def _members(groups: Any, axis: xr.Variable) -> Groups:
+    example = {"summer": [6, 7, 8]} if are_months(axis) else {"north": [0]}
+    if (
+        not isinstance(groups, Mapping)
+        or not 0 < len(groups) <= _MOST_GROUPS
+        or not all(isinstance(name, str) and name for name in groups)
+    ):
+        raise InputError(
+            Argument("groups"),
+            f" must map 1 to {_MOST_GROUPS} names to their sectors, as in ",
+            Argument("groups", example),
+            ".",
+        )
+    members = []
+    for name, labels in groups.items():
+        listed = list(labels) if isinstance(labels, Collection) and not isinstance(labels, str) else [labels]
+        if not listed:
+            raise InputError(f"The group {name!r} is empty. Give it some of {listing(axis.values)}.")
+        members.append(np.unique([_index(label, name, axis) for label in listed]))
+    return members
+
+
+def _index(label: Any, group: str, axis: xr.Variable) -> int:
+    if isinstance(label, int | float | np.integer | np.floating) and not isinstance(label, bool):
+        # North is also 360, and 22.5 may be written as 22 or 23.
+        near = (
+            axis.values == label
+            if are_months(axis)
+            else np.abs((axis.values - label + 180) % 360 - 180) <= 0.5
+        )
+        if near.any():
+            return int(near.argmax())
+    known = ", ".join(f"{value:g}" for value in axis.values)
+    raise InputError(
+        f"The group {group!r} has {label!r:.40}, which is no sector of this fit. Choose from {known}."
+    )
+
+
+def _quantiles(
+    model: OwnLevels, time: Time, period: float, quantiles: np.ndarray, predictor: Predictor, margins: Margins
+) -> np.ndarray:
+    return model.quantiles(predictor.gev(margins, time), margins.places, period, quantiles)

@@ -1,0 +1,164 @@
+"""Levels of sectors and of groups of them, from the sectors' own maxima.
+
+They are made to agree with the fit of all directions. None passes its level, and where the sectors together
+fall short of it, each is raised by its share of the storms there.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xextang.likelihoods import gev
+from xextang.prediction import levels
+from xextang.prediction.levels import GevDraws
+from xextang.prediction.places import Places
+from xextang.sectors.curves import Anchors, Curves, draw_curves, joint_deviates, marginal_deviates
+from xextang.sectors.stored import SectorModel
+
+# Evenly spread draws: for a predictive level, and for the quantiles of a level. Both are powers of 2.
+PREDICTIVE_DRAWS, QUANTILE_DRAWS = 64, 256
+_VALUES_AT_ONCE = 2**16
+# The storms above this Gumbel variate are, on average, as large as a year's maximum.
+_LIKE_YEARLY_MAXIMA = np.euler_gamma - 1
+
+#: Each group's sectors, by their indices.
+Groups = Sequence[np.ndarray]
+
+
+@dataclass(frozen=True)
+class OwnLevels:
+    """The sectors' model, with the groups that are wanted and the level below which none is given."""
+
+    model: SectorModel
+    groups: Groups
+    floor: float
+
+    def predictive(self, overall: GevDraws, places: Places, periods: np.ndarray) -> np.ndarray:
+        """Return the levels that are passed with probability 1 / period, as (period, group, site)."""
+        ceilings = levels.predictive_levels(overall.mirrored(), periods)
+
+        def solve(sites: slice, anchors: Anchors) -> np.ndarray:
+            curves = draw_curves(self.model, anchors, marginal_deviates(PREDICTIVE_DRAWS))
+            origin = curves.at(0.0)
+            rows = (np.broadcast_to(v, origin.level.shape) for v in (origin.level, origin.scale, origin.xi))
+            own = levels.predictive_levels(
+                GevDraws(*(v.reshape(-1, PREDICTIVE_DRAWS) for v in rows)), periods
+            )
+            # Near its level, a sector's mixture is taken to be as steep as its mean curve.
+            xi = curves.xi.mean(axis=-1, keepdims=True)
+            xi = np.where(np.abs(xi) < 1e-3, 1e-3, xi)
+            scale = origin.scale.mean(axis=-1, keepdims=True) * np.exp(xi * _gumbel(periods))
+            at_levels = Curves(np.nan, own.T.reshape(scale.shape), scale, xi)
+            return self._agreeing(at_levels, ceilings[:, sites].T, anchors).T
+
+        return bounded(
+            overall, self._by_batch(solve, overall, places, PREDICTIVE_DRAWS), ceilings[:, None], self.floor
+        )
+
+    def quantiles(
+        self, overall: GevDraws, places: Places, period: float, quantiles: np.ndarray
+    ) -> np.ndarray:
+        """Return quantiles of the level and of its ratio to the overall one: (2, group, quantile, site)."""
+        deviates = self._deviates[places.stations is not None]
+        slices = (np.arange(QUANTILE_DRAWS) + 0.5) / QUANTILE_DRAWS
+
+        def solve(sites: slice, anchors: Anchors) -> np.ndarray:
+            curves = draw_curves(self.model, anchors, deviates).at(float(_gumbel(period)))
+            in_order = levels.sample_quantiles(
+                levels.level_draws(overall.at(sites).mirrored(), period), slices
+            ).T
+            # Both fits saw the same storms, so their draws are paired by rank.
+            together = curves.together(self._all, self.model.pooled.overlap)
+            ceilings = np.take_along_axis(in_order, together[0].argsort(axis=1).argsort(axis=1), axis=1)
+            own = bounded(
+                overall, self._agreeing(curves, ceilings, anchors, together), ceilings[:, None], self.floor
+            )
+            whole = overall.restored(ceilings)[:, None]
+            both = np.stack([own, np.divide(own, whole, out=np.ones_like(own), where=whole != 0)])
+            found = levels.sample_quantiles(both.reshape(-1, QUANTILE_DRAWS), quantiles)
+            return found.reshape(len(quantiles), *both.shape[:3]).transpose(1, 3, 0, 2)
+
+        found = self._by_batch(solve, overall, places, QUANTILE_DRAWS)
+        # So that rounding and the fewer draws never put a level beyond the one that `predict` gives.
+        whole = levels.level_quantiles(overall, np.array([period]), quantiles)
+        found[0] = overall.sign * np.minimum(overall.sign * found[0], overall.sign * whole)
+        return found
+
+    def probabilities(self, overall: GevDraws, places: Places) -> np.ndarray:
+        """Return about how often each sector holds the year's maximum, as (sector, site)."""
+        deviates = self._deviates[places.stations is not None][:, :PREDICTIVE_DRAWS]
+
+        def solve(_: slice, anchors: Anchors) -> np.ndarray:
+            curves = draw_curves(self.model, anchors, deviates).at(_LIKE_YEARLY_MAXIMA)
+            shares = curves.together(self._all, self.model.pooled.overlap)[1].mean(axis=-1, dtype=float).T
+            return shares / shares.sum(axis=0)
+
+        return self._by_batch(solve, overall, places, PREDICTIVE_DRAWS)
+
+    def equal_risk_period(self, period: float) -> float:
+        """Return each group's own period, at whose levels some group is passed once in `period` years."""
+        count, times_in = len(self._all), np.bincount(np.concatenate(self.groups), minlength=len(self._all))
+        twice = 0.0
+        # Groups that share sectors count as apart, which errs high.
+        if times_in.max() == 1:
+            group, rate = np.full(count, -1), np.zeros(count)
+            for number, members in enumerate(self.groups):
+                group[members], rate[members] = number, 1 / len(members)
+            twice = (np.minimum(rate, np.roll(rate, 1)) * (group != np.roll(group, 1))).sum()
+        effective = max(len(self.groups) - self.model.pooled.overlap * twice, 1)
+        return float(-1 / np.expm1(np.log1p(-1 / period) / effective))
+
+    @property
+    def _all(self) -> np.ndarray:
+        return np.arange(len(self.model.pooled.smoother.centre))
+
+    @cached_property
+    def _deviates(self) -> dict[bool, np.ndarray]:
+        return {known: joint_deviates(self.model, known, QUANTILE_DRAWS) for known in (False, True)}
+
+    def _by_batch(
+        self, solve: Callable[[slice, Anchors], np.ndarray], overall: GevDraws, places: Places, draws: int
+    ) -> np.ndarray:
+        """Join, along their last axis, the results for batches of sites small enough for the cache."""
+        size, parts = max(_VALUES_AT_ONCE // (draws * len(self._all)), 1), []
+        for first in range(0, len(overall.mu), size):
+            sites = slice(first, first + size)
+            anchor = overall.sign * overall.mu[sites] + overall.sigma[sites]
+            stations = None if places.stations is None else places.stations[sites]
+            xi = overall.xi[sites].mean(axis=1)
+            parts.append(
+                solve(
+                    sites,
+                    Anchors(anchor.mean(axis=1), anchor.var(axis=1), xi, places.coordinates[sites], stations),
+                )
+            )
+        return np.concatenate(parts, axis=-1)
+
+    def _agreeing(
+        self,
+        curves: Curves,
+        ceilings: np.ndarray,
+        anchors: Anchors,
+        together: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """Return the groups' levels (site, group, draw), raised where they fall short of `ceilings`."""
+        overlap, origin = self.model.pooled.overlap, anchors.mean[:, None]
+        whole, shares = together or curves.together(self._all, overlap)
+        short = np.maximum(ceilings - origin - whole, 0)
+        raised = [
+            curves.together(members, overlap)[0] + shares[:, members].sum(axis=1) * short
+            for members in self.groups
+        ]
+        return np.stack(raised, axis=1) + origin[..., None]
+
+
+def bounded(overall: GevDraws, own: np.ndarray, ceilings: np.ndarray, floor: float) -> np.ndarray:
+    """Return mirrored levels in the data's sign: above the floor, and never beyond the overall level."""
+    own = overall.sign * np.maximum(overall.sign * own, floor)
+    return overall.restored(np.minimum(own, ceilings))
+
+
+def _gumbel(periods: np.ndarray | float) -> np.ndarray:
+    return gev.return_level(periods, 0, 1, 0)

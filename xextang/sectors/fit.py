@@ -1,0 +1,150 @@
+"""Adding the model of each sector's own maxima to a fit of all directions."""
+
+import numpy as np
+import xarray as xr
+
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
+from xextang.core.progress import progress_bar
+from xextang.core.text import listing
+from xextang.metadata.conventions import place
+from xextang.model.parameters import linked, unlinked
+from xextang.posterior.result import Fitted, open_fit
+from xextang.sectors import stored
+from xextang.sectors.likelihood import Sample
+from xextang.sectors.pooling import ROUNDS, pool
+from xextang.sectors.stored import Scale, SectorModel
+from xextang.stations.observations import Observations
+from xextang.stations.sector_bins import (
+    COVERAGE,
+    LEAST_COVERAGE,
+    MAXIMUM,
+    MOST_SECTORS,
+    are_months,
+    month_axis,
+    sector_axis,
+)
+
+_DIMS = ("year", "station", "sector")
+_MOST_VALUES_OF_DRAWS = 4_000_000
+_OR_DROP = "or fit all directions alone, after ds.drop_dims('sector')."
+
+
+def checked_sectors(observations: Observations, data: xr.Dataset) -> xr.Dataset:
+    """Return the sectors' maxima and coverage, if they belong to the observations.
+
+    `data` is the station data in which the observations were found. A block that has no maximum of all
+    directions has none in any sector.
+    """
+    if set(data[MAXIMUM].dims) != set(_DIMS) or data[MAXIMUM].dtype.kind not in "iuf":
+        raise InputError(
+            f"{MAXIMUM!r} must hold numbers along {listing(_DIMS)}, and it lies along "
+            f"{listing(data[MAXIMUM].dims)}. Keep all that block_maxima gave, or drop the variable."
+        )
+    if taken := sorted(stored.NAMES & set(observations.dataset.variables)):
+        raise InputError(f"The data has {listing(taken)}, a name that the sectors need. Rename it.")
+    data = data[[name for name in (MAXIMUM, COVERAGE) if name in data]].reset_coords(drop=True)
+    data = data.isel(year=np.argsort(data["year"].values, kind="stable")).drop_vars(
+        ["year", "station"], errors="ignore"
+    )
+    axis = _axis(data["sector"])
+    maxima = data[MAXIMUM].sortby("sector").transpose(*_DIMS).astype(float).compute()
+    if COVERAGE in data:
+        coverage = data[COVERAGE].broadcast_like(maxima).sortby("sector").transpose(*_DIMS).fillna(0).values
+    else:
+        coverage = np.ones(maxima.shape)
+    # Any month that is observed has a maximum, but a direction can go a year without one.
+    present = maxima.notnull().values
+    watched = present if are_months(axis) else present.any(axis=-1, keepdims=True)
+    coverage = coverage.clip(0, 1) * watched * np.isfinite(observations.maxima)[..., None]
+    if not (coverage >= LEAST_COVERAGE).any():
+        raise InputError(f"{MAXIMUM!r} is missing everywhere. Check the directions, {_OR_DROP}")
+    values = np.where(coverage > 0, maxima.values, np.nan)
+    _refuse_other_maxima(observations, values)
+    variables = {
+        MAXIMUM: (_DIMS, values, _plain(maxima)),
+        COVERAGE: (_DIMS, coverage, {"long_name": "share observed for the sector"}),
+    }
+    return xr.Dataset(variables, {"sector": axis})
+
+
+def with_sectors(fit: xr.Dataset, data: xr.Dataset, *, progress: bool | None = False) -> xr.Dataset:
+    """Return the fit with the sectors' maxima of `data`, and with their pooled model."""
+    fitted = open_fit(fit)
+    observations = fitted.observations
+    sectors = checked_sectors(observations, data)
+    anchors, variance, sigma, xi = _anchors(fitted)
+    values = observations.sign * sectors[MAXIMUM].values
+    proportional = observations.sign > 0 and np.nanmin(values) >= 0 and np.median(anchors) > 0
+    scale = Scale(bool(proportional), float(np.median(anchors) / 20 if proportional else np.median(sigma)))
+    values = (values - anchors[..., None]) / scale.unit(anchors[..., None])
+    exposure = np.where(sectors[COVERAGE] >= LEAST_COVERAGE, sectors[COVERAGE], 0)
+    sample = Sample.censored(
+        *(np.ascontiguousarray(v.transpose(1, 2, 0), np.float32) for v in (values, exposure))
+    )
+    with one_blas_thread(), progress_bar(progress, total=ROUNDS, desc="Sectors", unit="round") as bar:
+        pooled = pool(sample, observations.coordinates, xi, bar.update)
+    return fit.assign(sectors.data_vars).assign(stored.as_variables(SectorModel(pooled, scale, variance)))
+
+
+def _plain(maxima: xr.DataArray) -> dict[str, str]:
+    return {
+        key: str(maxima.attrs[key]) for key in ("long_name", "units", "cell_methods") if key in maxima.attrs
+    }
+
+
+def _axis(labels: xr.DataArray) -> xr.Variable:
+    if labels.dtype.kind in "iuf" and 0 < len(np.unique(labels)) == labels.size <= MOST_SECTORS:
+        if are_months(labels) and not str(labels.attrs.get("units")).startswith("deg"):
+            return month_axis(np.sort(labels.values).astype(int))
+        axis = sector_axis(labels.size)
+        if np.allclose(np.sort(labels.values), axis.values, atol=0.51):
+            return axis
+    raise InputError(
+        f"'sector' holds {listing(labels.values)}. It must hold months, or the centres in degrees of "
+        f"up to {MOST_SECTORS} equal sectors from north. Keep all that block_maxima gave, {_OR_DROP}"
+    )
+
+
+def _refuse_other_maxima(observations: Observations, values: np.ndarray) -> None:
+    """Refuse maxima of another variable, tail or unit, or that were not corrected with the year's."""
+    name, overall = observations.magnitude_name, observations.sign * observations.maxima
+    highest = np.fmax.reduce(observations.sign * values, axis=-1)
+    tolerance = 1e-4 * np.abs(overall) + 1e-3 * np.nanstd(overall)
+    beyond = observations.dataset[name].copy(
+        data=(highest > overall + tolerance) | np.isinf(values).any(axis=-1)
+    )
+    if beyond.any():
+        raise InputError(
+            f"{MAXIMUM!r} lies beyond {name!r} at {place(beyond)}. Correct or convert the series before "
+            f"block_maxima, so that both change, {_OR_DROP}"
+        )
+    # Some maxima have no direction, but most must be found in a sector.
+    if (highest >= overall - tolerance).sum() < np.isfinite(highest).sum() / 3:
+        raise InputError(
+            f"{MAXIMUM!r} seldom reaches {name!r}, so it is not that variable's. Choose or convert the "
+            f"series before block_maxima, {_OR_DROP}"
+        )
+
+
+def _anchors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return sign × μ + σ by (year, station), the variance of its mean over each record, and σ and ξ."""
+    observations, model, designs = fitted.observations, fitted.model, fitted.designs
+    years, stations = observations.maxima.shape
+    draws = fitted.draws(int(np.clip(_MOST_VALUES_OF_DRAWS // stations, 50, 1000)))
+    seen = np.isfinite(observations.maxima) | ~observations.recorded
+    means, over_record = [], []
+    for name in ("mu", "sigma"):
+        mean, total = np.tile(draws[name].mean(axis=0), (years, 1)), draws[name].astype(float)
+        if designs[name].changes:
+            last, total = linked(model, name, draws[name]), np.zeros_like(total)
+            for year in range(years):
+                values = unlinked(model, name, last + designs.change_in_year(name, draws, year, slice(None)))
+                mean[year] = values.mean(axis=0)
+                total += values * seen[year] / seen.sum(axis=0)
+        means.append(mean)
+        over_record.append(total)
+    effects = draws["break_effect"].mean(axis=0) if "break_effect" in draws else None
+    mu, sigma = observations.magnitudes.in_stretches(*means, effects)
+    variance = (observations.sign * over_record[0] + over_record[1]).var(axis=0) * observations.recorded
+    return observations.sign * mu + sigma, variance, sigma, draws["xi"].mean(axis=0)
