@@ -65,7 +65,26 @@ def check(
     0    error  sentinel code     S07  2000
     """
     ds = as_station_data(ds, magnitude, crs)
-    when = "time" if {"time", "station"} <= set(ds.dims) and "year" not in ds.dims else "year"
+    return findings_table(
+        findings_in(ds, magnitude=magnitude, angle=angle, crs=crs, tail=tail), _time_dim(ds)
+    )
+
+
+def _time_dim(ds: xr.Dataset) -> str:
+    return "time" if {"time", "station"} <= set(ds.dims) and "year" not in ds.dims else "year"
+
+
+def findings_in(
+    ds: xr.Dataset,
+    *,
+    magnitude: str | None = None,
+    angle: str | bool | None = None,
+    crs: Any = None,
+    tail: Tail = None,
+) -> list[Finding]:
+    """Return what `check` lists, worst first."""
+    ds = as_station_data(ds, magnitude, crs)
+    when = _time_dim(ds)
     roles = {"speed": magnitude, "direction": angle}
     dataset = conventions.with_speed_and_direction(
         with_station_ids(ds) if when == "time" else tidy(ds, roles)
@@ -81,9 +100,13 @@ def check(
     if tail is not None or stored.SIGN not in dataset:
         dataset = dataset.drop_vars(stored.SIGN, errors="ignore").assign(sign_variables(values, tail))
     found += _findings(dataset, values, directions, placed, notes=True)
+    return _worst_first(found)
 
+
+def findings_table(found: list[Finding], when: str = "year") -> pd.DataFrame:
+    """Return findings as the table of `check`, for data along the dim `when`."""
     columns = ["severity", "problem", "variable", "station", when, "value", "advice"]
-    rows = [_rows(finding) for finding in _worst_first(found)]
+    rows = [_rows(finding) for finding in found]
     table = (pd.concat(rows, ignore_index=True) if rows else pd.DataFrame()).reindex(columns=columns)
     return table.astype({"year": "Int64"}) if when == "year" else table
 

@@ -104,16 +104,12 @@ def _stated_steps(rounding: Any, observations: Observations) -> tuple[Any, Any]:
 
 def _bounds(magnitude: xr.DataArray, step: float | None, censor_below: Any) -> dict[str, xr.Variable]:
     values, added = magnitude.values, {}
-    if step is None:
-        steps = magnitude_steps(values)
-        used = coarse_steps(values, steps)
-    else:
-        steps = used = Steps(values, np.isfinite(values) * float(step))
+    found = magnitude_steps(values)
+    steps = found if step is None else Steps(values, np.isfinite(values) * float(step))
+    used = coarse_steps(values, found) if step is None else steps
     lower, upper = used.centre - used.width / 2, used.centre + used.width / 2
-    # Taking values as exact does not turn the ties that rounding explains into a pile.
-    bound = _bound(
-        magnitude, censor_below, magnitude_steps(values) if step == 0 and censor_below is None else steps
-    )
+    # Taking values as finer than they are does not turn the ties that rounding explains into a pile.
+    bound = _bound(magnitude, censor_below, Steps(values, np.maximum(found.width, steps.width)))
     if bound is not None:
         censored = values <= bound + 2e-7 * abs(bound)  # Single precision may lie just over it.
         if censored.sum() == np.isfinite(values).sum():
