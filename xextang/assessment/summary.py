@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.engines.mcmc.diagnostics import rhat_and_ess
+from xextang.engines.convergence import rhat_and_ess
 from xextang.model.parameters import COMPONENTS
 from xextang.posterior.result import Fitted, open_fit
 from xextang.stations.recording import described
