@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.readers.common import remedy, with_warnings
 from xextang import DataWarning, InputError, read_ghcnd, read_knmi, read_meteofrance, read_table
 
 nan = np.nan
@@ -84,6 +85,64 @@ def test_meteofrance_refusals(write):
         read_meteofrance(write(DAILY), element="FF")
 
 
+def test_meteofrance_keeps_the_year_s_last_hour_in_it(write):
+    rows = [(2001123123, 9), (2002010100, 45), (2002010101, 8)]
+    text = f"{POSITION};AAAAMMJJHH;FXI;DXI\n" + "".join(
+        f"{SITE};{stamp};{gust};200\n" for stamp, gust in rows
+    )
+    assert series(read_meteofrance(write(text)).extang.block_maxima(min_coverage=0), "speed").tolist() == [
+        45,
+        8,
+    ]
+
+
+def test_meteofrance_offers_the_other_gust_s_direction(write):
+    path = write(
+        f"{POSITION};AAAAMM;FXIAB;DXIAB;FXIDAT;FXI3SAB;DXI3SAB;FXI3SDAT\n"
+        f"{SITE};200401;21.5;270;5;20.1;;5\n{SITE};200402;18.0;90;9;17.5;;20\n{SITE};200403;;;;25.0;;2\n"
+    )
+    result, (told,) = with_warnings(read_meteofrance, path, element="FXI3S")
+    assert (
+        "for 3 of the 3" in str(told) and "for 1 of them" in str(told) and result["direction"].isnull().all()
+    )
+    result = read_meteofrance(path, element="FXI3S", direction=remedy(told, "direction"))
+    assert_array_equal(series(result, "direction"), [270, nan, nan])
+    assert result["direction"].element == "DXIAB" and result.license == "Licence Ouverte 2.0"
+    _, (told,) = with_warnings(read_meteofrance, path)
+    assert remedy(told, "element") == "FXI3S"
+
+
+def test_knmi_stations_without_values_are_named(write):
+    listed = "# STN LON(east) LAT(north) ALT(m) NAME\n# 901 3.25 54.85     Platform\n# 902 5.1 52.2 2 B\n# 903 5.2 52.3 3 C\n"
+    header = "# STN,YYYYMMDD,  FXX\n"
+    paths = [write(listed + header + "901,20010101,143\n902,20010101,\n", "a"), write(header, "b")]
+    result, told = with_warnings(read_knmi, paths)
+    assert "no rows" in str(told[0]) and "'902', '903' has no values of FXX" in str(told[1])
+    assert [result[name].item() for name in ("station", "lon", "name")] == ["901", 3.25, "Platform"]
+
+
+@pytest.mark.parametrize(
+    ("listed", "stations"),
+    [
+        ("# 901: 155000 463000 1.9 A\n", None),
+        ("", "station,x,y\n901,155000,463000"),
+        ("", "station,x,y\n901,155,463"),
+    ],
+)
+def test_knmi_positions_in_the_national_grid(listed, stations, write):
+    path = write(listed + "# STN,YYYYMMDD,  FXX\n901,20010101,143\n")
+    result = read_knmi(path, stations and write(stations, "sites"))
+    # The grid's origin, a tower in Amersfoort.
+    assert_allclose([result["lon"].item(), result["lat"].item()], [5.3872, 52.1552], atol=1e-3)
+
+
+def test_knmi_manual_rain_gauges(write):
+    path = write("STN,YYYYMMDD,   RD,   SX,\n550,20010101,  125,    0,\n")
+    with pytest.raises(InputError) as error:
+        read_knmi(path)
+    assert read_knmi(path, element=remedy(error.value, "element"))["rain"].item() == 12.5
+
+
 def test_knmi_daily(write):
     text = (
         "SOURCE: invented\nFXX = Maximum wind gust (in 0.1 m/s)\n\n# STN,YYYYMMDD,DDVEC,  FHX,  FXX,   RH\n\n"
@@ -134,7 +193,7 @@ def test_ghcnd_takes_one_element_for_each_station(write):
     listed = (
         f"{FIRST}  32.1300  -81.2100   14.0 GA NOWHERE\n{SECOND} -24.5500    1.7500 -999.9    ELSEWHERE\n"
     )
-    with pytest.warns(DataWarning, match="1 values failed.*line 4"):
+    with pytest.warns(DataWarning, match="2 values failed.*line 4"):
         result = read_ghcnd(write(GHCN), write(listed, "ghcnd-stations.txt"))
     assert result.sizes["time"] == 28 and result["element"].values.tolist() == ["WSF5", "WSFG"]
     assert_array_equal(result["speed"][:4].T, [[14.3, nan, 8, 9], [7, nan, nan, nan]])
@@ -144,7 +203,7 @@ def test_ghcnd_takes_one_element_for_each_station(write):
     )
 
 
-@pytest.mark.filterwarnings("ignore:1 values failed")
+@pytest.mark.filterwarnings("ignore:2 values failed")
 def test_ghcnd_joins_elements_when_asked(write):
     result = read_ghcnd(write(GHCN), element=["WSF5", "WSFG"]).sel(
         time=["2001-01-02", "2001-02-01", "2001-02-02"]
@@ -152,6 +211,54 @@ def test_ghcnd_joins_elements_when_asked(write):
     assert_array_equal(
         [series(result, "speed"), series(result, "direction")], [[11, 14.3, 0.2], [20, 0, nan]]
     )
+    assert series(result, "instrument").tolist() == ["WSFG", "WSF5", "WSFG"]
+
+
+WIDE = (
+    '"STATION","DATE","LATITUDE","LONGITUDE","ELEVATION","NAME","WDF5","WDF5_ATTRIBUTES","WSF5","WSF5_ATTRIBUTES"\n'
+    f'"{FIRST}","2001-02-01","32.1","-81.2","14.0","NOWHERE, GA US","  270",",,W","{{}}",",,W"\n'
+    f'"{FIRST}","2001-02-02","32.1","-81.2","14.0","NOWHERE, GA US",,,"{{}}",",X,W"\n'
+)
+LONG = f"{FIRST},20010201,WSF5,143,,,W,\n{FIRST},20010201,TMAX,9,,,W,\n{FIRST},20010201,WDF5,270,,,W,\n{FIRST},20010202,WSF5,4100,,X,W,\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        (LONG, None),
+        ("ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\n" + LONG, None),
+        (WIDE.format("  143", " 4100"), None),
+        (WIDE.format(14.3, 410.0), "m/s"),
+        (WIDE.format(32.0, 917.1), "mph"),
+    ],
+)
+def test_ghcnd_s_csv_forms(text, units, write):
+    with pytest.warns(DataWarning, match="1 values failed"):
+        result = read_ghcnd(write(text), units=units)
+    assert_allclose(
+        [series(result, "speed"), series(result, "direction")], [[14.3, nan], [270, nan]], atol=0.01
+    )
+    assert "LATITUDE" not in text or result["lat"].item() == 32.1
+    if units:
+        with pytest.raises(InputError, match="units='m/s' for metric"):
+            read_ghcnd(write(text))
+
+
+def test_ghcnd_s_files_are_not_misread_as_tables(write):
+    with pytest.raises(InputError, match="read_ghcnd"):
+        read_table(write("ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\n" + LONG))
+    result, told = with_warnings(read_table, write(WIDE.format(143, 4100)))
+    assert result["speed"].max() == 143 and "may be tenths" in str(told[1])
+
+
+def test_ghcnd_totals_of_several_days_and_presumed_zeros(write):
+    rain = dly(FIRST, 200109, "PRCP", 250, -9999, -9999, -9999, 0).replace("    0  0", "    0P 0")
+    totals = dly(FIRST, 200109, "MDPR", *[-9999] * 3, 2400) + dly(FIRST, 200109, "DAPR", *[-9999] * 3, 3)
+    path = write(rain + totals)
+    result, told = with_warnings(read_ghcnd, path, element="PRCP")
+    assert_array_equal(series(result, "rain")[:5], [25, nan, nan, 80, nan])
+    assert "presumed" in str(told[0]) and "MDPR" in str(told[1])
+    assert series(read_ghcnd(write(rain), element="PRCP", keep_presumed=True), "rain")[4] == 0
 
 
 def test_ghcnd_refusals(write):
@@ -192,3 +299,12 @@ def test_published_ghcnd_files(shared):
     with pytest.warns(DataWarning, match="quality checks"):
         result = read_ghcnd(shared / "data/agency/USW*", element=["WSF5", "WSFG"])
     assert result.sizes["station"] == 2 and 30 < result["speed"].max() < 60
+
+
+def test_published_gusts_without_a_direction(shared):
+    (path,) = (shared / "data/agency").glob("MENSQ_62*")
+    raw = pd.read_csv(path, sep=";", usecols=["FXI3SAB", "FXI3SDAT", "FXIDAT", "DXIAB"]).dropna()
+    with pytest.warns(DataWarning, match="direction='DXI'"):
+        read_meteofrance(path, element="FXI3S", keep_doubtful=True)
+    result = read_meteofrance(path, element="FXI3S", direction="DXI", keep_doubtful=True)
+    assert result["direction"].count() == ((raw["FXI3SDAT"] == raw["FXIDAT"]) & (raw["DXIAB"] > 0)).sum()

@@ -3,7 +3,9 @@
 import gzip
 import json
 import threading
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -32,7 +34,7 @@ class Handler(BaseHTTPRequestHandler):
             page = int(self.path.partition("?page=")[2] or 0)
             resources = [
                 {"url": f"{server.address}/files/{name}", "last_modified": server.version}
-                for name in NAMES[3 * page : 3 * page + 3]
+                for name in server.names[3 * page : 3 * page + 3]
             ]
             following = (
                 f"{server.address}{self.path.partition('?')[0]}?page={1 if server.loops else page + 1}"
@@ -47,6 +49,8 @@ class Handler(BaseHTTPRequestHandler):
         body = {"web page": b"<html>", "short file": body[:-9], "empty": b""}.get(fault, body)
         self.send_response(fault if isinstance(fault, int) else 200)
         self.send_header("Content-Length", str(len(body)))
+        if server.retry_after and fault:
+            self.send_header("Retry-After", server.retry_after)
         if fault == "declared gzip":
             self.send_header("Content-Encoding", "gzip")
         self.end_headers()
@@ -63,6 +67,7 @@ def server(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.address = f"http://127.0.0.1:{server.server_port}"
         server.faults, server.list_faults, server.downloads = [], [], []
+        server.names, server.retry_after = NAMES, None
         server.version, server.loops, server.finished = "1", False, threading.Event()
         server.fetch = lambda *departments, **options: fetch_meteofrance(
             *departments, server=server.address, cache=tmp_path, **options
@@ -119,6 +124,40 @@ def test_a_missing_file_is_not_retried(server):
     server.faults = [404]
     with pytest.raises(ConnectionError, match="404"):
         server.fetch(20)
+
+
+def test_complementary_stations_come_on_request(server):
+    assert [path.name for path in server.fetch(1, years=2000, complementary=True)] == [NAMES[4], NAMES[1]]
+
+
+def test_superseded_files_leave_the_cache(server, tmp_path):
+    server.fetch([1, 20])
+    (tmp_path / "MENSQ_01_1900-1901.csv.gz").write_text("the user's own")
+    server.names = [
+        name.replace("2025", "2026").replace("2024", "2025").replace("2023", "2024") for name in NAMES
+    ]
+    server.faults = [404]
+    with pytest.raises(ConnectionError):
+        server.fetch(1)
+    assert (tmp_path / NAMES[1]).exists()
+    paths = server.fetch(1)
+    assert {path.name for path in set(tmp_path.glob("*.gz")) - set(paths)} == {
+        NAMES[5],
+        "MENSQ_01_1900-1901.csv.gz",
+    }
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_the_server_sets_the_pause(as_date, server, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(fetch, "time", SimpleNamespace(sleep=pauses.append, time=lambda: 1e9))
+    server.faults, server.retry_after = [429], formatdate(1e9 + 40, usegmt=True) if as_date else "40"
+    server.fetch(20)
+    assert pauses == [40]
+    server.faults, server.retry_after = [503], "3600"
+    with pytest.raises(ConnectionError, match="in 3600 s"):
+        server.fetch(974)
+    assert pauses == [40]
 
 
 def test_a_list_without_end(server):

@@ -11,29 +11,13 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.readers.common import column, stamps
 from xextang import DataWarning, InputError, read_table
 from xextang.readers import sources
 
 # With older NumPy, pyproj warns of its own handling of a single point.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Conversion of an array:DeprecationWarning")
 nan = np.nan
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(text, name="table.csv"):
-        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-        return tmp_path / name
-
-    return write
-
-
-def column(dataset, name):
-    return dataset[name].values.T.ravel()
-
-
-def stamps(dataset):
-    return dataset.indexes["time"].strftime("%Y-%m-%d %H:%M").tolist()
 
 
 @pytest.mark.parametrize(
@@ -261,9 +245,10 @@ def test_a_direction_among_the_stations_is_only_a_covariate(write):
 
 def test_codes_for_gaps_are_reported_until_confirmed(write):
     path = write("station,year,speed,direction\nA,2001,-999,990\nA,2002,6,20")
-    with pytest.warns(DataWarning, match="line 2: 'speed' is '-999'"):
-        assert_array_equal(column(read_table(path), "direction"), [990, 20])
+    with pytest.warns(DataWarning, match="line 2: ('speed' is '-999'|'direction' is '990')") as told:
+        guessed = read_table(path)
     result = read_table(path, missing=[-999, 990])
+    assert len(told) == 2 and guessed.identical(result)
     assert_array_equal([column(result, "speed"), column(result, "direction")], [[nan, 6], [nan, 20]])
 
 
@@ -276,7 +261,7 @@ AGENCY_STYLES = {
     "DWD": (
         "STATIONS_ID;MESS_DATUM;QN_3;  FX;  FM; RSK;eor\n     44;20010203;   10;  14.2;   3.1;   0.0;eor\n"
         "     44;20010204;   10;  20.0;   4.0;   2.5;eor\n\x1a",
-        {"station": ["44"], "RSK": [0, 2.5]},
+        {"station": ["44"], "RSK": [0, 2.5], "units": "m/s"},
     ),
     "Met Éireann": (
         "Station Name: NOWHERE HEAD\nStation Height: 71 M \nLatitude:53.428  ,Longitude: -6.241\n\n\n"
@@ -374,7 +359,6 @@ REFUSALS = [
     ("station,year,speed\nA,2001,5\n,2002,6", {}, "line 3.*station's id"),
     ("station,year,speed\nA,2001,5\nA,,6", {}, "line 3 has no year"),
     ("station,year,speed\nA,2001.5,5", {}, "is no year"),
-    ("station,year,month,day,speed\nA,94,1,1,5", {}, "four digits"),
     ("station;year;alt;speed\nA;2001;850;5\nB;2001;1.150;6", {}, "'1.150'.*decimal="),
     ("station,date,speed\nA,2001-02-30,5", {}, "not a date"),
     ("station,year,month,day,speed\nA,2001,2,29,5", {}, "has no day 29"),
@@ -391,7 +375,7 @@ REFUSALS = [
     ("station,year,speed,dir (deg/10)\nA,2001,25,27", {}, "deg/10.*not understood.*units="),
     ("station,year,speed,dir (gon)\nA,2001,25,300", {}, "gon.*not understood"),
     ("station,year,speed,lon (W)\nA,2001,5,3\nB,2001,5,-2", {}, "line 3.*which way"),
-    ("station,year,speed\nA,2001,<31", {}, "bound.*missing=.*min_coverage="),
+    ("station,year,speed\nA,2001,>120", {}, "'>120', which is not a number. Correct it.$"),
     ("gauge,year,speed\nA,2001,5\nB,2001,6", {}, r"repeated.*columns=\{'station'"),
     ("gauge,year,reading\nNorth,2001,5\nSouth,2001,6", {}, "station or the magnitude.*columns="),
     ("year,a (km/h),b (°)\n2001,5,10", {}, "layout='long'"),

@@ -2,7 +2,9 @@
 
 import re
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -16,22 +18,25 @@ from xextang.readers.sources import find_files, open_bytes
 from xextang.readers.vocabulary import is_rain
 
 NETCDF = (".nc", ".nc4", ".cdf", ".h5")
-_SPELLING = (
-    "units",
-    "layout",
-    "decimal",
-    "dayfirst",
-    "date_format",
-    "missing",
-    "duplicates",
-    "sheet",
-    "encoding",
-)
+# The options that each kind of file takes. Each is the reader's argument of the same name, but for `column`.
+_OPTIONS = {
+    "table": (
+        *("column", "usecols", "units", "layout", "decimal", "dayfirst", "date_format", "timezone", "stamps"),
+        *("missing", "keep_doubtful", "duplicates", "sheet", "encoding"),
+    ),
+    "meteofrance": ("element", "direction", "keep_doubtful"),
+    "knmi": ("element",),
+    "ghcnd": ("element", "units", "keep_presumed"),
+    "netCDF": (),
+}
 _SIGNATURES = {
     "meteofrance": rb"\A\W*NUM_POSTE\W+NOM_USUEL\W.*\bAAAAMM",
     "knmi": rb"(?m)^#? *STN, *YYYYMMDD,",
-    "ghcnd": rb"\A[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d]{3}[ \d-]{5}",
+    "ghcnd": rb"\A\W*([A-Z]{2}[\w-]{9}(\d{6}[A-Z][A-Z\d]{3}[ \d-]{5}|,\d{8},[A-Z]\w{3},)"
+    rb"|ID\W+DATE\W+ELEMENT\W+DATA_VALUE\W)",
 }
+# GHCN-Daily's files by station have a table's shape, and are read as one where a table's options are given.
+_GHCN_BY_STATION = rb"\A\W*STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W+PRCP\W+PRCP_ATTRIBUTES"
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -60,28 +65,32 @@ def data_files(patterns: list[str]) -> list[Path]:
 
 def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     """Read station data with the reader that its files call for."""
-    kinds = {arguments.reader or _kind(path): path for path in files}
+    known = dict.fromkeys(name for names in _OPTIONS.values() for name in names if hasattr(arguments, name))
+    options = given(arguments, *known)
+    kinds = {arguments.reader or _kind(path, options): path for path in files}
     if len(kinds) > 1:
         mix = " and ".join(f"{path} ({kind})" for kind, path in kinds.items())
         raise InputError(f"{mix} are files of different kinds. Give one kind.")
     (kind,) = kinds
+    where = "with a table, where --variables chooses the columns" if kind == "table" else f"with {kind} files"
+    refuse_unused(arguments, [name for name in known if name not in _OPTIONS[kind]], where)
+    for name in options.keys() & {"units", "missing"}:
+        options[name] = _by_column(options[name], name)
     magnitude = (arguments.variables or [""])[0]
     if kind == "table":
-        refuse_unused(arguments, ["element"], "with a table, where --variables chooses the columns")
-        options = given(arguments, "stations", *_SPELLING)
+        columns = {
+            name: text or None for name, text in by_name(options.pop("column", []), "--column").items()
+        }
         if arguments.layout == "wide" and magnitude:
             options["variable"] = magnitude
-        return xextang.read_table(files, columns=by_name(arguments.column, "--column"), **options)
-    refuse_unused(arguments, ("column", *_SPELLING), f"with {kind} files")
+        return xextang.read_table(files, stations=arguments.stations, columns=columns, **options)
     if kind in ("knmi", "ghcnd"):
-        rain = {"knmi": "RH", "ghcnd": "PRCP"}[kind] if is_rain(magnitude) else None
-        return getattr(xextang, f"read_{kind}")(files, arguments.stations, arguments.element or rain)
+        if is_rain(magnitude):
+            options.setdefault("element", {"knmi": "RH", "ghcnd": "PRCP"}[kind])
+        return getattr(xextang, f"read_{kind}")(files, arguments.stations, **options)
     if kind == "meteofrance":
-        data = xextang.read_meteofrance(
-            files, "rain" if is_rain(magnitude) else "wind", element=arguments.element
-        )
+        data = xextang.read_meteofrance(files, "rain" if is_rain(magnitude) else "wind", **options)
     else:
-        refuse_unused(arguments, ["element"], "with netCDF, where --variables chooses the variables")
         if len(files) > 1:
             raise InputError(f"{len(files)} netCDF files were given. Merge them into one, with xarray.")
         data = open_dataset(files[0])
@@ -92,9 +101,22 @@ def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     return with_stations(data, read_stations(station_sheets(arguments.stations)))
 
 
-def _kind(path: Path) -> str:
+def _by_column(given: str | list[str], option: str) -> Any:
+    """The reader's argument for --units or --missing, whose entries are VALUE or NAME=VALUE."""
+    entries = [given] if isinstance(given, str) else given
+    pairs = [(match[1], match[2]) for text in entries if (match := re.fullmatch(r"(\w[^=]*)=(.*)", text))]
+    if 0 < len(pairs) < len(entries) or (option == "units" and len(entries) > max(len(pairs), 1)):
+        raise InputError(f"--{option} gives several values. Write each as NAME=VALUE.")
+    if option == "units":
+        return by_name(pairs, "--units") or entries[0]
+    return {name: [code for key, code in pairs if key == name and code] for name, _ in pairs} or entries
+
+
+def _kind(path: Path, options: Collection[str]) -> str:
     if path.suffix.lower() in (*NETCDF, ".zarr"):
         return "netCDF"
     with open_bytes(path) as stream:
         start = stream.read(1 << 16)
+    if re.search(_GHCN_BY_STATION, start) and set(options) <= set(_OPTIONS["ghcnd"]) - {"units"}:
+        return "ghcnd"
     return next((kind for kind, pattern in _SIGNATURES.items() if re.search(pattern, start)), "table")

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Action, Argument, InputError
 from xextang.core.text import listing
 from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
 from xextang.readers.formats import read_sheets
@@ -47,9 +47,13 @@ class Element:
         }
 
 
-def find_element(elements: Mapping[str, Element], code: object, where: object) -> Element:
+def find_element(
+    elements: Mapping[str, Element], code: object, where: object, argument: str = "element"
+) -> Element:
     if str(code).upper() not in elements:
-        raise InputError(f"element={code!r} is not known for {where}. Give one of {listing(elements, 20)}.")
+        raise InputError(
+            Argument(argument, code), f" is not known for {where}. Give one of {listing(elements, 20)}."
+        )
     return elements[str(code).upper()]
 
 
@@ -63,14 +67,27 @@ class AgencyTable:
 
     def __init__(self, path: Path, agency: str, key: str, codes: set[str]) -> None:
         (self.sheet,) = read_sheets(path, Wanted((), [key]), keep=lambda name: name.upper() in {key, *codes})
+        self.key = key
         self.index = {name.upper(): index for index, name in enumerate(self.sheet.names)}
         if key not in self.index:
-            raise InputError(f"{path} is no {agency} data file: it has no column {key}. Try read_table.")
+            raise InputError(
+                f"{path} is no {agency} data file: it has no column {key}. Try ",
+                Action("reader", "read_table", {"name": "table"}),
+                ".",
+            )
 
     def reader(self, **roles: str) -> ColumnReader:
         """A reader of the columns that have these roles."""
         index = {role: self.index[code] for role, code in roles.items() if code in self.index}
         return ColumnReader(self.sheet, Roles(find_headings(self.sheet), index), Spelling())
+
+    def keep_stations_with(self, code: str) -> list[str]:
+        """Drop the rows of stations that never have a value in this column, and return their ids."""
+        station = self.sheet.columns[self.index[self.key]]
+        measuring = np.zeros(len(station.texts), bool)
+        measuring[station.codes[~np.isnan(self.numbers(code))]] = True
+        self.sheet = self.sheet.take(measuring[station.codes])
+        return station.texts.filter(~measuring).to_pylist()
 
     def numbers(self, code: str | None) -> Floats:
         """A column's values; all NaN if the file lacks it."""
@@ -82,9 +99,9 @@ class AgencyTable:
         return values[self.sheet.columns[index].codes]
 
 
-def to_dataset(parts: list[Records], source: str) -> xr.Dataset:
+def to_dataset(parts: list[Records], source: str, license: str) -> xr.Dataset:
     records = join(parts)
     if undated := np.flatnonzero(pd.isna(records.values["time"]))[:1].tolist():
         raise InputError(f"{records.place(undated[0])} has no time. Get the file again, or remove the row.")
-    remedy = "Leave out the file that is out of date."
-    return pivot(records, "time", remedy=remedy).assign_attrs(source=source)
+    remedy = ("Leave out the file that is out of date.",)
+    return pivot(records, "time", remedy=remedy).assign_attrs(source=source, license=license)

@@ -1,33 +1,37 @@
 """Angles in words: compass points, and positions in degrees, minutes and seconds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from xextang.core.errors import warn
 from xextang.core.text import simplify
 from xextang.readers.vocabulary import plain
 
 _POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
 _WORDS = {
-    "W": "west|ouest|oeste|ovest",
-    "N": "north|noord|norte|nord|nor",
-    "S": "south|zuid|sued|sud|sur|sul",
-    "E": "east|oost|ost|leste|este|est",
+    "W": "west|ouest|oeste|ovest|西",
+    "N": "north|noord|norte|nord|nor|北",
+    "S": "south|zuid|sued|sud|sur|sul|南",
+    "E": "east|oost|ost|leste|este|est|ø|東",
 }
-_NO_DIRECTION = re.compile(r"c|calm[aeo]?|vrb|var|variable|variabel|windstill?e?")
+_NO_DIRECTION = re.compile(r"c|calm[aeo]?|vrb|var|variable|variabel|windstill?e?|静穏")
+_GERMANIC = re.compile(
+    r"richt[ui]ng|riktning|\b(jahr|jaar|datum|boe|lange|laenge|breite|lengte)\b|geschwindig"
+)
+_ROMANCE = re.compile(
+    r"\b(annee|ano|anno|fecha|poste|estacion|vent|viento|vento|rafales?|racha|raffica|rajada|vitesse"
+    r"|direccion|direzione|direcao|longitud|nom|nombre)\b"
+)
 _POSITION = re.compile(
     r"""(-)?(\d{1,3}(?:\.\d+)?)(?:[°:\s]+(\d\d?(?:\.\d+)?)(?:['′’:\s]+(\d\d?(?:\.\d+)?))?)?[°'′’"″”\s]*([NSEWO])?"""
 )
 _PACKED_POSITION = re.compile(r"(-)?(\d{2,3})(\d\d)(\d\d)([NSEWO])")
 
 
-def compass_degrees(texts: Sequence[str]) -> list[float | None]:
-    """The degrees of each compass point: NaN for a calm or variable wind, None for any other text.
-
-    O is west in French and Spanish, but east where the column has W, V or Z and no E, as in German,
-    Swedish and Dutch.
-    """
+def compass_degrees(texts: Sequence[str], headings: Sequence[str] = ()) -> list[float | None]:
+    """The degrees of each compass point: NaN for a calm or variable wind, None for any other text."""
     points = []
     for text in texts:
         point = simplify(text).replace("_", "")
@@ -37,13 +41,30 @@ def compass_degrees(texts: Sequence[str]) -> list[float | None]:
     letters = set(
         "".join(point for point in points if re.fullmatch("[NSEWOVZ]{1,3}", point) and point != "V")
     )
-    o_is_east = "E" not in letters and not letters.isdisjoint("WVZ")
-    english = str.maketrans({"Z": "S", "O": "E", "V": "W"} if o_is_east else {"O": "W"})
+    o_is_east = o_means_east(letters, headings)
+    if "O" in letters and o_is_east is None:
+        warn("'O' among the directions is taken as west. If it is east, write it as E.")
+    english = str.maketrans({"Z": "S", "O": "E" if o_is_east else "W"})
+    # Beside SV or NV, a lone V is west and not variable.
+    is_nordic = "V" in letters
+    points = [
+        point.replace("V", "W") if is_nordic and len(point) < 4 and point != "VRB" else point
+        for point in points
+    ]
     degrees = {point: 22.5 * index for index, point in enumerate(_POINTS)}
     return [
         np.nan if _NO_DIRECTION.fullmatch(simplify(text)) else degrees.get(point.translate(english))
         for text, point in zip(texts, points, strict=True)
     ]
+
+
+def o_means_east(letters: Collection[str], headings: Sequence[str]) -> bool | None:
+    """Whether O is Ost or Ouest, by the other letters or else by the headings' language; None if open."""
+    if "E" in letters or not {"W", "V", "Z"}.isdisjoint(letters):
+        return "E" not in letters
+    words = " ".join(map(simplify, headings)).replace("_", " ")
+    germanic, romance = (bool(pattern.search(words)) for pattern in (_GERMANIC, _ROMANCE))
+    return germanic if germanic != romance else None
 
 
 def position_degrees(texts: Sequence[str]) -> list[float | None]:
@@ -52,6 +73,7 @@ def position_degrees(texts: Sequence[str]) -> list[float | None]:
 
 
 def _position(text: str) -> float | None:
+    text = re.sub(r"^([NSEW]) ?(\d.*)", r"\2\1", text)
     match = _PACKED_POSITION.fullmatch(text) or _POSITION.fullmatch(text)
     if not match:
         return None

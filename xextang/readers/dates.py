@@ -3,14 +3,14 @@
 import datetime as dt
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import simplify
 from xextang.readers.sheet import Mask, Sheet, matches
 from xextang.readers.vocabulary import plain
@@ -23,8 +23,13 @@ _MONTHS = (
     *("jan|ene|gen", "feb|fev", "mar|maa|mrz|mrt|maer", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dic|dez"),
 )
-_CLOCK = r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?\s*(z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?"
+_ZONE = r"(z|utc|mes?z|uhr|h|[a-z]{1,3}t)?\s*([-+]\d\d?(?::?\d\d)?)?"
+_SUMMER_TIME = re.compile(r"(?i)[a-z]{1,2}dt|[cew]est|mesz|bst")
+_CLOCK = rf"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?\s*{_ZONE}"
+# An hour alone, or run together with its minutes: 14h, 2 pm, 1400 UTC.
+_SHORT_CLOCK = rf"(\d\d??)(\d\d)?()時?\s*([ap]\.?m\.?)?\s*{_ZONE}"
 _WITH_CLOCK = re.compile(rf"(.+?)(?:t|,?\s+|_){_CLOCK}")
+_WITH_HOUR = re.compile(rf"(\d+[-/.]\w+?[-/.]\d+)[t ]{_SHORT_CLOCK}")
 _PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[t ]?(\d\d)(?::?(\d\d)(\d\d)?)?z?)?)?")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
@@ -44,6 +49,7 @@ class _Spelt:
     offset: dt.timedelta = dt.timedelta()
     open_order: str = ""
     assumption: str = ""
+    lacks_century: bool = False
 
 
 def month_number(word: str) -> int | None:
@@ -52,21 +58,41 @@ def month_number(word: str) -> int | None:
 
 def parse_clock(text: str) -> dt.timedelta | None:
     """The time from midnight, in UTC if it has an offset. 24:00 is the end of the day."""
-    match = re.fullmatch(_CLOCK, plain(text).lower())
+    text = plain(text).lower()
+    match = re.fullmatch(_CLOCK, text) or re.fullmatch(_SHORT_CLOCK, text)
     parts = _clock(*match.groups()) if match else None
     return parts[0] - parts[1] if parts else None
 
 
 def _clock(
-    hours: str, minutes: str, seconds: str | None, half: str | None, _: str | None, zone: str | None
+    hours: str, minutes: str | None, seconds: str | None, half: str | None, name: str | None, zone: str | None
 ) -> tuple[dt.timedelta, dt.timedelta] | None:
+    """The time from midnight, and its offset. A zone's name is local: summer time becomes standard time."""
+    minutes = minutes or "0"
     hour = int(hours) % 12 + 12 * half.startswith("p") if half else int(hours)
     clock = dt.timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
     if int(minutes) > 59 or clock > dt.timedelta(days=1):
         return None
-    digits = (zone or "+00").replace(":", "")
-    offset = dt.timedelta(hours=int(digits[1:3]), minutes=int(digits[3:] or 0))
-    return clock, -offset if digits[0] == "-" else offset
+    if not zone:
+        return clock, dt.timedelta(hours=is_summer_time(name or ""))
+    digits = zone[1:].replace(":", "")
+    whole, part = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+    offset = dt.timedelta(hours=int(whole), minutes=int(part))
+    return clock, -offset if zone[0] == "-" else offset
+
+
+def is_summer_time(zone: str) -> bool:
+    return bool(_SUMMER_TIME.fullmatch(zone))
+
+
+def full_years(short: NDArray[np.integer]) -> NDArray[np.int64]:
+    """Two-digit years as those of the last hundred, or earlier if the record would else be cut in two."""
+    present = set(np.unique(short).tolist())
+    last = dt.date.today().year
+    if len(present) < 100 and (last + 1) % 100 in present:
+        while last % 100 in present:
+            last -= 1
+    return last - (last - short.astype(np.int64)) % 100
 
 
 def _spell(text: str) -> _Spelt | None:
@@ -74,7 +100,11 @@ def _spell(text: str) -> _Spelt | None:
     if packed := _PACKED.fullmatch(re.sub(r"^(\d+)\.0$", r"\1", text)):
         year, month, day, hour, minute, second = packed.groups()
         times = _clock(hour or "0", minute or "0", second, None, None, None)
-        return _Spelt(int(year), int(month), int(day or 1), *times) if times and int(year) > 1500 else None
+        return (
+            _Spelt(int(year), int(month), int(day or 1), *times)
+            if times and 1500 < int(year) <= 2500
+            else None
+        )
     if _SERIAL.fullmatch(text):
         days, seconds = divmod(round(float(text.replace(",", ".")) * 86400), 86400)
         date, clock = _SERIAL_ZERO + dt.timedelta(days), dt.timedelta(seconds=seconds)
@@ -83,25 +113,24 @@ def _spell(text: str) -> _Spelt | None:
     if timed := _WITH_CLOCK.fullmatch(text):
         text, times = timed[1], _clock(*timed.groups()[1:])
         text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
-    elif hourly := re.fullmatch(r"(\d{4}-\d\d-\d\d)[t ](\d\d)z?", text):
-        text, times = hourly[1], _clock(hourly[2], "0", None, None, None, None)
+    elif hourly := _WITH_HOUR.fullmatch(text):
+        text, times = hourly[1], _clock(*hourly.groups()[1:])
     words = [word for word in re.findall(r"\d+|[^\W\d]+", text) if not _FILLERS.fullmatch(word)]
     words = [word for word in words if word not in "年月日"]
     numbers = [word for word in words if word.isdecimal()]
     names = [month_number(word) for word in words if not word.isdecimal()]
     if times is None or None in names or len(names) > 1 or len(words) not in (2, 3):
         return None
+    if not numbers:
+        return None
     year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
     if (len(year) != 4 and (len(year) != 2 or len(words) == 2)) or any(len(part) > 2 for part in numbers):
         return None
     month, day = [*names, *map(int, numbers), 1][:2]
     is_open = len(numbers) == 2 and len(words[0]) != 4
-    number, assumption = int(year), ""
-    if len(year) == 2:
-        number += 2000 if 2000 + number <= dt.date.today().year else 1900
-        assumption = "a date of the last hundred years, with the year last"
+    assumption = "a past date, with a year of two digits last" if len(year) == 2 else ""
     order = ("dots" if re.match(r"\d+\.", text) else "other") if is_open else ""
-    return _Spelt(number, month or 0, day or 0, *times, order, assumption)
+    return _Spelt(int(year), month or 0, day or 0, *times, order, assumption, len(year) == 2)
 
 
 def parse_dates(
@@ -124,14 +153,20 @@ def parse_dates(
         None if gap else _by_format(text, date_format) if date_format else _spell(text)
         for text, gap in zip(column.texts.to_pylist(), gaps, strict=True)
     ]
+    if short := [position for position, date in enumerate(spelt) if date and date.lacks_century]:
+        written = [date for date in spelt if date and date.lacks_century]
+        centuries = full_years(np.array([date.year % 100 for date in written])).tolist()
+        for position, date, year in zip(short, written, centuries, strict=True):
+            spelt[position] = replace(date, year=year)
     swap = _day_is_first(sheet, index, spelt, dayfirst)
-    # Midnights with an offset are calendar days, which UTC would move to the day before.
-    to_utc = any(date and date.clock for date in spelt)
+    # Readings at one hour of the day belong to their local day, from which UTC could move them.
+    to_utc = len({date.clock for date in spelt if date}) > 1
     times = np.array([date and _moment(date, swap, to_utc) for date in spelt], TIME_TYPE)
     if (unread := np.isnat(times) & ~gaps).any():
         raise InputError(
-            f"{sheet.quote(index, unread)}, which is not a date. Correct it, or give its spelling, as in "
-            "date_format='%d/%m/%Y'."
+            f"{sheet.quote(index, unread)}, which is not a date. Correct it, or give its spelling, as in ",
+            Argument("date_format", "%d/%m/%Y"),
+            ".",
         )
     assumed = np.array([bool(date and date.assumption) for date in spelt])
     rows = times[column.codes]
@@ -154,7 +189,8 @@ def _by_format(text: str, date_format: str) -> _Spelt | None:
     except (ValueError, re.error):
         return None
     clock = time - time.replace(hour=0, minute=0, second=0, microsecond=0)
-    return _Spelt(time.year, time.month, time.day, clock, time.utcoffset() or dt.timedelta())
+    offset = time.utcoffset() or dt.timedelta()
+    return _Spelt(time.year, time.month, time.day, clock, offset, lacks_century="%y" in date_format)
 
 
 def _moment(date: _Spelt, swap: bool, to_utc: bool) -> dt.datetime | None:
@@ -172,7 +208,9 @@ def _day_is_first(sheet: Sheet, index: int, spelt: list[_Spelt | None], dayfirst
     if (first > 12).any() and (second > 12).any():
         raise InputError(
             f"{sheet.quote(index, first > 12)}, with the day first, but {sheet.quote(index, second > 12)}. "
-            "Write all dates in one order; dayfirst= then says which."
+            "Write all dates in one order; ",
+            Argument("dayfirst"),
+            " then says which.",
         )
     if (first > 12).any() or (second > 12).any():
         return bool((first > 12).any())
@@ -181,7 +219,11 @@ def _day_is_first(sheet: Sheet, index: int, spelt: list[_Spelt | None], dayfirst
     if doubtful.any():
         raise InputError(
             f"{sheet.quote(index, doubtful)}, and no date tells whether the day or the month comes first. "
-            "Pass dayfirst=True or dayfirst=False."
+            "Pass ",
+            Argument("dayfirst", True),
+            " or ",
+            Argument("dayfirst", False),
+            ".",
         )
     return True
 
@@ -190,9 +232,6 @@ def compose_dates(
     sheet: Sheet, year: NDArray[np.float64], month: NDArray[np.float64], day: NDArray[np.float64] | float
 ) -> Times:
     """Dates from their fields, row by row; NaT where a field is missing."""
-    if (year < 100).any():
-        row = int((year < 100).argmax())
-        raise InputError(f"{sheet.place(row)}: the year is {year[row]:.0f}. Write years with four digits.")
     known = ~np.isnan(year + month + day)
     months = np.where(known, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
     # Converting between months and days is slow in NumPy, so it is done once for each month.

@@ -19,6 +19,8 @@ from xextang.readers.sheet import Column, Sheet, refuse_cells
 _SPACES = " "
 # Python's reader takes this many rows at a time, so that few cells are Python objects at once.
 _BATCH = 50_000
+# A spreadsheet may save all of its million rows.
+MAX_EMPTY_LINES = 2_000_000
 
 _Part = tuple[list[Column], NDArray[np.int32]]
 
@@ -30,18 +32,26 @@ def read_delimited(
     first = next(blocks, "")
     separator, header, sample = _layout(first, path, wanted)
     kept = [index for index, name in enumerate(header.names) if keep is None or keep(name)] or [0]
-    line = sample[header.data_row - 1][1]
+    line = sample[header.data_row - 1][1] if header.data_row else 0
+    empty = 0
     parts: list[_Part] = []
     for block in chain([first.split("\n", line)[-1]], blocks):
         count = block.count("\n")
         refuse_cells(str(path), (line + count) * len(kept))
+        if len(block) < count * (len(header.names) + 1):  # Too short for a character in each row.
+            empty += count - len(block.replace(separator, "").split())
+            _refuse_empty_lines(path, empty)
         if columns := _regular_block(block, count, separator, len(header.names), kept):
             parts.append((columns, np.arange(line + 1, line + count + 1, dtype=np.int32)))
         else:
             rows = _fitted_rows(_rows(block, separator), line, header.names, separator, path)
+            unused = count
             while batch := list(islice(rows, _BATCH)):
+                unused -= len(batch)
                 columns = [Column.of([cells[index] for cells, _ in batch]) for index in kept]
                 parts.append((columns, np.array([number for _, number in batch], np.int32)))
+            empty += unused * (len(block) >= count * (len(header.names) + 1))
+            _refuse_empty_lines(path, empty)
         line += count
     parts = parts or [([Column.of([]) for _ in kept], np.empty(0, np.int32))]
     return Sheet(
@@ -52,6 +62,13 @@ def read_delimited(
         preamble=[cells for cells, _ in sample[: header.row]],
         units=[header.units[index] if index < len(header.units) else "" for index in kept],
     )
+
+
+def _refuse_empty_lines(path: Path, count: int) -> None:
+    if count > MAX_EMPTY_LINES:
+        raise InputError(
+            f"{path} has more than the limit of {MAX_EMPTY_LINES:,} lines without data. Remove them."
+        )
 
 
 def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tuple[list[str], int]]]:
@@ -68,7 +85,7 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
             continue
         header = find_header([cells for cells, _ in sample], wanted)
         # Any title has spaces between known words, so spaces must also give rows as wide as the header.
-        if header and (separator != _SPACES or (header.score[2] and _has_full_row(header, sample))):
+        if header and (separator != _SPACES or _has_full_row(header, sample)):
             found.append((separator, header, sample))
     if not found:
         raise InputError(
@@ -79,7 +96,15 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
 
 
 def _has_full_row(header: Header, sample: list[tuple[list[str], int]]) -> bool:
-    return any(len(cells) == len(header.names) for cells, _ in sample[header.data_row :])
+    least, most = _needed(header.names), len(header.names)
+    is_usual = header.score[2] or least < most
+    return is_usual and any(least <= len(cells) <= most for cells, _ in sample[header.data_row :])
+
+
+def _needed(names: list[str]) -> int:
+    """The number of cells that every row has."""
+    # Past an unnamed column there are notes. NDBC added TIDE to its buoys' files in the course of a year.
+    return names.index("", 1) if "" in names[1:] else len(names) - (names[-1] == "TIDE")
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[list[str], int]]:
@@ -120,8 +145,7 @@ def _fitted_rows(
 ) -> Iterator[tuple[list[str], int]]:
     """Rows of the header's width, with their lines. One whose cells may have shifted is reported."""
     width = len(names)
-    # Past an unnamed column there are notes, which only some rows have.
-    needed = names.index("", 1) if "" in names[1:] else width
+    needed = _needed(names)
     line = offset + 1
     short = []
     try:
@@ -135,7 +159,7 @@ def _fitted_rows(
                 is_note = not any(re.match(r"\s*[-+]?\d", cell) for cell in cells[1:])
                 if is_note and not re.match(r"\s*\d", cells[0]):
                     cells = [separator.join(cells)]
-                elif any(map(str.strip, cells[width:])) or separator == _SPACES:
+                elif any(map(str.strip, cells[width:])) or (separator == _SPACES and len(cells) < needed):
                     raise InputError(
                         f"{path}, line {line} has {len(cells)} cells and the header {width}. Give each "
                         "column one cell, and put quotes around any that holds the separator."

@@ -8,25 +8,27 @@ import time
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass
+from email.utils import mktime_tz, parsedate_tz
 from functools import partial
 from operator import index
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
 import pooch
 import requests
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.files import atomic
 from xextang.core.progress import progress_bar
 from xextang.core.text import listing
 
 _RESOURCES = "/api/2/datasets/6569b3d7d193b4daf2b43edc/resources/"
-_FILE_NAME = re.compile(r"MENSQ_(\d{2,3})_(?:[a-z]+[-_])?(?:(\d{4})-)?(\d{4})\.csv\.gz")
+_FILE_NAME = re.compile(r"MENSQ(-COMP)?_(\d{2,3})_(?:[a-z]+[-_])?(?:(\d{4})-)?(\d{4})\.csv\.gz")
 _LIST_NAME = "files.json"
 _MOST_PAGES = 1000
 _FIRST_PAUSE = 0.5
+_LONGEST_PAUSE = 120
 
 T = TypeVar("T")
 
@@ -38,8 +40,13 @@ class _File:
     # Changes when the file does, as that of the current years does every month.
     version: str
 
+    @property
+    def series(self) -> tuple[str, str]:
+        """The network and the department. Each year their files are cut anew, under other names."""
+        return _FILE_NAME.findall(self.name)[0][:2]
+
     def holds(self, departments: set[str] | None, years: tuple[int, int] | None) -> bool:
-        department, first, last = _FILE_NAME.findall(self.name)[0]
+        _, department, first, last = _FILE_NAME.findall(self.name)[0]
         in_years = years is None or (int(first or 0) <= years[1] and years[0] <= int(last))
         return in_years and (departments is None or department in departments)
 
@@ -48,6 +55,7 @@ def fetch_meteofrance(
     departments: str | int | Iterable[str | int] | None = None,
     *,
     years: int | Iterable[int] | None = None,
+    complementary: bool = False,
     cache: str | os.PathLike[str] | None = None,
     server: str = "https://www.data.gouv.fr",
     timeout: float = 30.0,
@@ -62,6 +70,8 @@ def fetch_meteofrance(
         Such as ``["29", "2A", 974]``. The default is mainland France and Corsica.
     years : int, (first, last) or range, optional
         Only files that reach into this span are fetched. They may hold other years too.
+    complementary : bool
+        Whether to add the ``MENSQ-COMP`` files, of stations outside Météo-France's main networks.
     cache : path, optional
         The folder for the files. The default is ``xextang/meteofrance`` in the user's cache.
     server : str
@@ -69,7 +79,7 @@ def fetch_meteofrance(
     timeout : float
         Seconds to wait for a silent server.
     retries : int
-        How often to try again after a failure that may pass.
+        How often to try again after a failure that may pass. A server's ``Retry-After`` sets the pause.
     progress : bool, optional
         Whether to show a progress bar. The default shows one in terminals and notebooks.
 
@@ -77,7 +87,8 @@ def fetch_meteofrance(
     -------
     list of Path
         The files in the cache. One is downloaded again only if the list says that it changed. If the list
-        cannot be had, that of the last call is used, with a warning.
+        cannot be had, that of the last call is used, with a warning. Files that an earlier call
+        downloaded for these departments, and that are no longer listed, are removed.
 
     Raises
     ------
@@ -87,7 +98,10 @@ def fetch_meteofrance(
     wanted, span = _departments(departments), _span(years)
     if not timeout > 0 or retries < 0:
         raise InputError(
-            f"timeout={timeout} and retries={retries}: give a positive time and 0 or more tries."
+            Argument("timeout", timeout),
+            " and ",
+            Argument("retries", retries),
+            ": give a positive time and 0 or more tries.",
         )
     folder = Path(cache).expanduser() if cache else pooch.os_cache("xextang") / "meteofrance"
     known = _remembered(folder)
@@ -102,7 +116,7 @@ def fetch_meteofrance(
                 raise
             warn(f"{error} The files listed at the last download are used.")
             files = known["listed"]
-        chosen = _choose(files, wanted, span)
+        chosen = _choose([file for file in files if complementary or not file.series[0]], wanted, span)
         held = {file.name: file for file in known.get("held", [])}
         for file in progress_bar(progress, iterable=chosen, desc="Météo-France", unit="file"):
             target = folder / file.name
@@ -111,6 +125,12 @@ def fetch_meteofrance(
             if held.get(file.name) != file:
                 held[file.name] = file
                 _remember(folder, {"listed": files, "held": list(held.values())})
+    # Beside its successors, a file would repeat their months with older values.
+    renewed, names = {file.series for file in chosen}, {file.name for file in files}
+    for name in [name for name, file in held.items() if name not in names and file.series in renewed]:
+        (folder / held.pop(name).name).unlink(missing_ok=True)
+    if known != (latest := {"listed": files, "held": list(held.values())}):
+        _remember(folder, latest)
     return [folder / file.name for file in chosen]
 
 
@@ -125,7 +145,9 @@ def _departments(departments: Any) -> set[str] | None:
     # Météo-France files both departments of Corsica under 20.
     codes = {re.sub("^2[AB]$", "20", str(code).strip().upper()).zfill(2) for code in given}
     if not codes or not all(re.fullmatch(r"\d{2,3}", code) for code in codes):
-        raise InputError(f"departments={departments!r} is not understood. Give numbers, such as ['01', 62].")
+        raise InputError(
+            Argument("departments", departments), " is not understood. Give numbers, such as ['01', 62]."
+        )
     return codes
 
 
@@ -136,7 +158,9 @@ def _span(years: Any) -> tuple[int, int] | None:
         given = [index(year) for year in (years if isinstance(years, Iterable) else [years])]
         return min(given), max(given)
     except (TypeError, ValueError):
-        raise InputError(f"years={years!r} is not understood. Give a year, or (first, last).") from None
+        raise InputError(
+            Argument("years", years), " is not understood. Give a year, or (first, last)."
+        ) from None
 
 
 def _choose(files: list[_File], wanted: set[str] | None, span: tuple[int, int] | None) -> list[_File]:
@@ -145,7 +169,7 @@ def _choose(files: list[_File], wanted: set[str] | None, span: tuple[int, int] |
     mainland = {f"{number:02}" for number in range(1, 96)}
     chosen = sorted((file for file in files if file.holds(wanted or mainland, span)), key=lambda f: f.name)
     if not chosen:
-        raise InputError(f"Météo-France lists no file for the years {span}. Widen years=.")
+        raise InputError(f"Météo-France lists no file for the years {span}. Widen ", Argument("years"), ".")
     return chosen
 
 
@@ -155,14 +179,23 @@ def _retried(url: str, retries: int, attempt: Callable[[], T]) -> T:
         try:
             return attempt()
         except (requests.RequestException, EOFError, gzip.BadGzipFile, zlib.error) as error:
-            status = getattr(getattr(error, "response", None), "status_code", 500)
-            if failures == retries or (status < 500 and status not in (408, 429)):
+            response = getattr(error, "response", None)
+            status, asked = getattr(response, "status_code", 500), _asked_pause(response)
+            if failures == retries or asked > _LONGEST_PAUSE or (status < 500 and status not in (408, 429)):
+                when = f"in {asked:.0f} s, as the server asks" if asked else "later"
                 raise ConnectionError(
-                    f"{url} could not be fetched ({error}). Try again later, or get the files from "
+                    f"{url} could not be fetched ({error}). Try again {when}, or get the files from "
                     "meteo.data.gouv.fr."
                 ) from error
-        time.sleep(_FIRST_PAUSE * 2**failures)
+        time.sleep(max(asked, min(_FIRST_PAUSE * 2**failures, _LONGEST_PAUSE)))
         failures += 1
+
+
+def _asked_pause(response: requests.Response | None) -> float:
+    """The seconds that Retry-After gives, as a number or as a date; 0 without it."""
+    text = "" if response is None else response.headers.get("Retry-After", "").strip()
+    date = parsedate_tz(text)
+    return float(text) if text.isdecimal() else max(mktime_tz(date) - time.time(), 0) if date else 0
 
 
 def _page(session: requests.Session, url: str, timeout: float) -> Any:
@@ -195,8 +228,7 @@ def _list_files(get_page: Callable[[str], Any], server: str) -> list[_File]:
 
 def _download(session: requests.Session, url: str, target: Path, timeout: float) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
-        partial_file = Path(scratch) / target.name
+    with atomic(target) as partial_file:
         with session.get(url, timeout=timeout, stream=True) as response, partial_file.open("wb") as file:
             response.raise_for_status()
             # Some hosts declare the file's own compression as that of the transfer, which requests undoes.
@@ -210,20 +242,21 @@ def _download(session: requests.Session, url: str, target: Path, timeout: float)
                 raise EOFError("the file is empty")
             while content.read(1 << 20):
                 pass
-        partial_file.replace(target)
 
 
 def _remembered(folder: Path) -> dict[str, list[_File]]:
     """The files that were listed at the last download, and the versions that the cache holds."""
     try:
         saved = json.loads((folder / _LIST_NAME).read_text())
-        return {key: [_File(*fields) for fields in saved[key]] for key in ("listed", "held")}
-    except (OSError, ValueError, KeyError, TypeError):
+        # Only a name that matches the pattern is used, so none can lead out of the cache.
+        return {
+            key: [_File(*fields) for fields in saved[key] if _FILE_NAME.fullmatch(fields[0])]
+            for key in ("listed", "held")
+        }
+    except (OSError, ValueError, LookupError, TypeError):
         return {}
 
 
 def _remember(folder: Path, files: dict[str, list[_File]]) -> None:
-    with TemporaryDirectory(dir=folder, prefix=".") as scratch:
-        draft = Path(scratch) / _LIST_NAME
+    with atomic(folder / _LIST_NAME) as draft:
         draft.write_text(json.dumps({key: list(map(astuple, group)) for key, group in files.items()}))
-        draft.replace(folder / _LIST_NAME)

@@ -1,14 +1,19 @@
 """A file's sheets, by the reader that its first bytes call for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 
-from xextang.core.errors import InputError
+from xextang.core.errors import InputError, warn
+from xextang.core.text import listing
 from xextang.readers.delimited import read_delimited
 from xextang.readers.header import Wanted
-from xextang.readers.sheet import Sheet
-from xextang.readers.sources import open_bytes, refuse_size, text_blocks
-from xextang.readers.typed import SheetNames, read_parquet, read_workbook
+from xextang.readers.sheet import NoRows, Sheet
+from xextang.readers.sources import open_bytes, text_blocks
+from xextang.readers.typed import read_parquet
+from xextang.readers.workbook import SheetNames, read_workbook
+
+T = TypeVar("T")
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or protected Excel file. Save it as .xlsx or CSV",
@@ -33,14 +38,25 @@ def read_sheets(
         if start in _OTHER_FORMATS:
             raise InputError(f"{path} is {_OTHER_FORMATS[start]}.")
         if start in (b"PAR1", b"PK\x03\x04"):
-            content = bytearray()
-            while chunk := stream.read(1 << 24):
-                content += chunk
-                refuse_size(path, len(content))
+            content = b"".join(iter(lambda: stream.read(1 << 24), b""))
             if start == b"PAR1":
-                sheets = [read_parquet(bytes(content), path)]
+                sheets = [read_parquet(content, path)]
             else:
-                sheets = read_workbook(bytes(content), path, wanted, sheet)
+                sheets = read_workbook(content, path, wanted, sheet)
         else:
             sheets = [read_delimited(text_blocks(stream, path, encoding), path, wanted, keep)]
     return [found.without_clutter() for found in sheets]
+
+
+def with_rows(files: Sequence[Path], read: Callable[[Path], T]) -> Iterator[tuple[Path, T]]:
+    """Each file with what is read from it. One that has only a header is passed over, unless all do."""
+    empty = []
+    for path in files:
+        try:
+            yield path, read(path)
+        except NoRows:
+            empty.append(path)
+            if len(empty) == len(files):
+                raise
+    if empty:
+        warn(f"{listing(empty)} has a header but no rows of data, and is left out.")

@@ -1,20 +1,24 @@
-"""NOAA's GHCN-Daily files (.dly), and its list of stations."""
+"""NOAA's GHCN-Daily."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing
+from xextang.metadata.conventions import METRES_PER_SECOND
 from xextang.readers.agency import Element, bearings, find_element, to_dataset
+from xextang.readers.formats import with_rows
+from xextang.readers.ghcnd_files import read_days, station_list
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
 from xextang.readers.records import Records, categorical
-from xextang.readers.sources import Paths, find_files, open_bytes, text_blocks
+from xextang.readers.sources import Paths, find_files
+from xextang.readers.vocabulary import Units, parse_units
 
 _ELEMENTS = {
     element.code: element
@@ -30,70 +34,98 @@ _ELEMENTS = {
     )
 }
 _GUSTS = ("WSF5", "WSFG")
-_LINE = re.compile(r"(\S{11})(\d{4})(0[1-9]|1[0-2])(\S{4})")
-_STATION_LINE = re.compile(r"[A-Z]{2}\S{9} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} ")
-# A line has 21 characters of heading, then a value of 5 and 3 flags for each of 31 days.
-_HEAD, _WIDTH, _QUALITY = 21, 8, 6
-_MISSING = -9999
+# A total of rain over several days, and the number of those days.
+_TOTAL, _DAYS = "MDPR", "DAPR"
+_KEYS = ["file", "station", "time"]
 
 
 def read_ghcnd(
-    paths: Paths, stations: StationTable | None = None, element: str | Sequence[str] | None = None
+    paths: Paths,
+    stations: StationTable | None = None,
+    element: str | Sequence[str] | None = None,
+    *,
+    units: str | None = None,
+    keep_presumed: bool = False,
 ) -> xr.Dataset:
-    """Read GHCN-Daily's ``.dly`` files, as published.
+    """Read GHCN-Daily's files, as published: ``.dly``, or CSV with a row or a column for each element.
 
     Parameters
     ----------
     paths : path, pattern or list of them
-        The stations' files.
+        Files by station or by year.
     stations : path or DataFrame, optional
         NOAA's ``ghcnd-stations.txt``, or any table of positions.
     element : str or list of str, optional
         ``WSF5``, ``WSFG``, ``WSFI``, ``WSF1``, ``WSF2``, ``WSFM``, ``AWND`` or ``PRCP``. By default a station
         gives ``WSF5`` if it has it, else ``WSFG``. A list joins records: each day gives the first element
         that it has, although the instruments and averaging times differ.
+    units : str, optional
+        The file's units, for an order from Climate Data Online: ``"m/s"``, ``"mph"``, ``"mm"`` or ``"in"``.
+        Other files are in tenths of m/s and of mm.
+    keep_presumed : bool
+        Whether to count days flagged "missing, presumed zero" as dry. By default they are missing.
 
     Returns
     -------
     xarray.Dataset
-        With dims (time, station): ``speed`` in m/s and ``direction``, or ``rain`` in mm; ``element`` tells
-        what each station gave. Values that failed one of NOAA's quality checks are missing, with a warning.
+        With dims (time, station): ``speed`` in m/s and ``direction``, or ``rain`` in mm. ``element`` tells
+        what each station gave and, for a list of elements, ``instrument`` what each day gave. Values that
+        failed one of NOAA's quality checks are missing, with a warning. A total of rain over several days
+        gives its daily mean, which the wettest of them reached, to the last day.
     """
     codes = [element] if isinstance(element, str) else list(element or _GUSTS)
     elements = [find_element(_ELEMENTS, code, "GHCN-Daily") for code in codes]
     if len({found.name for found in elements}) > 1:
-        raise InputError(f"element={element!r} mixes wind and rain. Read them apart.")
+        raise InputError(Argument("element", element), " mixes wind and rain. Read them apart.")
+    is_rain = elements[0].name == "rain"
+    wanted = {code for found in elements for code in (found.code, found.direction) if code}
+    read = partial(
+        read_days, codes=wanted | ({_TOTAL, _DAYS} if is_rain else set()), units=_units(units, is_rain)
+    )
+    files, tables, listed = list[Path](), [], set[str]()
+    for path, (table, ids) in with_rows(find_files(paths), read):
+        tables.append(table.assign(file=len(files)))
+        files.append(path)
+        listed.update(ids)
+    rows = _checked(pd.concat(tables, ignore_index=True), files, keep_presumed)
+    days = _by_day(rows, elements, is_joined=bool(element))
+    if is_rain:
+        days = _with_totals(days, rows, files)
 
-    parts, used, lacking, flagged = [], {}, [], []
-    for path in find_files(paths):
-        for station, lines in _lines_by_station(path, elements).items():
-            tables = [(found, _days(lines, found, path)) for found in elements if found.code in lines]
-            tables = [(found, days) for found, days in tables if days["value"].notna().any()]
-            tables = tables if element else tables[:1]
-            if not tables:
-                lacking.append(station)
-                continue
-            used[station] = " ".join(found.code for found, _ in tables)
-            for _, days in tables:
-                flagged += [f"{path}, line {line}" for line in days["line"][days["flagged"]]]
-            parts.append(_records(station, [days for _, days in tables], elements[0], path))
-    problem = f"Station {listing(lacking)} has no {' or '.join(found.code for found in elements)}"
-    if not parts:
-        raise InputError(f"{problem}. Give element= one of {listing(_ELEMENTS, 20)}.")
-    if lacking:
+    problem = f"Station {listing(sorted(listed - set(days['station'].unique())))} has no {' or '.join(codes)}"
+    if days.empty:
+        raise InputError(f"{problem}. Give ", Argument("element"), f" one of {listing(_ELEMENTS, 20)}.")
+    if days["station"].nunique() < len(listed):
         warn(f"{problem}, and is left out.")
-    if flagged:
-        warn(f"{len(flagged)} values failed NOAA's quality checks, first at {flagged[0]}. They are missing.")
 
-    dataset = to_dataset(parts, "NOAA NCEI, GHCN-Daily")
-    given = [found for found in elements if any(found.code in text for text in used.values())]
-    for name, attrs in _joined(given).attrs().items():
+    is_mixed = bool(element) and len(elements) > 1
+    parts = [_records(part, elements[0], files[file], is_mixed) for file, part in days.groupby("file")]
+    dataset = to_dataset(
+        parts, "NOAA NCEI, GHCN-Daily", "Public domain in the USA; other countries' data may have terms"
+    )
+    gave = set(
+        days.loc[days["value"].notna(), ["station", "element"]]
+        .drop_duplicates()
+        .itertuples(index=False, name=None)
+    )
+    ids = dataset["station"].values.tolist()
+    used = [" ".join(found.code for found in elements if (id_, found.code) in gave) for id_ in ids]
+    for name, attrs in _joined([e for e in elements if e.code in " ".join(used)]).attrs().items():
         dataset[name].attrs = attrs
-    dataset = dataset.assign_coords(element=("station", [used[id_] for id_ in dataset["station"].values]))
+    dataset = dataset.assign_coords(element=("station", used))
     if stations is None:
         return dataset
-    listed = None if isinstance(stations, pd.DataFrame) else _station_list(stations, set(used))
-    return with_stations(dataset, read_stations(station_sheets(stations if listed is None else listed)))
+    table = None if isinstance(stations, pd.DataFrame) else station_list(stations, set(ids))
+    return with_stations(dataset, read_stations(station_sheets(stations if table is None else table)))
+
+
+def _units(text: str | None, is_rain: bool) -> Units | None:
+    units = None if text is None else parse_units(str(text))
+    if text is not None and (
+        not units or units.name not in (("mm", "cm", "in") if is_rain else METRES_PER_SECOND)
+    ):
+        raise InputError(Argument("units", text), f" are not those of {'rain' if is_rain else 'a wind'}.")
+    return units
 
 
 def _joined(elements: list[Element]) -> Element:
@@ -105,80 +137,82 @@ def _joined(elements: list[Element]) -> Element:
     )
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    with open_bytes(path) as stream:
-        lines = (line for block in text_blocks(stream, path) for line in block[:-1].split("\n"))
-        yield from ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+def _first(rows: pd.DataFrame, files: list[Path]) -> str:
+    return f"{files[rows['file'].iloc[0]]}, line {rows['line'].iloc[0]}"
 
 
-def _lines_by_station(path: Path, elements: list[Element]) -> dict[str, dict[str, list[tuple[int, str]]]]:
-    """The numbered lines that hold these elements, by station and code."""
-    codes = {code for found in elements for code in (found.code, found.direction)}
-    stations: dict[str, dict[str, list[tuple[int, str]]]] = {}
-    for number, line in _lines(path):
-        head = _LINE.match(line)
-        # Editors strip the last day's blank flags.
-        if not head or not 0 <= _HEAD + 31 * _WIDTH - len(line.rstrip()) <= 3:
-            raise InputError(
-                f"{path}, line {number} is not a whole line of a GHCN-Daily .dly file. Get the file again, "
-                "or read a CSV file with read_table."
-            )
-        by_code = stations.setdefault(head[1], {})
-        if head[4] in codes:
-            by_code.setdefault(head[4], []).append((number, line))
-    if not stations:
-        raise InputError(f"{path} is empty. Get the file again.")
-    return stations
+def _checked(rows: pd.DataFrame, files: list[Path], keep_presumed: bool) -> pd.DataFrame:
+    """The rows with gaps for the values that were not observed, or are wrong."""
+    rows = rows.astype({"station": "category", "element": "category"})
+    if len(repeats := rows[rows.duplicated([*_KEYS, "element"])]):
+        raise InputError(f"{_first(repeats, files)} repeats a day or a month. Remove one of the two lines.")
+    known = rows["value"].notna()
+    failed, presumed = rows["failed"] & known, rows["presumed"] & known & (not keep_presumed)
+    if failed.any():
+        first = _first(rows[failed], files)
+        warn(f"{failed.sum()} values failed NOAA's quality checks, first at {first}. They are missing.")
+    if presumed.any():
+        warn(
+            f"{presumed.sum()} days were not observed but presumed dry, "
+            f"first at {_first(rows[presumed], files)}. "
+            "They are missing; ",
+            Argument("keep_presumed", True),
+            " counts them as dry.",
+        )
+    return rows.assign(value=rows["value"].mask(failed | presumed))
 
 
-def _daily(lines: list[tuple[int, str]], path: Path) -> pd.DataFrame:
-    """The value, its quality flag and its line, for each day of these months."""
-    rows = []
-    for number, line in lines:
-        cells = [line[start : start + _WIDTH] for start in range(_HEAD, _HEAD + 31 * _WIDTH, _WIDTH)]
-        try:
-            rows += [(int(cell[:5]), bool(cell[_QUALITY : _QUALITY + 1].strip()), number) for cell in cells]
-        except ValueError:
-            raise InputError(f"{path}, line {number} has a value that is no number. Get it again.") from None
-    months = np.array([f"{line[11:15]}-{line[15:17]}" for _, line in lines], "datetime64[M]").repeat(31)
-    dates = months.astype("datetime64[D]") + np.tile(np.arange(31), len(lines)).astype("timedelta64[D]")
-    days = pd.DataFrame(rows, dates.astype("datetime64[us]"), ["value", "flagged", "line"])
-    days = days[dates.astype("datetime64[M]") == months]
-    if days.index.has_duplicates:
-        line = days["line"][days.index.duplicated()].iloc[0]
-        raise InputError(f"{path}, line {line} repeats a month. Remove one of the two lines.")
-    return days.assign(value=days["value"].where((days["value"] != _MISSING) & ~days["flagged"]))
+def _by_day(rows: pd.DataFrame, elements: list[Element], is_joined: bool) -> pd.DataFrame:
+    """A row for each station and day, with the first element that has a value, and its direction."""
+    tables, served = [], set[str]()
+    for element in elements:
+        days = rows[rows["element"] == element.code]
+        measuring = set(days["station"][days["value"].notna()].unique()) - served
+        served |= set() if is_joined else measuring
+        directions = rows.loc[rows["element"] == element.direction, [*_KEYS, "value"]]
+        directions = directions.rename(columns={"value": "direction"})
+        tables.append(days[days["station"].isin(measuring)].merge(directions, "left", _KEYS))
+    days = pd.concat(tables, ignore_index=True)
+    return days.sort_values("value", key=pd.isna, kind="stable").drop_duplicates(_KEYS)
 
 
-def _days(lines: dict[str, list[tuple[int, str]]], element: Element, path: Path) -> pd.DataFrame:
-    days = _daily(lines[element.code], path)
-    has_direction = element.direction in lines
-    return days.assign(
-        direction=_daily(lines[element.direction or ""], path)["value"] if has_direction else np.nan
+def _with_totals(days: pd.DataFrame, rows: pd.DataFrame, files: list[Path]) -> pd.DataFrame:
+    """Some day of a total had at least its mean. Without it, a year's maximum could be far too low."""
+    totals = rows[
+        (rows["element"] == _TOTAL) & rows["value"].notna() & rows["station"].isin(days["station"].unique())
+    ]
+    if totals.empty:
+        return days
+    lengths = rows.loc[(rows["element"] == _DAYS) & (rows["value"] >= 1), [*_KEYS, "value"]]
+    totals = totals.merge(lengths.rename(columns={"value": "days"}), "left", _KEYS)
+    highest = days.groupby(["station", days["time"].dt.year], observed=True)["value"].max()
+    years = pd.MultiIndex.from_arrays([totals["station"], totals["time"].dt.year])
+    if len(large := totals[totals["value"].to_numpy() > highest.reindex(years).fillna(0).to_numpy()]):
+        warn(
+            f"{len(large)} totals of rain over several days ({_TOTAL}) exceed every single day of their "
+            "year, "
+            f"first at {_first(large, files)}. Each gives its daily mean to its last day, "
+            "where the number of "
+            "days is known, so those years' maxima may be too low."
+        )
+    means = totals.assign(value=(totals["value"] / totals["days"]).round(1), element="PRCP").drop(
+        columns="days"
     )
+    both = pd.concat([days, means.dropna(subset="value")], ignore_index=True)
+    return both.sort_values("value", ascending=False, kind="stable").drop_duplicates(_KEYS)
 
 
-def _records(station: str, tables: list[pd.DataFrame], element: Element, path: Path) -> Records:
-    days = pd.concat(tables).sort_values("value", key=pd.isna, kind="stable")
-    days = days[~days.index.duplicated()]
-    values = {"time": days.index.to_numpy(), element.name: days["value"].to_numpy(float) / 10}
+def _records(days: pd.DataFrame, element: Element, path: Path, is_mixed: bool) -> Records:
+    def texts(column: pd.Series) -> pd.Categorical:
+        codes, distinct = pd.factorize(column)
+        return categorical([*distinct, None], codes)
+
+    values = {"time": days["time"].to_numpy(), element.name: days["value"].to_numpy(float)}
     if element.direction:
         values["direction"] = bearings(days["direction"].to_numpy(float), values["speed"])
-    ids = categorical([station], np.zeros(len(days), np.int32))
-    return Records(ids, values, [(str(path), days["line"].to_numpy(np.int32))])
-
-
-def _station_list(path: Paths, wanted: set[str]) -> pd.DataFrame | None:
-    """These stations' rows of ghcnd-stations.txt, or None if the file is another kind of table."""
-    file = find_files(path)[0]
-    with open_bytes(file) as stream:
-        if not _STATION_LINE.match(stream.peek(80)[:80].decode("latin-1")):
-            return None
-    rows = [
-        (line[:11], line[12:20], line[21:30], line[31:37].replace("-999.9", ""), line[41:71])
-        for _, line in _lines(file)
-        if line[:11] in wanted
-    ]
-    if not rows:
-        raise InputError(f"{file} lacks station {listing(wanted)}. Get the latest list of stations.")
-    return pd.DataFrame(rows, columns=["station", "lat", "lon", "alt (m)", "name"])
+    if is_mixed:
+        values["instrument"] = texts(days["element"].where(days["value"].notna()))
+    for name in days.columns.intersection(["name", "lon", "lat", "alt"]):
+        values[name] = texts(days[name]) if name == "name" else days[name].to_numpy(float)
+    lines = days["line"].to_numpy(np.int32)
+    return Records(texts(days["station"]), values, [(str(path), lines)], {"alt": {"units": "m"}})

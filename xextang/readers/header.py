@@ -6,10 +6,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from xextang.core.text import simplify
-from xextang.readers.vocabulary import parse_heading, parse_units
+from xextang.readers.vocabulary import TIME_ROLES, parse_heading, parse_units
 
 SAMPLE_ROWS = 400
+_MOST_ROWS_BELOW = 4
 _DATA = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/TZeE+-]*")
+_DATE = re.compile(r"(18|19|20)\d\d-?[01]\d-?[0-3]\d([ T].*)?")
 _FORMAT_HINT = re.compile(r"(?i)[(\[].*[)\]]|[ymdhaj/:. -]+|utc|#?yr|mo|dy")
 
 
@@ -69,11 +71,56 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted) -> Header | None:
         score = (is_wanted, len(roles) + chosen, _width(names) == usual)
         if best is None or score > best.score:
             best = Header(index, index + 1, names, [], score)
+    if not (best and best.is_wanted) and rows and _width(rows[0]) > 1 and _starts_with_dates(rows):
+        return _numbered(Header(0, 0, list(rows[0]), [], (False, 0, True)))
     if best is None:
         return None
-    below = [cell.strip() for cell in rows[best.data_row]] if best.data_row < len(rows) else []
-    if not _has_data(below) and any(parse_units(cell) or _FORMAT_HINT.fullmatch(cell) for cell in below):
-        is_data = any(re.search(r"\d{4}", cell) for cell in below)
-        if not is_data:
-            return Header(best.row, best.data_row + 1, best.names, below, best.score)
-    return best
+    return _numbered(best) if _is_a_row_of_data(best, rows) else _with_rows_below(best, rows)
+
+
+def _starts_with_dates(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the very first row has a date where the next has one, so that it is no header."""
+    return any(all(_DATE.fullmatch(cell.strip()) for cell in cells) for cells in zip(*rows[:2], strict=False))
+
+
+def _is_a_row_of_data(header: Header, rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the file has no header: its first row is of numbers, in the same columns as the next."""
+    numeric = [
+        [bool(_DATA.fullmatch(cell.strip())) for cell in row] for row in rows[header.row : header.row + 2]
+    ]
+    years = sum(bool(re.fullmatch(r"[12]\d{3}", name)) for name in header.names)
+    is_by_year = years >= max(2, sum(numeric[0]))
+    return (
+        not header.score[1] and sum(numeric[0]) > 1 and numeric[0][:2] == numeric[-1][:2] and not is_by_year
+    )
+
+
+def _numbered(header: Header) -> Header:
+    names = [f"column_{index + 1}" for index in range(len(header.names))]
+    return Header(header.row, header.row, names, [], header.score)
+
+
+def _with_rows_below(header: Header, rows: Sequence[Sequence[str]]) -> Header:
+    """The header with the units under it, and with the labels that tell its repeated headings apart."""
+    times = [index for index, name in enumerate(header.names) if parse_heading(name).role in TIME_ROLES]
+    below: list[list[str]] = []
+    for row in rows[header.data_row : header.data_row + _MOST_ROWS_BELOW]:
+        cells = [cell.strip() for cell in (*row, *[""] * len(header.names))][: len(header.names)]
+        has_hints = not below and any(parse_units(cell) or _FORMAT_HINT.fullmatch(cell) for cell in cells)
+        is_undated = bool(times) and not any(re.search(r"\d\d", cells[index]) for index in times)
+        if (
+            _has_data(cells)
+            or any(re.search(r"\d{4}", cell) for cell in cells)
+            or not (has_hints or is_undated)
+        ):
+            break
+        below.append(cells)
+    if not below:
+        return header
+    names, units, repeats = [], [], Counter(header.names)
+    for name, *cells in zip(header.names, *below, strict=True):
+        stated = next((cell for cell in cells if parse_units(cell)), "")
+        labels = [cell for cell in cells if cell and cell != stated] if repeats[name] > 1 else []
+        names.append(" ".join([name, *labels]).strip())
+        units.append(stated or ("" if labels else cells[0]))
+    return Header(header.row, header.data_row + len(below), names, units, header.score)

@@ -6,17 +6,26 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing
 from xextang.readers.preamble import station_facts
 from xextang.readers.records import Records, categorical, join
 from xextang.readers.roles import Roles
-from xextang.readers.sheet import Sheet, matches
+from xextang.readers.sheet import TOTALS, Sheet, matches
+from xextang.readers.time_roles import DATE_PATTERN
 from xextang.readers.times import MONTH_START, read_times
-from xextang.readers.variables import ColumnReader, station_id
-from xextang.readers.vocabulary import POSITION_ROLES, TIME_ROLES, is_measure
+from xextang.readers.variables import ColumnReader, Notes, station_id, tell
+from xextang.readers.vocabulary import (
+    POSITION_ROLES,
+    TIME_ROLES,
+    is_measure,
+    is_rain,
+    is_remark,
+    station_and_role,
+)
 
 _RESERVED = (*TIME_ROLES, "station", "clock")
+_TAKEN = ("year", "date", "time", "station", "clock", "period_start", MONTH_START)
 
 
 def to_records(
@@ -28,9 +37,14 @@ def to_records(
         years = [p for p in roles.others() if re.fullmatch(r"[12]\d{3}(\.0)?", sheet.names[p])]
         if years and "station" in roles.index:
             return _column_per_year(reader, years, variable or "speed")
+        dated = (sheet.label(p) for p in roles.others() if sheet.holds(p, DATE_PATTERN))
         raise InputError(
             f"{sheet.source} has no column with a usual name for the year or the date, among "
-            f"{listing(sheet.names, 30)}. Name it, as in columns={{'date': ...}} or columns={{'year': ...}}."
+            f"{listing(sheet.names, 30)}. Name it, as in ",
+            Argument("columns", {"date": next(iter(dated), "HEADING")}),
+            " or ",
+            Argument("columns", {"year": "HEADING"}),
+            ".",
         )
     if layout == "wide" or (layout is None and _is_wide(sheet, roles, known_ids, variable)):
         return _column_per_station(reader, variable or "speed")
@@ -39,7 +53,9 @@ def to_records(
     if records.values.keys() <= {*POSITION_ROLES, "name"}:
         raise InputError(
             f"{sheet.source} has no column of values among {listing(sheet.names, 30)}. Give the table of "
-            "observations; one of positions goes in stations=."
+            "observations; one of positions goes in ",
+            Argument("stations"),
+            ".",
         )
     records.values |= read_times(reader)
     return records
@@ -64,24 +80,40 @@ def _row_per_observation(reader: ColumnReader, label: str) -> Records:
     return records
 
 
-def read_variables(reader: ColumnReader, station: pd.Categorical, skip: Collection[int] = ()) -> Records:
+def variable_names(sheet: Sheet, roles: Roles, skip: Collection[int] = ()) -> dict[str, int]:
     """Every column but the station and the time, under its role's name or else its own."""
-    sheet, roles = reader.sheet, reader.roles
     named = {name: index for name, index in roles.index.items() if name not in _RESERVED}
-    for index in roles.others():
+    for index in (*roles.others(), *roles.inferred):
         heading = roles.headings[index]
         if index in skip or (not heading.text and _is_padding(sheet, index)):
             continue
         # netCDF takes no slash in a name.
         name = base = heading.name.replace("/", "_") or f"column_{index + 1}"
+        # A column that was denied its role must not get it back through its name.
+        taken = _TAKEN if heading.role else (*_TAKEN, "lon", "lat", "alt", "name", "speed", "direction")
         repeat = 1
-        while name in named or name in ("year", "date", "time", "station", "clock", MONTH_START):
+        while name in named or name in taken:
             repeat += 1
             name = f"{base}_{repeat}"
         named[name] = index
+    return named
+
+
+def read_variables(reader: ColumnReader, station: pd.Categorical, skip: Collection[int] = ()) -> Records:
+    """The values of the columns that `variable_names` names."""
+    sheet, roles = reader.sheet, reader.roles
     records = Records(station, {}, [(sheet.source, sheet.lines)])
-    for name, index in sorted(named.items(), key=lambda item: item[1]):
-        records.values[name], records.attrs[name] = reader.variable(index, name)
+    notes: Notes = []
+    first_names: dict[int, str] = {}
+    for name, index in sorted(variable_names(sheet, roles, skip).items(), key=lambda item: item[1]):
+        if index in roles.inferred and (role := first_names.setdefault(index, name)) != name:
+            records.values[name], records.attrs[name] = records.values[role], dict(records.attrs[role])
+            continue
+        is_main = name in roles.index or is_rain(name)
+        records.values[name], records.attrs[name] = reader.variable(
+            index, name, notes=None if is_main else notes
+        )
+    tell(notes)
     return records
 
 
@@ -101,29 +133,21 @@ def _value_columns(sheet: Sheet, roles: Roles) -> list[int]:
     return [
         index
         for index, name in enumerate(sheet.names)
-        if index not in times and (name or not _is_padding(sheet, index))
+        if index not in times and index not in roles.unread and (name or not _is_padding(sheet, index))
     ]
-
-
-def _station_and_role(text: str) -> tuple[str, str] | None:
-    """The parts of a heading such as "Brest_speed" or "direction Brest"."""
-    for pattern in (r"(?P<id>.+?)[\s_.:-]+(?P<role>{})", r"(?P<role>{})[\s_.:-]+(?P<id>.+)"):
-        match = re.fullmatch(pattern.format("(wind[ _])?(speed|gust|direction|dir)"), text, re.IGNORECASE)
-        if match:
-            return match["id"], "direction" if "dir" in match["role"].lower() else "speed"
-    return None
 
 
 def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: str | None) -> bool:
     if "station" in roles.index:
         return False
     headings = [roles.headings[index] for index in _value_columns(sheet, roles)]
+    headings = [heading for heading in headings if not is_remark(heading.name)]
     if any(station_id(heading.name) in known_ids for heading in headings):
         return True
     if (
         roles.index.keys() <= set(TIME_ROLES)
         and len(headings) > 2
-        and all(_station_and_role(h.name) for h in headings)
+        and all(station_and_role(h.name) for h in headings)
     ):
         return True
     if roles.index.keys() - {*TIME_ROLES, *"xyuv"} or any(is_measure(heading.name) for heading in headings):
@@ -132,28 +156,56 @@ def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: s
         _refuse_unlike_columns(sheet, roles)
         warn(
             f"{sheet.source} has no station column, so {listing(h.name for h in headings)} are taken as "
-            "stations. Pass layout='wide' to confirm, or layout='long' if they are one station's variables."
+            "stations. Pass ",
+            Argument("layout", "wide"),
+            " to confirm, or ",
+            Argument("layout", "long"),
+            " if they are one station's variables.",
         )
     return len(headings) > 1 or variable is not None
 
 
 def _refuse_unlike_columns(sheet: Sheet, roles: Roles) -> None:
     """Stations hold numbers in one unit, so a table with any other column is not taken to be wide."""
-    columns = _value_columns(sheet, roles)
+    columns = [index for index in _value_columns(sheet, roles) if not is_remark(sheet.names[index])]
     units = {roles.headings[index].units for index in columns} - {None}
     texts = [sheet.columns[index].texts for index in columns]
     if len(units) > 1 or any(matches(t, r"\pL{4}").any() and not matches(t, r"^-?\d").any() for t in texts):
         raise InputError(
             f"{sheet.source} has no column with a usual name for the station or the magnitude, among "
-            f"{listing(sheet.names, 30)}. Name them, as in columns={{'station': ..., 'speed': ...}}, or pass "
-            "layout='long' for one station's variables, or layout='wide' for a column per station."
+            f"{listing(sheet.names, 30)}. Name them, as in ",
+            Argument("columns", {"station": "HEADING", "speed": "HEADING"}),
+            ", or pass ",
+            Argument("layout", "long"),
+            " for one station's variables, or ",
+            Argument("layout", "wide"),
+            " for a column per station.",
         )
+
+
+def _is_no_station(reader: ColumnReader, index: int) -> bool:
+    """Whether a column of a wide table holds remarks, flags or totals."""
+    sheet, name = reader.sheet, reader.sheet.names[index]
+    if is_remark(name) and not re.search(r"(?i)(^|[\W_])q(c)?($|[\W_])", name):
+        return True
+    texts = sheet.columns[index].texts.filter(~reader.numbers.gaps(index, reader.missing(index, name)))
+    is_value = matches(texts, r"(?i)^[-+<≤−]? ?[.,]?\d|^([nsewozv]{1,3}|calm.?|t|tr|trace|vrb)$")
+    is_named_wind = station_and_role(name) is not None
+    return bool(re.match(TOTALS, name) or (len(texts) and not is_value.any() and not is_named_wind))
 
 
 def _column_per_station(reader: ColumnReader, variable: str) -> Records:
     sheet, headings = reader.sheet, reader.roles.headings
     columns = _value_columns(sheet, reader.roles)
-    pairs = [_station_and_role(headings[index].name) for index in columns]
+    if remarks := [index for index in columns if _is_no_station(reader, index)]:
+        warn(
+            f"{sheet.source}: {listing(map(sheet.label, remarks))} is no station's values, and is left out. ",
+            Argument("usecols"),
+            " names the columns to read.",
+        )
+    columns = [index for index in columns if index not in remarks]
+    notes: Notes = []
+    pairs = [station_and_role(headings[index].name) for index in columns]
     times = read_times(reader)
     stations: dict[str, Records] = {}
     for index, pair in zip(columns, pairs, strict=True):
@@ -167,18 +219,20 @@ def _column_per_station(reader: ColumnReader, variable: str) -> Records:
                 f"{sheet.source}: column {index + 1} has the heading {text!r}, which is empty or repeated. "
                 "Head each column with its own station's id."
             )
-        records.values[name], records.attrs[name] = reader.variable(index, name, numeric=True)
+        records.values[name], records.attrs[name] = reader.variable(index, name, numeric=True, notes=notes)
+    tell(notes)
     if not stations:
         raise InputError(f"{sheet.source} has nothing but times. Add a column for each station.")
-    return join(list(stations.values()))
+    return join(list(stations.values()), [variable])
 
 
 def _column_per_year(reader: ColumnReader, years: list[int], variable: str) -> Records:
     common = read_variables(reader, reader.stations(), skip=years)
-    parts = []
+    parts, notes = [], Notes()
     for index in years:
-        values, attrs = reader.variable(index, variable, numeric=True)
+        values, attrs = reader.variable(index, variable, numeric=True, notes=notes)
         year = np.full(len(values), float(reader.sheet.names[index]))
         columns = common.values | {variable: values, "year": year}
         parts.append(Records(common.station, columns, common.sources, common.attrs | {variable: attrs}))
-    return join(parts)
+    tell(notes)
+    return join(parts, [variable])

@@ -10,19 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError
-from xextang.readers.sheet import Mask, Sheet, matches
+from xextang.core.errors import Argument, InputError
+from xextang.readers.sheet import GAP_PATTERN, Mask, Sheet, matches
 from xextang.readers.vocabulary import Units, parse_units
 
-_GAP_WORDS = """na n/a n.a. n.a nan nat null none nil missing <na> nd n/d n.d. n.d s/d mq m mm x
-    inconnu manquant k.a. nodata"""
-_GAP = (
-    r"(?i)^([-–—.?*/_\\]*|no data|sin datos?|#(n/a|nv|n/d|value!|valeur!|div/0!|ref!|num!|name\?|null!)|"
-    + "|".join(map(re.escape, _GAP_WORDS.split()))
-    + ")$"
-)
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WITH_UNITS = r"^([-+]?[\d.,]*\d) ?([^\d\s.,:-]\D*(-1)?)$"
+Missing = Collection[str | float]
+
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -68,18 +63,19 @@ class NumberReader:
 
     sheet: Sheet
     decimal: str | None = None
-    missing: Collection[str | float] = ()
 
-    def gaps(self, index: int) -> Mask:
+    def gaps(self, index: int, missing: Missing = ()) -> Mask:
         """Which of a column's texts stand for a missing value."""
         texts = self.sheet.columns[index].texts
-        given = pa.array([str(code).strip() for code in self.missing], pa.string())
-        return matches(texts, _GAP) | pc.is_in(texts, given).to_numpy(zero_copy_only=False)
+        given = pa.array([str(code).strip() for code in missing], pa.string())
+        return matches(texts, GAP_PATTERN) | pc.is_in(texts, given).to_numpy(zero_copy_only=False)
 
-    def read(self, index: int, *, small: bool = False, degrees: bool = False) -> Numbers:
+    def read(
+        self, index: int, missing: Missing = (), *, small: bool = False, degrees: bool = False
+    ) -> Numbers:
         """`small` values are never guessed to be thousands, and `degrees` cannot be."""
-        numbers = self._plain(index, degrees) or self._written(index, small, degrees)
-        codes = [float(code) for code in self.missing if re.match(_NUMBER, str(code))]
+        numbers = self._plain(index, degrees) or self._written(index, missing, small, degrees)
+        codes = [float(code) for code in missing if re.match(_NUMBER, str(code))]
         numbers.values[np.isin(numbers.values, codes)] = np.nan
         return numbers
 
@@ -94,9 +90,9 @@ class NumberReader:
         if not (degrees or _marks_shown(start)) and matches(texts, _either(".")).any():
             return None
         array = values.to_numpy(zero_copy_only=False, writable=True)
-        return Numbers(array, np.isinf(array))
+        return None if np.isinf(array).any() else Numbers(array, np.zeros(len(array), bool))
 
-    def _written(self, index: int, small: bool, degrees: bool) -> Numbers:
+    def _written(self, index: int, missing: Missing, small: bool, degrees: bool) -> Numbers:
         texts = pc.utf8_normalize(pc.replace_substring(self.sheet.columns[index].texts, "º", "°"), "NFKC")
         texts = pc.replace_substring_regex(texts, "^[−–]", "-")
         spaced = matches(texts, _grouped(" '’") + r"([.,]\d+)?$")
@@ -109,7 +105,7 @@ class NumberReader:
                 grouping = grouping | doubtful
             texts = pc.if_else(grouping, pc.replace_substring(texts, mark, ""), texts)
         texts = pc.replace_substring(texts, ",", ".")
-        gaps = self.gaps(index)
+        gaps = self.gaps(index, missing)
         readable = matches(texts, _NUMBER) & ~gaps
         values = pc.if_else(readable, texts, None).cast(pa.float64())
         array = values.to_numpy(zero_copy_only=False, writable=True)
@@ -132,7 +128,11 @@ class NumberReader:
             return False
         raise InputError(
             f"{self.sheet.quote(index, doubtful)}, where {mark!r} could mark decimals or thousands. "
-            "Say which is the decimal mark, with decimal=',' or decimal='.'."
+            "Say which is the decimal mark, with ",
+            Argument("decimal", ","),
+            " or ",
+            Argument("decimal", "."),
+            ".",
         )
 
     @cached_property
@@ -143,20 +143,21 @@ class NumberReader:
     def _has_commas(self) -> bool:
         return any(matches(column.texts[:10_000], _either(",")).any() for column in self.sheet.columns)
 
-    def strict(self, index: int, numbers: Numbers, what: str = "a number") -> NDArray[np.float64]:
-        """The values, provided that every text was read."""
+    def strict(
+        self, index: int, numbers: Numbers, what: str = "a number", name: str | None = None
+    ) -> NDArray[np.float64]:
+        """The values, provided that every text was read. `name` is the column's in the user's arguments."""
         if not numbers.unread.any():
             return numbers.values
-        bounds = numbers.unread & matches(self.sheet.columns[index].texts, r"^[<≤] ?\d")
-        if bounds.any():
-            raise InputError(
-                f"{self.sheet.quote(index, bounds)}, which is a bound and not {what}. List it in missing=. "
-                "Such rows then count as not observed, so lower min_coverage= in block_maxima."
-            )
-        raise InputError(
-            f"{self.sheet.quote(index, numbers.unread)}, which is not {what}. Correct it, or list it in "
-            "missing= if it stands for a missing value."
-        )
+        problem = f"{self.sheet.quote(index, numbers.unread)}, which is not {what}. Correct it"
+        words = self.sheet.columns[index].texts.filter(numbers.unread)
+        # A gap in place of a value beyond the instrument's range would hide the very maximum.
+        if name is None or matches(words, r"^[>≥]").any():
+            raise InputError(f"{problem}.")
+        if len(words) > 10 or (len(words) > 1 and np.isnan(numbers.values).all()):
+            raise InputError(f"{problem}, or name another column with ", Argument("columns"), ".")
+        remedy = Argument("missing", {name: words.to_pylist()})
+        raise InputError(f"{problem}, or pass ", remedy, " if it stands for a missing value.")
 
 
 def _without_units(texts: pa.Array) -> tuple[pa.Array, Units | None]:

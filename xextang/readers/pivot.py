@@ -8,18 +8,23 @@ import pyarrow as pa
 import xarray as xr
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError, warn
+from xextang.core.errors import Argument, InputError, Part, warn
+from xextang.core.text import listing
 from xextang.readers.records import Records, Values
-from xextang.readers.vocabulary import POSITION_ROLES, is_measure
+from xextang.readers.vocabulary import POSITION_ROLES, is_measure, is_rain, is_remark
 
 MAX_VALUES = 300_000_000
 # Past this many values, an array that is over 99% empty is a mistake in the ids or the times.
 MAX_SPARSE_VALUES = 30_000_000
 DUPLICATES = ("error", "first", "last", "max")
-_REMEDY = (
-    "If they are other stations or times, name the column that tells them apart, as in "
-    "columns={'station': ...} or columns={'hour': ...}. If not, remove the duplicate rows, or choose among "
-    "them with duplicates='first', 'last' or 'max'."
+_REMEDY: tuple[Part, ...] = (
+    "If they are other stations or times, name the column that tells them apart, as in ",
+    Argument("columns", {"station": "HEADING"}),
+    " or ",
+    Argument("columns", {"hour": "HEADING"}),
+    ". If not, remove the duplicate rows, or choose among them with ",
+    Argument("duplicates", "max"),
+    ", 'first' or 'last'.",
 )
 # About 10 km. Stations are moved by less; more is another place under the same id.
 _LARGEST_MOVE = {"lon": 0.1, "lat": 0.1, "x": 10_000.0, "y": 10_000.0}
@@ -28,13 +33,15 @@ _OBSERVED = ("speed", "direction", "date", "coverage", "u", "v")
 Codes = NDArray[np.intp]
 
 
-def pivot(records: Records, dim: str, duplicates: str = "error", remedy: str = _REMEDY) -> xr.Dataset:
+def pivot(
+    records: Records, dim: str, duplicates: str = "error", remedy: tuple[Part, ...] = _REMEDY
+) -> xr.Dataset:
     """The dataset with dims (dim, station), where `dim` names the value that labels each row.
 
     A column that depends on the station alone, or on the year alone, becomes a coordinate along it.
     """
     if duplicates not in DUPLICATES:
-        raise InputError(f"duplicates={duplicates!r} is not known. Give one of {DUPLICATES}.")
+        raise InputError(Argument("duplicates", duplicates), f" is not known. Give one of {DUPLICATES}.")
     values = dict(records.values)
     step, labels = _ranks(values.pop(dim))
     ids = records.station.categories.to_numpy(str)
@@ -86,8 +93,9 @@ def _refuse_size(shape: tuple[int, int], rows: int, dim: str, variables: int) ->
         raise InputError(
             f"The {rows:,} rows would pivot to {shape[0]:,} {dim}s × {shape[1]:,} stations, or "
             f"{cells * variables:,} values{', nearly all missing' * sparse}; the limit is {limit:,}. "
-            "Check the station and time columns (columns=), or read fewer stations at a time and reduce "
-            "each part with block_maxima."
+            "Check the station and time columns (",
+            Argument("columns"),
+            "), or read fewer stations at a time and reduce each part with block_maxima.",
         )
 
 
@@ -141,9 +149,46 @@ def _latest(records: Records, name: str, station: Codes, step: Codes, ids: NDArr
         f"{records.place(np.arange(len(step))[rows][worst])} and {latest[station[worst]]} elsewhere"
     )
     if shift[worst] > _LARGEST_MOVE.get(name, np.inf):
-        raise InputError(f"{change}. Give each place its own id, or give the positions with stations=.")
+        raise InputError(
+            f"{change}. Give each place its own id, or give the positions with ", Argument("stations"), "."
+        )
     warn(f"{change}. The latest is kept, for each of the {len(set(station[shift > 0]))} that change.")
     return latest
+
+
+def _magnitude(values: dict[str, Values]) -> str:
+    """The variable whose highest value picks among repeated rows."""
+    numeric = [
+        name
+        for name, column in values.items()
+        if not isinstance(column, pd.Categorical)
+        and column.dtype.kind == "f"
+        and name not in ("direction", "coverage", "hour")
+        and not is_remark(name)
+    ]
+    tiers = (
+        [name for name in numeric if fits(name)]
+        for fits in ("speed".__eq__, "rain".__eq__, is_rain, is_measure)
+    )
+    found = next(filter(None, tiers), numeric)
+    if len(found) != 1:
+        raise InputError(
+            Argument("duplicates", "max"),
+            f" needs one magnitude, and the table has {listing(found)}. Read only that, with ",
+            Argument("usecols"),
+            ".",
+        )
+    return found[0]
+
+
+def _clock_change(when: int | pd.Timestamp) -> tuple[Part, ...]:
+    if isinstance(when, int) or when.weekday() != 6 or when.hour not in (1, 2, 3):
+        return ()
+    return (
+        "If the clocks went back that night, give their zone, as in ",
+        Argument("timezone", "Europe/Paris"),
+        ". ",
+    )
 
 
 def _one_row_per_cell(
@@ -153,7 +198,7 @@ def _one_row_per_cell(
     values: dict[str, Values],
     dim: str,
     duplicates: str,
-    remedy: str,
+    remedy: tuple[Part, ...],
 ) -> Any:
     """The rows to use. Files may overlap where they agree; any other repeat needs a rule."""
     numbers = np.arange(len(cell), dtype=np.int32)
@@ -165,12 +210,7 @@ def _one_row_per_cell(
     if duplicates == "first":
         owner[cell[::-1]] = numbers[::-1]
     elif duplicates == "max":
-        measures = [name for name in values if name == "speed"] or [
-            name for name in values if is_measure(name) or len(values) == 1
-        ]
-        if len(measures) != 1 or isinstance(values[measures[0]], pd.Categorical):
-            raise InputError("duplicates='max' needs one magnitude. Name it, as in columns={'speed': ...}.")
-        order = np.argsort(-values[measures[0]], kind="stable")[::-1]
+        order = np.argsort(-values[_magnitude(values)], kind="stable")[::-1]
         owner[cell[order]] = order
     elif duplicates == "error":
         later = owner[cell[earlier]]
@@ -185,6 +225,8 @@ def _one_row_per_cell(
             when = int(label) if dim == "year" else pd.Timestamp(label)
             raise InputError(
                 f"Station {records.station[row]!r} and {dim} {when} are repeated: at {records.place(row)} "
-                f"and at {records.place(other)}. {remedy}"
+                f"and at {records.place(other)}. ",
+                *(_clock_change(when) if remedy is _REMEDY else ()),
+                *remedy,
             )
     return np.flatnonzero(owner[cell] == numbers)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from xextang.core.errors import warn
+from xextang.core.errors import Argument, warn
 from xextang.core.text import simplify
 from xextang.metadata.conventions import METRES
 from xextang.readers.angles import position_degrees
@@ -28,16 +28,24 @@ def legend(sheet: Sheet) -> dict[str, Units]:
 def station_facts(sheet: Sheet) -> dict[str, str | float]:
     """The id, name and position that lines such as "Latitude: 53.4" give. Of several, the last holds."""
     facts: dict[str, str | float] = {}
-    moved = []
+    moved, ranks = [], dict[str, int]()
     for key, text in _pairs(sheet.preamble):
         role, fact = parse_heading(key).role, _fact(key, text.strip())
+        if role == "station" and fact is not None:
+            # Of a site's number and its location, the number is the id.
+            rank, best = parse_heading(key).rank, ranks.get(role)
+            if best is not None and rank > best:
+                continue
+            ranks[role] = rank
         if role and fact is not None:
             moved += [role] if role in POSITION_ROLES and facts.get(role, fact) != fact else []
             facts[role] = fact
     if moved:
         warn(
             f"{sheet.source} gives several values of {', '.join(dict.fromkeys(moved))} above its header. The "
-            "last is kept; stations= gives another position."
+            "last is kept; ",
+            Argument("stations"),
+            " gives another position.",
         )
     return facts
 
@@ -45,15 +53,17 @@ def station_facts(sheet: Sheet) -> dict[str, str | float]:
 def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
     for index, row in enumerate(rows):
         cells = [cell.strip("# ") for cell in row if cell.strip("# ")]
-        if cells[1:2] == ["G"]:
+        if cells[:1] == ["TOA5"]:  # Campbell's loggers
+            yield from zip(["station"], cells[1:], strict=False)
+        elif cells[1:2] == ["G"]:
             yield from _badc_pairs(cells[0], cells[2:])
         elif _is_header(row) and (body := _rows_under(row, rows[index + 1 :])):
             for below in body:
                 yield from zip((cell.strip("# ") for cell in row), below, strict=True)
         elif len(cells) == 2 and ":" not in cells[0].rstrip(":"):
-            yield cells[0], cells[1]
+            yield cells[0].rstrip(":"), cells[1]
         else:
-            yield from re.findall(r"([^\W\d][\w ]*):\s*((?:[^,;]|,(?=\d))+)", ",".join(cells))
+            yield from re.findall(r"([^\W\d][\w ]{0,60})[:=]\s*((?:[^,;]|,(?=\d))+)", ",".join(cells))
 
 
 def _is_header(row: list[str]) -> bool:
@@ -78,7 +88,7 @@ def _fact(key: str, text: str) -> str | float | None:
         return text or None
     if heading.role in ("lon", "lat") and (degrees := position_degrees([text])[0]) is not None:
         return -abs(degrees) if hemisphere_sign(heading) < 0 else degrees
-    if heading.role == "alt" and (height := re.fullmatch(r"(-?\d+(?:\.\d+)?)(.*)", text)):
+    if heading.role == "alt" and (height := re.fullmatch(r"(-?\d+(?:\.\d+)?)(.*)", text.replace(",", "."))):
         units = heading.units or parse_units(height[2].strip() or "m")
         if units and units.name in METRES:
             return float(height[1]) * METRES[units.name]

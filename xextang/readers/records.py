@@ -1,6 +1,6 @@
 """Rows of parsed values, from one file or several."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError, warn
+from xextang.readers.vocabulary import POSITION_ROLES, is_measure
+
+_WINDS = ("speed", "u", "v")
 
 Values = Any  # An array of floats or of dates, or a pandas Categorical of texts.
 
@@ -40,8 +43,11 @@ def categorical(texts: Sequence[str | None], codes: NDArray[np.integer]) -> pd.C
     )
 
 
-def join(parts: Sequence[Records]) -> Records:
-    """The rows of several files. A variable that a file lacks is missing in its rows."""
+def join(parts: Sequence[Records], needed: Collection[str] = ()) -> Records:
+    """The rows of several files. A variable that a file lacks is missing in its rows.
+
+    One whose units differ is left out, unless it is `needed` or plays a part in a fit.
+    """
     if len(parts) == 1:
         return parts[0]
     joined = Records(union_categoricals([part.station for part in parts]), {}, [])
@@ -49,12 +55,25 @@ def join(parts: Sequence[Records]) -> Records:
     for name in dict.fromkeys(name for part in parts for name in part.values):
         holders = [part for part in parts if name in part.values and pd.notna(part.values[name]).any()]
         units = {part.attrs.get(name, {}).get("units"): part.sources[0][0] for part in holders}
-        if len(units) > 1:
+        joined.attrs[name] = {
+            key: text for part in holders[::-1] for key, text in part.attrs.get(name, {}).items()
+        }
+        # Unstated units of an angle or an altitude are the usual ones.
+        if len(units) > 1 and (
+            name in _WINDS or is_measure(name) or units.keys() - {None} not in ({"degrees"}, {"m"})
+        ):
             stated = " and ".join(
                 f"{unit or 'no stated units'} in {source}" for unit, source in units.items()
             )
-            raise InputError(f"{name!r} has {stated}. Give all files the same units; units= states them.")
-        joined.attrs[name] = holders[0].attrs.get(name, {}) if holders else {}
+            problem = (
+                f"{name!r} has {stated}. Give all files the same units; ",
+                Argument("units"),
+                " states them.",
+            )
+            if name in (*_WINDS, "direction", *POSITION_ROLES) or is_measure(name) or name in needed:
+                raise InputError(*problem)
+            warn(*problem, " The column is left out.")
+            continue
         columns = [part.values.get(name, np.full(len(part.station), np.nan)) for part in parts]
         if any(isinstance(column, pd.Categorical) for column in columns):
             joined.values[name] = union_categoricals([_as_text(column) for column in columns])

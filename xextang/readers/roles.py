@@ -1,199 +1,240 @@
 """Which column plays which role, and what each is called in the dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from xextang.core.errors import InputError
+import numpy as np
+
+from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing, simplify
-from xextang.readers.dates import CLOCK_PATTERN
+from xextang.readers.dialects import DIRECTIONS, SPEEDS, find_dialect
 from xextang.readers.preamble import legend
 from xextang.readers.sheet import Sheet, matches
+from xextang.readers.time_roles import PARTS, settle_times
 from xextang.readers.vocabulary import (
-    PARTNERS,
+    POSITION_ROLES,
     TIME_ROLES,
     Heading,
-    is_direction_of,
-    is_direction_of_another,
+    is_called,
     parse_heading,
     parse_units,
 )
+from xextang.readers.wind_words import read_words
+from xextang.readers.winds import Winds
 
 Renames = Mapping[str, str | None]
 
-# Names that mean something only in one agency's files, known by a column that only it has.
-_DIALECTS = {
-    "mess_datum": {"f": "speed", "d": "direction", "ff_10": "speed", "dd_10": "direction"},
-}
-_CLOCK_OR_HOUR = CLOCK_PATTERN + r"|^\d{1,4}$"
+# Whatever the user picks, these say where and when it was observed.
+_ALWAYS_READ = ("station", "name", *TIME_ROLES, *POSITION_ROLES)
+_WIND_ROLES = ("speed", "direction")
 
 
 @dataclass(frozen=True)
 class Roles:
-    """A sheet's headings, and the index of the column that has each role or was given a name."""
+    """A sheet's headings, and the index of the column that has each role or was given a name.
+
+    `unread` columns are left out. `inferred` ones have a role without a usual name for it, and so keep their
+    own name too. `lesser` ones hold the mean winds beside a gust.
+    """
 
     headings: list[Heading]
     index: dict[str, int]
+    unread: Collection[int] = ()
+    inferred: Collection[int] = ()
+    lesser: Collection[int] = ()
 
     def others(self) -> list[int]:
-        taken = set(self.index.values())
+        taken = {*self.index.values(), *self.unread}
         return [index for index in range(len(self.headings)) if index not in taken]
 
+    @property
+    def is_annual(self) -> bool:
+        """Whether the columns are those of a table of yearly values."""
+        is_dated = not self.index.keys().isdisjoint({"date", "time"})
+        return self.index.keys().isdisjoint({"month", "day_of_year"}) and (
+            "year" in self.index or not is_dated
+        )
 
-def find_roles(sheet: Sheet, renames: Renames) -> Roles:
-    """The user's names first, then the usual ones. Two columns for one role are an error."""
+
+def find_roles(
+    sheet: Sheet, renames: Renames, usecols: Collection[str] | None = None, is_wide: bool = False
+) -> Roles:
+    """The user's names first, then the usual ones, if the cells bear them out. An open choice is an error."""
     headings = find_headings(sheet)
     index = {name: _named(sheet, headings, name, text) for name, text in renames.items() if text is not None}
+    unread = _unread(sheet, headings, index, usecols)
     candidates: dict[str, list[int]] = {}
     for position, heading in enumerate(headings):
-        is_free = heading.role not in renames and position not in index.values()
-        if heading.role and is_free and not _is_false_friend(sheet, position):
+        if heading.role is None or position in index.values() or position in unread:
+            continue
+        if renames.get(heading.role, "") is None or _is_false_friend(sheet, headings, position):
+            headings[position] = replace(heading, role=None)
+        elif heading.role not in (*renames, *_WIND_ROLES):
             candidates.setdefault(heading.role, []).append(position)
 
     # Lone letters are as often stations or flags.
     for pair in ("xy", "uv"):
         if not all(role in candidates or role in index for role in pair):
             candidates = {role: found for role, found in candidates.items() if role not in tuple(pair)}
-    directions = candidates.pop("direction", [])
-    for role, found in candidates.items():
-        index[role] = _choose(sheet, headings, role, found)
-    if "direction" not in renames and (found := _directions(sheet, headings, index, directions)):
-        index["direction"] = _choose(sheet, headings, "direction", found)
-
-    _settle_times(sheet, headings, index, renames)
+    repeated = {role: found for role, found in candidates.items() if role in PARTS[1:] and len(found) > 1}
+    index |= {
+        role: _choose(sheet, headings, role, found)
+        for role, found in candidates.items()
+        if role not in repeated
+    }
+    if not headings[0].text and 0 not in index.values():
+        _name_index_column(sheet, index, "station" in index or "name" in index)
+    if "hour" in repeated and (after := index.get("day", index.get("date", -2)) + 1) in repeated["hour"]:
+        index["hour"] = after  # Any other hour is that of a day's extreme.
+    settle_times(sheet, headings, index, renames.keys())
     if "station" not in index and "name" in index:
         index["station"] = index["name"]
     elif "name" not in index and "name" not in renames:
         spare = [p for p in candidates.get("station", []) if simplify(headings[p].name) == "station"]
         if spare and spare[0] != index["station"]:
             index["name"] = spare[0]
-    if not headings[0].text and 0 not in index.values():
-        _name_index_column(sheet, index)
-    return Roles(headings, index)
+    roles = Roles(headings, index, unread)
+    if is_wide or index.keys().isdisjoint(TIME_ROLES):
+        return roles
+    return _with_winds(sheet, roles, renames, usecols)
 
 
-def _is_false_friend(sheet: Sheet, position: int) -> bool:
-    """Whether a vague heading is belied by its cells: "data" that are no dates, an "id" of the row."""
+def _with_winds(sheet: Sheet, roles: Roles, renames: Renames, usecols: Collection[str] | None) -> Roles:
+    headings, index = roles.headings, dict(roles.index)
+    winds = Winds(sheet, headings, roles.others(), index.get("station"), roles.is_annual)
+    if "speed" not in renames and (speed := winds.speed()) is not None:
+        index["speed"] = speed
+    if "direction" not in renames and (found := winds.directions(index.get("speed"))):
+        index["direction"] = _choose(sheet, headings, "direction", found)
+    guessed = [index[role] for role in _WIND_ROLES if role in index and role not in renames]
+    inferred = [p for p in guessed if headings[p].role not in _WIND_ROLES]
+    unread = set(roles.unread)
+    if usecols is not None:
+        unread |= {p for p in roles.others() if not _is_listed(sheet, headings, p, usecols)} - {*guessed}
+    lesser = winds.lesser(index["speed"]) if "speed" in index else []
+    return Roles(headings, index, unread, inferred, [p for p in lesser if p not in unread])
+
+
+def _is_listed(sheet: Sheet, headings: list[Heading], position: int, usecols: Collection[str]) -> bool:
+    return any(is_called(headings[position], text) or text == sheet.label(position) for text in usecols)
+
+
+def _unread(
+    sheet: Sheet, headings: list[Heading], index: dict[str, int], usecols: Collection[str] | None
+) -> set[int]:
+    """The columns that the user leaves out. To ask for a role is to ask for any column that may have it."""
+    if usecols is None:
+        return set()
+    kinds = [*SPEEDS * ("speed" in usecols), *DIRECTIONS * ("direction" in usecols)]
+    return {
+        position
+        for position, heading in enumerate(headings)
+        if not (
+            position in index.values() or heading.role in (*_ALWAYS_READ, *usecols) or heading.kind in kinds
+        )
+        and not _is_listed(sheet, headings, position, usecols)
+    }
+
+
+def _is_false_friend(sheet: Sheet, headings: list[Heading], position: int) -> bool:
+    """Whether a heading is belied by its cells: "data" that are no dates, an altitude that keeps changing."""
     name, texts = simplify(sheet.names[position]), sheet.columns[position].texts
     if name in ("data", "valid"):
-        return not _holds(sheet, position, r"\d[-/.]\w+[-/.]\d|^\d{8}")
-    if name != "id" or len(texts) < len(sheet.lines):
-        return False
-    roles = [parse_heading(text).role for text in sheet.names]
-    return "name" in roles and len(sheet.columns[roles.index("name")].texts) <= len(texts) / 2
-
-
-def _settle_times(sheet: Sheet, headings: list[Heading], index: dict[str, int], renames: Renames) -> None:
-    """A column called time, date, month or day may hold any of these: its cells tell which."""
-    clock = _CLOCK_OR_HOUR if index.keys() & {"date", "day"} else CLOCK_PATTERN
-    if "time" in index and _holds(sheet, index["time"], clock):
-        index.setdefault("hour", index.pop("time"))
-    for role in ("time", "date"):
-        if role in index and "year" not in index and _holds(sheet, index[role], r"^[12]\d{3}(\.0)?$"):
-            index["year"] = index.pop(role)
-    for role in ("day", "month"):
-        if (
-            role in index
-            and index.keys().isdisjoint({"date", "time"})
-            and _holds(sheet, index[role], r"\d{4}")
-        ):
-            index["date"] = index.pop(role)
-    for position, heading in enumerate(headings):
-        short = simplify(heading.name)
-        # MM is the minute only right after HH; after any other hour, it may be rain.
-        follows_hh = position - 1 == index.get("hour") and simplify(headings[position - 1].name) == "hh"
-        if (short == "mi" and "hour" in index) or (short == "mm" and follows_hh):
-            index.setdefault("minute", position)
-        elif short == "mm" and "year" in index and "day" in index:
-            index.setdefault("month", position)
-    # A part of a time that completes nothing is a column like any other: DD is also a direction.
-    for part, needs in (
-        ("month", {"year"}),
-        ("day", {"month"}),
-        ("hour", {"day", "date"}),
-        ("minute", {"hour"}),
+        return not sheet.holds(position, r"\d[-/.]\w+[-/.]\d|^\d{8}")
+    by_role = {heading.role: p for p, heading in reversed(list(enumerate(headings))) if p != position}
+    if headings[position].role == "alt" and not by_role.keys().isdisjoint(TIME_ROLES):
+        station = by_role.get("station", by_role.get("name"))
+        if name != "alti":
+            return station is not None and len(texts) > 10 and sheet.changes(position, station) > 0.25
+        # In airports' reports, alti is the altimeter's setting, in inches of mercury.
+        is_pressure = sheet.holds(position, r"^(2[7-9]|3[01])\.\d\d$") or not sheet.has_values(position)
+        return is_pressure or sheet.changes(position, station) > 0.25
+    if name == "id" and len(texts) == len(sheet.lines) and "name" in by_role:
+        return len(sheet.columns[by_role["name"]].texts) <= len(texts) / 2
+    time = by_role.get("time", by_role.get("date"))
+    if (
+        name in ("id", "code")
+        and time is not None
+        and by_role.keys().isdisjoint({"station", "year", "lon", "x"})
     ):
-        if part not in renames and index.keys().isdisjoint(needs):
-            index.pop(part, None)
+        is_series = len(sheet.columns[time].texts) == len(sheet.lines) >= 200
+        if is_series and sheet.changes(position, None) > 0.25:
+            warn(
+                f"{sheet.source}: {sheet.names[position]!r} keeps changing while no time repeats, "
+                "so it is not "
+                "taken as the station. If it is, pass ",
+                Argument("columns", {"station": sheet.names[position]}),
+                ".",
+            )
+            return True
+    return False
 
 
 def find_headings(sheet: Sheet) -> list[Heading]:
-    """The headings, with the units of a row below them or of a legend above."""
-    simple = [simplify(name) for name in sheet.names]
-    dialect = next((names for key, names in _DIALECTS.items() if key in simple), {})
-    listed = legend(sheet)
+    """The headings, with the units of a row below them or of a legend above, and what their words say."""
+    dialect, listed = find_dialect(sheet.names), legend(sheet)
     headings = []
     for position, name in enumerate(sheet.names):
-        heading = parse_heading(name)
+        heading, code, words = parse_heading(name), dialect.code(name), read_words(name)
         below = sheet.units[position] if position < len(sheet.units) else ""
-        headings.append(
-            replace(
-                heading,
-                role=dialect.get(simple[position], heading.role),
-                units=heading.units or parse_units(below) or listed.get(simple[position]),
-                remark=heading.remark or below,
-            )
-        )
+        units = heading.units or parse_units(below) or listed.get(simplify(name))
+        kind = code.kind or words.kind
+        if kind in SPEEDS and not units and not heading.role:
+            units = parse_units(words.units)
+        if kind in SPEEDS and units and units.name == "degrees":
+            kind = ""
+        headings.append(replace(heading, units=units, remark=heading.remark or below, kind=kind, code=code))
     return headings
 
 
 def _named(sheet: Sheet, headings: list[Heading], name: str, text: str) -> int:
+    labels = [sheet.label(position) for position in range(len(headings))]
     for spelling in (str, simplify):
-        found = [p for p, heading in enumerate(headings) if spelling(text) == spelling(heading.text)]
+        found = [p for p, label in enumerate(labels) if spelling(text) == spelling(label)]
+        found = found or [p for p, heading in enumerate(headings) if spelling(text) == spelling(heading.text)]
         found = found or [p for p, heading in enumerate(headings) if spelling(text) == spelling(heading.name)]
         if len(found) > 1:
-            raise InputError(f"{sheet.source} has {len(found)} columns named {text!r}. Rename all but one.")
+            raise _several(sheet, name, found)
         if found:
             return found[0]
     raise InputError(
-        f"{sheet.source} has no column {text!r} to read as {name!r}. columns= maps each new name to one of "
-        f"{listing(sheet.names, 30)}."
+        f"{sheet.source} has no column {text!r} to read as {name!r}. ",
+        Argument("columns"),
+        f" maps each new name to one of {listing(labels, 30)}.",
     )
-
-
-def _directions(sheet: Sheet, headings: list[Heading], index: dict[str, int], usual: list[int]) -> list[int]:
-    """The columns that may be the speed's direction: those named after it, else the `usual` ones."""
-    if "speed" not in index:
-        return usual
-    speed = headings[index["speed"]].name
-    code = PARTNERS.get(simplify(speed))
-    free = {p: heading.name for p, heading in enumerate(headings) if p not in index.values()}
-    own = [p for p, name in free.items() if simplify(name) == code] or [
-        p for p, name in free.items() if is_direction_of(name, speed) and sheet.columns[p].filled().any()
-    ]
-    return own or [p for p in usual if not is_direction_of_another(headings[p].name, speed)]
 
 
 def _choose(sheet: Sheet, headings: list[Heading], role: str, found: list[int]) -> int:
     if len(found) > 1:
-        found = [position for position in found if sheet.columns[position].filled().any()] or found[:1]
+        found = [position for position in found if sheet.has_values(position)] or found[:1]
     if role in ("station", "name"):
         best = min(headings[position].rank for position in found)
         found = [position for position in found if headings[position].rank == best]
     found = [position for position in found if simplify(headings[position].name) == role] or found
-    if len(found) > 1:
-        texts = [headings[position].text for position in found]
-        choose = f"Choose one, as in columns={{{role!r}: {texts[0]!r}}}."
-        raise InputError(
-            f"{sheet.source} has several columns that could be the {role}: {listing(texts)}. "
-            + (choose if len(set(texts)) > 1 else "Rename or remove all but one.")
-        )
+    if role == "direction" and len(found) > 1:  # Degrees are finer than compass points.
+        found = [position for position in found if np.isfinite(sheet.sample(position)).any()] or found
+    if any(not sheet.columns[found[0]].equals(sheet.columns[position]) for position in found[1:]):
+        raise _several(sheet, role, found)
     return found[0]
 
 
-def _holds(sheet: Sheet, position: int, pattern: str) -> bool:
-    """Whether most of a column's distinct texts match."""
-    texts = sheet.columns[position].texts[:1000]
-    return bool(matches(texts, pattern).sum() > matches(texts, r"\d").sum() / 2)
+def _several(sheet: Sheet, role: str, found: list[int]) -> InputError:
+    labels = [sheet.label(position) for position in found]
+    return InputError(
+        f"{sheet.source} has several columns that could be the {role}: {listing(labels)}. Choose one, as in ",
+        Argument("columns", {role: labels[0]}),
+        ".",
+    )
 
 
-def _name_index_column(sheet: Sheet, index: dict[str, int]) -> None:
+def _name_index_column(sheet: Sheet, index: dict[str, int], has_station: bool) -> None:
     """pandas and R save their index under an empty heading. It may be the time or the station."""
-    if index.keys().isdisjoint(TIME_ROLES) and _holds(sheet, 0, r"^[12]\d{3}($|\D)"):
-        index["year" if _holds(sheet, 0, r"^\d{4}$") else "date"] = 0
-    elif "station" not in index and matches(sheet.columns[0].texts, r"\D").any():
+    if index.keys().isdisjoint(TIME_ROLES) and sheet.holds(0, r"^[12]\d{3}($|\D)"):
+        index["year" if sheet.holds(0, r"^\d{4}$") else "date"] = 0
+    elif not has_station and matches(sheet.columns[0].texts, r"\D").any():
         index["station"] = 0
 
 
 def has_column(sheet: Sheet, text: str | None) -> bool:
-    headings = map(parse_heading, sheet.names)
-    return text is not None and any(simplify(text) in (simplify(h.text), simplify(h.name)) for h in headings)
+    headings = [parse_heading(name) for name in sheet.names]
+    return text is not None and any(_is_listed(sheet, headings, p, [text]) for p in range(len(headings)))

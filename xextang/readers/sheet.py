@@ -5,8 +5,10 @@ careful parsing is done on few texts and spread to the rows by indexing.
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +18,22 @@ from numpy.typing import NDArray
 from xextang.core.errors import InputError, warn
 
 MAX_CELLS = 500_000_000
-_TOTALS = r"(?i)^(grand )?(totals?|totaux|sum|somme|summe|mean|average|moyenne|media|count|max|min)\W*$"
+_SAMPLE = 5000
+_FIRST_ROWS = 200_000
+_GAP_WORDS = """na n/a n.a. n.a nan nat null none nil missing <na> nd n/d n.d. n.d s/d mq m mm x
+    inconnu manquant k.a. nodata ×"""
+GAP_PATTERN = (
+    r"(?i)^([-–—.?*/_\\]*|no data|sin datos?|#(n/a|nv|n/d|value!|valeur!|div/0!|ref!|num!|name\?|null!)|"
+    + "|".join(map(re.escape, _GAP_WORDS.split()))
+    + ")$"
+)
+TOTALS = r"(?i)^(grand )?(totals?|totaux|sum|somme|summe|mean|average|moyenne|media|count|max|min)\W*$"
 
 Mask = NDArray[np.bool_]
+
+
+class NoRows(InputError):
+    """A table has a header and nothing else, as agencies send for a station without data."""
 
 
 def matches(texts: pa.Array, pattern: str) -> Mask:
@@ -49,7 +64,7 @@ class Column:
         codes = [joined.codes[start:][part.codes] for part, start in zip(parts, starts, strict=False)]
         return cls(joined.texts, np.concatenate(codes))
 
-    def take(self, rows: Mask) -> "Column":
+    def take(self, rows: Mask | NDArray[np.intp]) -> "Column":
         codes = self.codes[rows]
         used = np.zeros(len(self.texts), bool)
         used[codes] = True
@@ -57,6 +72,14 @@ class Column:
 
     def text(self, row: int) -> str:
         return self.texts[self.codes[row]].as_py()
+
+    def equals(self, other: "Column") -> bool:
+        return self.texts.equals(other.texts) and np.array_equal(self.codes, other.codes)
+
+    def rewritten(self, texts: pa.Array) -> "Column":
+        """The column with each of its distinct texts replaced."""
+        distinct = Column.of(texts)
+        return Column(distinct.texts, distinct.codes[self.codes])
 
     def filled(self) -> Mask:
         return self.where(pc.not_equal(self.texts, "").to_numpy(zero_copy_only=False))
@@ -83,13 +106,52 @@ class Sheet:
     def place(self, row: int) -> str:
         return f"{self.source}, {'row' if self.typed else 'line'} {self.lines[row]}"
 
+    def label(self, index: int) -> str:
+        """A heading by which a user can name its column: the second "Hour" is "Hour_2"."""
+        return self._labels[index]
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        seen: Counter[str] = Counter()
+        labels = []
+        for index, name in enumerate(self.names):
+            seen[name] += 1
+            labels.append(
+                f"{name}_{seen[name]}" if name and seen[name] > 1 else name or f"column_{index + 1}"
+            )
+        return labels
+
     def quote(self, index: int, flagged: Mask) -> str:
         """The place and the text of the first cell of a column whose text is flagged."""
         column = self.columns[index]
         row = int(flagged[column.codes].argmax())
         return f"{self.place(row)}: {self.names[index]!r} is {column.text(row)[:60]!r}"
 
-    def take(self, rows: Mask) -> "Sheet":
+    def holds(self, index: int, pattern: str) -> bool:
+        """Whether most of a column's distinct texts match, of those that have a digit."""
+        texts = self.columns[index].texts[:1000]
+        return bool(matches(texts, pattern).sum() > matches(texts, r"\d").sum() / 2)
+
+    def has_values(self, index: int) -> bool:
+        return not matches(self.columns[index].texts[:100], GAP_PATTERN).all()
+
+    def changes(self, index: int, station: int | None) -> float:
+        """The share of the first rows in which a column differs from the same station's row before."""
+        codes = self.columns[index].codes[:_FIRST_ROWS]
+        groups = np.zeros_like(codes) if station is None else self.columns[station].codes[:_FIRST_ROWS]
+        order = np.argsort(groups, kind="stable")
+        follows = np.diff(groups[order]) == 0
+        return float((np.diff(codes[order])[follows] != 0).mean()) if follows.any() else np.nan
+
+    def sample(self, index: int) -> NDArray[np.float64]:
+        """Rough numbers from rows all through a column, to check a guess. Words and likely gaps are NaN."""
+        column = self.columns[index]
+        texts = column.texts.take(column.codes[:: len(column.codes) // _SAMPLE + 1])
+        texts = pc.replace_substring(texts, ",", ".")
+        usable = matches(texts, r"^(\d+\.?\d*|\.\d+)$") & ~matches(texts, r"^99+(\.[09]+)?$")
+        return pc.if_else(usable, texts, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    def take(self, rows: Mask | NDArray[np.intp]) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
     def without_clutter(self) -> "Sheet":
@@ -109,12 +171,12 @@ class Sheet:
             label, column = next((text, column) for column in self.columns if (text := column.text(row)))
             alone = (column.codes == column.codes[row]).sum() == 1
             is_note = counts[row] == 1 and re.search(r"[^\W\d]{4}", label)
-            if not (alone and (is_note or re.match(_TOTALS, label))):
+            if not (alone and (is_note or re.match(TOTALS, label))):
                 break
             warn(f"{self.place(row)}: {label[:60]!r} is taken as a note or a total, and left out.")
             keep[row] = False
         if not keep.any():
-            raise InputError(f"{self.source} has a header but no rows of data. Check how it was saved.")
+            raise NoRows(f"{self.source} has a header but no rows of data. Check how it was saved.")
         return self if keep.all() else self.take(keep)
 
 

@@ -1,7 +1,6 @@
 """From the user's paths to streams of text: patterns, compression and encodings."""
 
 import bz2
-import codecs
 import glob
 import gzip
 import io
@@ -17,8 +16,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
+from xextang.readers.encodings import CodePage, unicode_form
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -27,12 +27,9 @@ MAX_LINE = 1_000_000
 BLOCK_CHARACTERS = 1 << 22
 # A quoted cell may hold line breaks, but a lone quote is as often the seconds of a latitude.
 _MOST_LINES_IN_A_CELL = 100
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Tables unpack to under 100 times their size. Repeats of one line reach 500 to 1,000 times, or more.
+_MOST_PACKING = 300
+_ALWAYS_UNPACKED = 50_000_000
 
 
 def find_files(paths: Paths) -> list[Path]:
@@ -70,13 +67,39 @@ def refuse_size(path: Path, size: int, limit: int | None = None) -> None:
         )
 
 
+def refuse_packing(path: Path, unpacked: int, packed: int) -> None:
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_PACKING * packed):
+        raise InputError(
+            f"{path} unpacks to over {_MOST_PACKING} times its size, so it holds little but empty or "
+            "repeated lines. Check how it was made; if it is sound, give it as plain text."
+        )
+
+
+class _Unpacked(io.RawIOBase):
+    """A file's content, which is refused as soon as it outgrows the limit, or the file that holds it."""
+
+    def __init__(self, content: Any, file: Any, path: Path) -> None:
+        self.content, self.file, self.path, self.size = content, file, path, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self.content.readinto(buffer)
+        self.size += count
+        refuse_size(self.path, self.size)
+        refuse_packing(self.path, self.size, self.file.tell())
+        return count
+
+
 @contextmanager
 def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
     """A file's content, unpacked. Its first bytes tell the compression, whatever its name."""
     try:
         with ExitStack() as stack:
             refuse_size(path, path.stat().st_size)
-            stream: Any = stack.enter_context(path.open("rb"))
+            file = stack.enter_context(path.open("rb"))
+            stream: Any = file
             start = stream.peek(8)
             if start.startswith(b"\x1f\x8b"):
                 stream = gzip.GzipFile(fileobj=stream)
@@ -87,12 +110,12 @@ def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
             elif start.startswith(b"\x28\xb5\x2f\xfd"):
                 stream = pa.CompressedInputStream(stream, "zstd")
             elif start.startswith(b"PK\x03\x04"):
-                archive = stack.enter_context(zipfile.ZipFile(path))
+                archive = stack.enter_context(zipfile.ZipFile(file))
                 if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                     stream = archive.open(_only_member(archive, path))
                 stream.seek(0)
-            yield stack.enter_context(io.BufferedReader(stream))
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            yield stack.enter_context(io.BufferedReader(_Unpacked(stream, file, path)))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
         raise InputError(
             f"{path} cannot be read ({error}). If it is cut short or damaged, get it again."
         ) from error
@@ -118,20 +141,20 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
 def text_blocks(stream: io.BufferedReader, path: Path, encoding: str | None = None) -> Iterator[str]:
     """The text in large blocks of whole rows, each line ending in a line feed."""
     errors = "strict" if encoding else "surrogateescape"
-    size = 0
+    code_page = CodePage(path)
     try:
-        with io.TextIOWrapper(stream, encoding or _encoding(stream.peek(512)[:512]), errors) as text:
+        with io.TextIOWrapper(stream, encoding or unicode_form(stream.peek(512)[:512]), errors) as text:
             while block := text.read(BLOCK_CHARACTERS):
                 block += _rest_of_row(block, text, path)
-                size += len(block)
-                refuse_size(path, size)
-                block = _repair(block)
+                block = code_page.repair(block)
                 # Byte order marks, padding, and the end-of-file mark of old systems.
                 yield (
                     re.sub("[\ufeff\0\x1a]", "", block) if any(c in block for c in "\ufeff\0\x1a") else block
                 )
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path} cannot be decoded ({error}). Name its encoding with encoding=.") from error
+        raise InputError(
+            f"{path} cannot be decoded ({error}). Name its encoding with ", Argument("encoding"), "."
+        ) from error
 
 
 def _rest_of_row(block: str, text: io.TextIOWrapper, path: Path) -> str:
@@ -145,22 +168,3 @@ def _rest_of_row(block: str, text: io.TextIOWrapper, path: Path) -> str:
             raise InputError(f"{path} has a line of over {MAX_LINE:,} characters, so it is no table.")
         rest.append("\n")
     return "".join(rest)
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return "utf-8"
-
-
-def _repair(block: str) -> str:
-    """Text that turned out not to be UTF-8, read again as Windows' superset of Latin-1."""
-    try:
-        if not block.isascii():
-            block.encode()
-    except UnicodeEncodeError:
-        return block.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-    return block

@@ -1,30 +1,35 @@
 """Station data from tables."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Literal
+from functools import partial
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import InputError
-from xextang.core.text import listing, simplify
+from xextang.core.errors import Argument, InputError
+from xextang.core.text import listing
 from xextang.metadata import conventions
 from xextang.metadata.names import STANDARD_NAMES, role_of
-from xextang.readers.formats import read_sheets
+from xextang.readers.formats import read_sheets, with_rows
+from xextang.readers.gathering import Gathering
+from xextang.readers.gusts import fill_lulls
 from xextang.readers.header import Wanted
 from xextang.readers.labels import label_rows
-from xextang.readers.layouts import to_records
+from xextang.readers.numbers import Missing
 from xextang.readers.pivot import pivot
 from xextang.readers.positions import StationTable, read_stations, station_sheets, with_stations
-from xextang.readers.records import join
-from xextang.readers.roles import find_roles, has_column
 from xextang.readers.sheet import Sheet
 from xextang.readers.sources import Paths, find_files, stem_of
-from xextang.readers.typed import SheetNames, frame_sheet
-from xextang.readers.variables import ColumnReader, Spelling
-from xextang.readers.vocabulary import POSITION_ROLES, is_measure
+from xextang.readers.stamps import ENDS, STARTS, find_zone, to_utc, with_period_start
+from xextang.readers.typed import frame_sheet
+from xextang.readers.variables import Spelling
+from xextang.readers.vocabulary import POSITION_ROLES
+from xextang.readers.workbook import SheetNames
+
+T = TypeVar("T")
+Codes = str | float | Iterable[str | float]
 
 
 def read_table(
@@ -32,13 +37,17 @@ def read_table(
     *,
     stations: StationTable | None = None,
     columns: Mapping[str, str | None] | None = None,
+    usecols: str | Iterable[str] | None = None,
     units: str | Mapping[str, str] | None = None,
     layout: Literal["long", "wide"] | None = None,
     variable: str | None = None,
     decimal: Literal[".", ","] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
-    missing: str | float | Iterable[str | float] = (),
+    timezone: str | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    missing: Codes | Mapping[str, Codes] = (),
+    keep_doubtful: bool = False,
     duplicates: Literal["error", "first", "last", "max"] = "error",
     sheet: SheetNames = None,
     encoding: str | None = None,
@@ -58,9 +67,13 @@ def read_table(
     columns : dict, optional
         Maps names in the result to the file's headings, as in ``{"speed": "Racha"}``. Also takes
         ``station``, ``year``, ``month``, ``day``, ``hour``, ``date`` and ``time``. None leaves a role empty.
+    usecols : str or list of str, optional
+        The only columns to read, by heading or as ``speed`` and ``direction``. Those of the station, its
+        position and the time are always read.
     units : str or dict, optional
         The units of the file's magnitude, or of each variable, as in ``{"direction": "radians"}``.
-        Tenths (``"0.1 m/s"``) and ``"tens of degrees"`` are scaled; no other speed is converted.
+        Tenths (``"0.1 m/s"``) and ``"tens of degrees"`` are scaled, and ``"Bft"`` becomes m/s; no other
+        speed is converted.
     layout : {"long", "wide"}, optional
         Whether a table without a station column holds one station's variables, or a column per station.
     variable : str, optional
@@ -71,14 +84,21 @@ def read_table(
         Whether 01/02/2000 is the first of February.
     date_format : str, optional
         The dates' spelling, as `datetime.strptime` takes it.
-    missing : str, number or list of them
-        Codes for a missing value, beside the usual ones.
+    timezone : str, optional
+        The zone of times that state none, such as ``"Europe/Paris"``. They become UTC.
+    stamps : {"start", "end"}, optional
+        Which end of its period a time marks. By default it is the start, unless the file shows otherwise.
+    missing : str, number, list of them, or dict
+        Codes for a missing value, beside the usual ones. A dict gives them by column, as in
+        ``{"speed": 99}``; an empty list says that no number in that column is a code.
+    keep_doubtful : bool
+        Whether to keep values that a known agency's flags mark as doubtful. By default they are missing.
     duplicates : {"error", "first", "last", "max"}
         Which row to keep where a station and time are repeated.
     sheet : str, int or list of them, optional
         The sheets to read, where a workbook has several tables.
     encoding : str, optional
-        For text that is not UTF-8, UTF-16, UTF-32 or Latin-1.
+        For text that is not Unicode or Latin-1. Without it the code page is guessed, with a warning.
 
     Returns
     -------
@@ -86,6 +106,7 @@ def read_table(
         With dims (year, station) if there is one row per station and year, else (time, station).
         Recognised columns become ``speed``, ``direction``, ``date``, ``lon``, ``lat``, ``alt`` and ``name``;
         others keep their names. Ids are strings, and directions are degrees from north in [0, 360).
+        The attribute ``columns`` tells which headings were given another name.
 
     Examples
     --------
@@ -95,51 +116,70 @@ def read_table(
     >>> speed.dims, speed.units
     (('year', 'station'), 'km/h')
     """
-    for name, value, allowed in (("layout", layout, ("long", "wide")), ("decimal", decimal, (".", ","))):
+    for name, value, allowed in (
+        ("layout", layout, ("long", "wide")),
+        ("decimal", decimal, (".", ",")),
+        ("stamps", stamps, ("start", "end")),
+    ):
         if value is not None and value not in allowed:
-            raise InputError(f"{name}={value!r} is not known. Give one of {listing(allowed)}.")
-    if not isinstance(columns or {}, Mapping) or not isinstance(units or "", str | Mapping):
-        raise InputError("columns= and units= map names to texts, as in columns={'speed': 'Racha'}.")
-    renames = dict(columns or {})
-    codes = [missing] if isinstance(missing, str | int | float) else list(missing)
-    by_name = units if isinstance(units, Mapping) else {}
-    spelling = Spelling(by_name, decimal, dayfirst, date_format, codes)
+            raise InputError(Argument(name, value), f" is not known. Give one of {listing(allowed)}.")
+    renames = _texts_by_name("columns", columns or {})
+    by_name = {} if isinstance(units, str) else _texts_by_name("units", units or {})
+    by_column = (
+        {name: _codes(codes) for name, codes in missing.items()} if isinstance(missing, Mapping) else {}
+    )
+    everywhere = () if isinstance(missing, Mapping) else _codes(missing)
+    spelling = Spelling(by_name, decimal, dayfirst, date_format, everywhere, by_column)
+    zone = None if timezone is None else find_zone(timezone)
 
-    positions, known_ids = None, set[str]()
     listed = [] if stations is None else station_sheets(stations, renames, encoding)
-    if listed:
-        positions = read_stations(listed, renames, spelling)
-        known_ids = set(positions.station.categories)
-
-    parts, names = [], {simplify(name) for table in listed for name in table.names}
+    positions = read_stations(listed, renames, spelling) if listed else None
+    gathering = Gathering(
+        renames,
+        spelling,
+        magnitude_units=units if isinstance(units, str) else None,
+        usecols=None if usecols is None else [str(text) for text in _codes(usecols)],
+        layout=layout,
+        variable=variable,
+        keep_doubtful=keep_doubtful,
+        is_local=zone is not None,
+        station_tables=listed,
+        known_ids=set(positions.station.categories) if positions else set(),
+    )
     wanted = Wanted(("year", "date", "time"), [text for text in renames.values() if text])
     for table, label in _sheets(path, wanted, sheet, encoding):
-        own = {
-            name: text
-            for name, text in renames.items()
-            if has_column(table, text) or not any(has_column(other, text) for other in listed)
-        }
-        reader = ColumnReader(table, find_roles(table, own), spelling)
-        if isinstance(units, str):
-            reader.spelling = replace(spelling, units=dict.fromkeys(_magnitudes(reader, variable), units))
-        parts.append(to_records(reader, label, known_ids, layout, variable))
-        names |= set(map(simplify, table.names))
-        # The cells, and then the parts, take as much memory as the result.
-        del table, reader
-    records = join(parts)
-    del parts
+        gathering.add(table, label)
+        del table  # The cells take as much memory as the result.
+    records = gathering.joined()
     for name in positions.values.keys() & {*POSITION_ROLES, "name"} if positions else ():
         records.values.pop(name, None)
 
-    dataset = pivot(records, label_rows(records, "time" in renames), duplicates)
+    dim = label_rows(records, "time" in renames)
+    if zone and dim == "time":
+        to_utc(records, zone)
+    dataset = pivot(records, dim, duplicates)
     if positions:
         dataset = with_stations(dataset, positions)
-    names |= set(map(simplify, dataset.variables))
-    if unused := [name for name in by_name if simplify(name) not in names]:
-        raise InputError(
-            f"units= names {listing(unused)}, but the data has {listing(dataset.variables, 30)}."
-        )
-    return _in_conventions(dataset, renames)
+    gathering.refuse_unknown_names(dataset)
+    dataset = with_period_start(dataset, {None: gathering.ends, "start": STARTS, "end": ENDS}[stamps])
+    dataset = _in_conventions(dataset)
+    fill_lulls(dataset, gathering.means)
+    return dataset.assign_attrs(gathering.attrs())
+
+
+def _texts_by_name(argument: str, given: Mapping[str, T]) -> dict[str, T]:
+    is_valid = isinstance(given, Mapping) and all(
+        isinstance(name, str) and (isinstance(text, str) or (text is None and argument == "columns"))
+        for name, text in given.items()
+    )
+    if not is_valid:
+        example = {"speed": "Racha" if argument == "columns" else "km/h"}
+        raise InputError(Argument(argument), " maps names to texts, as in ", Argument(argument, example), ".")
+    return dict(given)
+
+
+def _codes(given: Codes) -> Missing:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _sheets(
@@ -149,28 +189,13 @@ def _sheets(
     if isinstance(path, pd.DataFrame):
         yield frame_sheet(path, "The DataFrame").without_clutter(), "station"
         return
-    for file in find_files(path):
-        tables = read_sheets(file, wanted, sheet=sheet, encoding=encoding)
+    read = partial(read_sheets, wanted=wanted, sheet=sheet, encoding=encoding)
+    for file, tables in with_rows(find_files(path), read):
         for table in tables:
             yield table, table.title if len(tables) > 1 else stem_of(file)
 
 
-def _magnitudes(reader: ColumnReader, variable: str | None) -> list[str]:
-    """The variables to which units given as one text apply."""
-    roles = reader.roles
-    if found := [role for role in ("speed", "u", "v") if role in roles.index]:
-        return [*found, "speed"]
-    others = [roles.headings[index].name for index in roles.others()]
-    others += [name for name in roles.index if is_measure(name)]
-    measures = [name for name in others if is_measure(name)] or others
-    if len(measures) > 1 and "station" in roles.index and not all(map(str.isdigit, measures)):
-        raise InputError(
-            f"units= could be those of {listing(measures)}. Say which, as in units={{{measures[0]!r}: 'mm'}}."
-        )
-    return [variable or "speed", *measures[:1]]
-
-
-def _in_conventions(dataset: xr.Dataset, renames: Mapping[str, str | None]) -> xr.Dataset:
+def _in_conventions(dataset: xr.Dataset) -> xr.Dataset:
     if "direction" in dataset.data_vars:
         direction = dataset["direction"]
         if "speed" in dataset:
@@ -183,7 +208,7 @@ def _in_conventions(dataset: xr.Dataset, renames: Mapping[str, str | None]) -> x
             else:
                 direction = conventions.to_degrees_from(direction)
             dataset["direction"] = direction.assign_attrs(conventions.DIRECTION_ATTRS)
-    # The user's choice must also win when the variables are looked up by name.
-    if renames.get("speed") and sum(role_of(name) == "speed" for name in dataset.variables) > 1:
+    # The choice must also win when the variables are looked up by name.
+    if "speed" in dataset and sum(role_of(name) == "speed" for name in dataset.variables) > 1:
         dataset["speed"].attrs["standard_name"] = STANDARD_NAMES["speed"][0]
     return conventions.with_speed_and_direction(dataset)

@@ -5,14 +5,22 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.text import simplify
 from xextang.readers import dates
 from xextang.readers.records import Values
 from xextang.readers.sheet import matches
 from xextang.readers.variables import ColumnReader
 
 MONTH_START = "month start"
-_FIELD_RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 2400), "minute": (0, 59)}
+_FIELD_RANGES = {
+    "year": (0, 9999),
+    "month": (1, 12),
+    "day": (1, 31),
+    "day_of_year": (1, 366),
+    "minute": (0, 59),
+}
+_ZONE_HEADINGS = ("tz", "tz_cd", "zone", "timezone", "time_zone", "zeitzone", "aikavyohyke")
 
 
 def read_times(reader: ColumnReader) -> dict[str, Values]:
@@ -26,12 +34,14 @@ def read_times(reader: ColumnReader) -> dict[str, Values]:
         found[role] = dates.parse_dates(
             reader.sheet,
             index[role],
-            reader.numbers.gaps(index[role]),
+            reader.numbers.gaps(index[role], reader.missing(index[role], role)),
             dayfirst=bool(hint[1]) if hint and dayfirst is None else dayfirst,
             date_format=reader.spelling.date_format,
             years=found.get("year"),
         )
-    if "year" in index and "month" in index and not found.keys() & {"date", "time"}:
+    if "day_of_year" in index and "year" in index and not found.keys() & {"date", "time"}:
+        found["date"] = _from_day_of_year(reader, found.pop("year"))
+    elif "year" in index and "month" in index and not found.keys() & {"date", "time"}:
         day = _field(reader, "day") if "day" in index else 1.0
         found["date"] = dates.compose_dates(reader.sheet, found["year"], _field(reader, "month"), day)
         if not np.isnat(found["date"]).any():
@@ -40,12 +50,55 @@ def read_times(reader: ColumnReader) -> dict[str, Values]:
         found[MONTH_START] = dates.compose_dates(reader.sheet, found["year"], _field(reader, "month"), 1.0)
     if "hour" in index and "date" in found:
         found["clock"] = _clock(reader)
+    if (summer := _summer_time(reader)) is not None:
+        if "clock" in found:
+            found["clock"] = found["clock"] - 3600 * summer
+        elif axis := next((role for role in ("time", "date") if role in found), None):
+            is_timed = (found[axis] > found[axis].astype("datetime64[D]")).any()
+            found[axis] = found[axis] - (summer * is_timed).astype("timedelta64[h]")
     return found
+
+
+def _summer_time(reader: ColumnReader) -> NDArray[np.int64] | None:
+    """1 for each row that a column of time zones puts in summer time, else 0."""
+    for name, column in zip(reader.sheet.names, reader.sheet.columns, strict=True):
+        if simplify(name) in _ZONE_HEADINGS and len(column.texts) < 10:
+            is_summer = np.array([dates.is_summer_time(text) for text in column.texts.to_pylist()], np.int64)
+            return is_summer[column.codes] if is_summer.any() else None
+    return None
+
+
+def _from_day_of_year(reader: ColumnReader, year: NDArray[np.float64]) -> dates.Times:
+    elapsed = (_field(reader, "day_of_year") - 1).astype("timedelta64[D]")
+    days = dates.compose_dates(reader.sheet, year, np.ones_like(year), 1.0) + elapsed
+    if (beyond := dates.year_of(days) > year).any():
+        row = int(beyond.argmax())
+        raise InputError(f"{reader.sheet.place(row)}: {year[row]:.0f} has no day 366. Correct the date.")
+    return days
+
+
+def _with_century(reader: ColumnReader, years: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Years of two digits in full. In a yearly table they may count a model's years, and then stay."""
+    index = reader.roles.index["year"]
+    short = years < 100
+    is_padded = matches(reader.sheet.columns[index].texts, r"^0\d$").any()
+    if not short.any() or (
+        reader.roles.is_annual and not is_padded and simplify(reader.sheet.names[index]) != "yy"
+    ):
+        return years
+    years[short] = dates.full_years(years[short].astype(int))
+    warn(
+        f"{reader.sheet.quote(index, short)}, "
+        f"so years of two digits are taken as {years[short].min():.0f} to "
+        f"{years[short].max():.0f}. If that is wrong, write them with four digits."
+    )
+    return years
 
 
 def _field(reader: ColumnReader, role: str) -> NDArray[np.float64]:
     index = reader.roles.index[role]
-    numbers = reader.numbers.read(index)
+    # A code meant for the values, such as 99, may be a true year.
+    numbers = reader.numbers.read(index, [code for code in reader.spelling.missing if str(code) != "99"])
     if role == "month":
         numbers = reader.with_words(index, numbers, lambda texts: map(dates.month_number, texts))
     if role == "year":
@@ -56,8 +109,11 @@ def _field(reader: ColumnReader, role: str) -> NDArray[np.float64]:
     if wrong.any():
         raise InputError(
             f"{reader.sheet.quote(index, wrong)}, which is no {role}. Correct it, or name the right column "
-            f"with columns={{{role!r}: ...}}."
+            "with ",
+            Argument("columns", {role: "HEADING"}),
+            ".",
         )
+    values = _with_century(reader, values) if role == "year" else values
     return values[reader.sheet.columns[index].codes]
 
 
@@ -65,7 +121,7 @@ def _clock(reader: ColumnReader) -> NDArray[np.float64]:
     """NaN where it is unread, since it may be no more than a remark on a day's maximum."""
     index = reader.roles.index["hour"]
     column = reader.sheet.columns[index]
-    numbers = reader.numbers.read(index)
+    numbers = reader.numbers.read(index, (99,))
     hours = np.where((numbers.values >= 0) & (numbers.values <= 2400), numbers.values, np.nan)
     if (hours > 24).any() or matches(column.texts, r"^\d{4}$").any():
         hours = hours // 100 + hours % 100 / 60

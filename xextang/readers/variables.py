@@ -2,45 +2,64 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from xextang.core.errors import InputError, warn
-from xextang.core.text import listing, simplify
-from xextang.metadata.conventions import GAP_CODES, METRES_PER_SECOND
+from xextang.core.errors import Argument, InputError, Part, warn
+from xextang.core.text import simplify
+from xextang.metadata.conventions import METRES_PER_SECOND
 from xextang.readers.angles import compass_degrees, position_degrees
-from xextang.readers.numbers import NumberReader, Numbers, scaled
+from xextang.readers.dialects import DIRECTIONS, SPEEDS
+from xextang.readers.gaps import Quantity, find_codes
+from xextang.readers.numbers import Missing, NumberReader, Numbers, scaled
 from xextang.readers.records import Values, categorical
 from xextang.readers.roles import Roles
+from xextang.readers.scales import east_and_north, from_beaufort, in_tens
 from xextang.readers.sheet import Sheet, matches
-from xextang.readers.vocabulary import POSITION_ROLES, Heading, Units, hemisphere_sign, is_rain, parse_units
+from xextang.readers.units import agreed_units, refuse_unknown_scale, units_columns, units_in_rows
+from xextang.readers.vocabulary import (
+    BEAUFORT,
+    POSITION_ROLES,
+    TIME_ROLES,
+    Heading,
+    Units,
+    is_called,
+    is_measure,
+    is_rain,
+    parse_units,
+)
 
 _WIND_ROLES = ("speed", "direction", "u", "v")
 _NUMERIC_ROLES = (*POSITION_ROLES, *_WIND_ROLES, "coverage")
-# A factor or an angle that `parse_units` does not know, as in "m/s x 10"; but 10 m and 10 min are no factors.
-_OTHER_SCALE = re.compile(
-    r"(?i)([x×*/] ?10+|\b0[.,]0*1)\b(?![ -]?m(in|n)?\b(?!/))|\b10+ ?[x×*]"
-    r"|tenth|dixi|zehntel|\b(gons?|mils|octants?)\b"
-)
-_UNITS_HEADINGS = re.compile(r"(\w+_)?(units?|unites?|unidad(es)?|einheit|enhet|uom)")
-# These can be a longitude or an altitude, but no wind.
-_GAP_CODES_OF_WIND = (*GAP_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
+# In m/s. A few gusts have passed it, but a code is far likelier.
+_FASTEST = 90
+_BOUND = re.compile(r"(?:<=?|≤) ?(\d*[.,]?\d+)")
+
+T = TypeVar("T")
+Notes = list[tuple[Part, ...]]
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """What the user has said about how values are written."""
+    """What the user has said about how values are written. `missing` holds for all columns."""
 
     units: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
-    missing: Collection[str | float] = ()
+    missing: Missing = ()
+    missing_by_column: Mapping[str, Missing] = field(default_factory=dict)
+
+
+def tell(notes: Notes) -> None:
+    """Warn of the first of a table's notes on its lesser columns, which tend to be alike."""
+    if notes:
+        warn(*notes[0], f" {len(notes) - 1} more columns have such cells." if len(notes) > 1 else "")
 
 
 def station_id(text: str) -> str:
@@ -58,7 +77,7 @@ class ColumnReader:
 
     def __init__(self, sheet: Sheet, roles: Roles, spelling: Spelling) -> None:
         self.sheet, self.roles, self.spelling = sheet, roles, spelling
-        self.numbers = NumberReader(sheet, spelling.decimal, spelling.missing)
+        self.numbers = NumberReader(sheet, spelling.decimal)
 
     def stations(self) -> pd.Categorical:
         index = self.roles.index["station"]
@@ -71,63 +90,158 @@ class ColumnReader:
             )
         return categorical(ids, column.codes)
 
-    def variable(self, index: int, name: str, numeric: bool = False) -> tuple[Values, dict[str, str]]:
-        """The values and attributes of a column that will be called `name`."""
+    def variable(
+        self, index: int, name: str, numeric: bool = False, notes: Notes | None = None
+    ) -> tuple[Values, dict[str, str]]:
+        """The values and attributes of a column that will be called `name`. `notes` collects the warnings."""
         column, heading = self.sheet.columns[index], self.roles.headings[index]
+        note = (lambda parts: warn(*parts)) if notes is None else notes.append
         is_code = re.search(r"(^|_)(id|code|dep|dept|department|departement|zip)($|_)", simplify(name))
         if name == "name" or (is_code and matches(column.texts, r"^0\d").any()):
-            return self._text(index), {}
-        is_wind = name in _WIND_ROLES
-        numbers = self.numbers.read(index, small=is_wind or is_rain(name), degrees=name in ("lon", "lat"))
-        if name == "direction":
-            in_words = numbers.unread.any() and np.isnan(numbers.values).all()
-            numbers = self.with_words(index, numbers, compass_degrees)
-            if in_words:
-                heading = Heading(heading.text, heading.name, units=Units("degrees"), remark=heading.remark)
-        elif name in ("lon", "lat"):
-            numbers = self.with_words(index, numbers, position_degrees)
-        elif name == "speed":
-            numbers = self.with_words(index, numbers, lambda texts: map(_calm, texts))
-        elif is_rain(name):
-            numbers = self.with_words(index, numbers, lambda texts: map(_trace, texts))
-        if not numeric and name not in _NUMERIC_ROLES and numbers.unread.any():
+            return self._text(index, name), {}
+        is_needed = numeric or name in _NUMERIC_ROLES
+        quantity = self._quantity(name, heading)
+        try:
+            numbers, attrs = self._numbers(index, name, quantity, note)
+        except InputError as error:
+            if is_needed or is_measure(name) or name in self.roles.index:
+                raise
+            note((*error.args, " The column is kept as text."))
+            return self._text(index, name), {}
+        if not is_needed and numbers.unread.any():
             if np.isfinite(numbers.values)[column.codes].sum() > numbers.unread[column.codes].sum():
-                warn(
-                    f"{self.sheet.quote(index, numbers.unread)}, so the column is kept as text. If that "
-                    "stands for a missing value, list it in missing=."
-                )
-            return self._text(index), {}
-        values = self.numbers.strict(index, numbers, "a direction" if name == "direction" else "a number")
+                word = column.texts.filter(numbers.unread)[0].as_py()
+                start = f"{self.sheet.quote(index, numbers.unread)}, so the column is kept as text. If that "
+                note((start, "stands for a missing value, pass ", Argument("missing", {name: word}), "."))
+            return self._text(index, name), {}
+        values = self.numbers.strict(
+            index, numbers, "a direction" if name == "direction" else "a number", name
+        )
 
-        coded = np.isin(values, _GAP_CODES_OF_WIND if is_wind else GAP_CODES) & (name not in ("x", "y"))
-        if coded.any():
-            warn(
-                f"{self.sheet.quote(index, coded)}, which is taken as a code for a missing value "
-                f"({coded[column.codes].sum()} cells). List it in missing= to confirm."
-            )
-            values[coded] = np.nan
-        units = self._units(name, heading, numbers.units)
-        if name in ("lon", "lat"):
-            values, units = self._east_and_north(index, replace(heading, role=name), values, units)
+        units = self._units(index, name, numbers.units)
+        if not self._is_as_written(index, name):
+            self._blank_codes(index, name, values, quantity, units, note)
         if name == "direction":
-            values, units = self._in_tens(index, values, units)
-        attrs = {"units": units.name} if units else {}
+            values, units = in_tens(self.sheet, heading, values, units)
+        if name == "speed" and units and units.name == BEAUFORT:
+            values, units = from_beaufort(self.sheet, index, values), Units("m/s")
+        values = (scaled(values, units.power) if units and units.power else values)[column.codes]
+        if name in ("lon", "lat"):
+            values, units = east_and_north(self.sheet, index, replace(heading, role=name), values, units)
+        attrs |= {"units": units.name} if units else {}
         if name == "direction" and _goes_to(heading):
             attrs["standard_name"] = "wind_to_direction"
         if name == "speed" and simplify(heading.remark) and not units:
             attrs["long_name"] = f"{heading.name} ({heading.remark})"
-        return (scaled(values, units.power) if units and units.power else values)[column.codes], attrs
+        return values, attrs
 
-    def _text(self, index: int) -> pd.Categorical:
+    def _quantity(self, name: str, heading: Heading) -> Quantity:
+        if name == "direction" or heading.kind in DIRECTIONS:
+            return "direction"
+        is_timed = not self.roles.index.keys().isdisjoint(TIME_ROLES) or heading.name.isdigit()
+        if name in POSITION_ROLES or not is_timed:
+            return "fixed"
+        if name == "speed" or heading.kind in SPEEDS:
+            return "speed"
+        return "rain" if is_rain(name) else "series"
+
+    def _numbers(
+        self, index: int, name: str, quantity: Quantity, note: Callable[[tuple[Part, ...]], None]
+    ) -> tuple[Numbers, dict[str, str]]:
+        """A column's numbers, with the values of the words that are usual in it."""
+        is_small = quantity in ("speed", "rain", "direction") or name in _WIND_ROLES
+        numbers = self.numbers.read(
+            index, self.missing(index, name), small=is_small, degrees=name in ("lon", "lat")
+        )
+        if name == "direction":
+            self._mind_shared_codes(index)
+            in_words = numbers.unread.any() and np.isnan(numbers.values).all()
+            numbers = self.with_words(index, numbers, partial(compass_degrees, headings=self.sheet.names))
+            return (replace(numbers, units=Units("degrees")) if in_words else numbers), {}
+        if name in ("lon", "lat"):
+            return self.with_words(index, numbers, position_degrees), {}
+        if quantity not in ("speed", "rain") or not numbers.unread.any():
+            return numbers, {}
+        bounds = numbers.unread & matches(self.sheet.columns[index].texts, f"^{_BOUND.pattern}$")
+        numbers = self.with_words(index, numbers, lambda texts: map(_small_value, texts))
+        if not bounds.any():
+            return numbers, {}
+        bound = float(numbers.values[bounds].max())
+        if self.roles.is_annual:
+            start = f"{self.sheet.quote(index, bounds)}, which is read as its bound. Fit with "
+            note((start, Argument("censor_below", bound), "."))
+        return numbers, {"comment": f"A value below the bound of {bound:g} stands at that bound."}
+
+    def _for_column(self, given: Mapping[str, T], index: int, name: str) -> list[T]:
+        heading = self.roles.headings[index]
+        return [
+            value
+            for key, value in given.items()
+            if simplify(key) == simplify(name) or is_called(heading, key)
+        ]
+
+    def _is_as_written(self, index: int, name: str) -> bool:
+        """Whether no number in a column is a code: the user says so, or it is a projected position."""
+        return name in ("x", "y") or not all(self._for_column(self.spelling.missing_by_column, index, name))
+
+    def missing(self, index: int, name: str) -> Missing:
+        """The codes for a gap that the user, or else the agency, gives for a column."""
+        own = self._for_column(self.spelling.missing_by_column, index, name)
+        known = () if self._is_as_written(index, name) else self.roles.headings[index].code.missing
+        return [*self.spelling.missing, *(code for codes in own for code in codes), *known]
+
+    def _mind_shared_codes(self, index: int) -> None:
+        """A code meant for the speeds, such as 99, may be a true direction."""
+        codes = [code for code in self.spelling.missing if re.fullmatch(r"99(\.\d+)?", str(code))]
+        values = self.numbers.read(index, small=True).values if codes else np.empty(0)
+        hit = np.isin(values, [float(code) for code in codes])
+        if hit.any() and (values[values <= 360] > 100).any():
+            warn(
+                f"{self.sheet.quote(index, hit)}, which is taken as missing too. To keep it, give the code "
+                "for the speed alone: ",
+                Argument("missing", {"speed": float(values[hit][0])}),
+                ".",
+            )
+
+    def _blank_codes(
+        self,
+        index: int,
+        name: str,
+        values: Values,
+        quantity: Quantity,
+        units: Units | None,
+        note: Callable[[tuple[Part, ...]], None],
+    ) -> None:
+        ceiling = 361.0 if quantity == "direction" else np.inf
+        if quantity == "speed" or name in ("u", "v"):
+            factor = METRES_PER_SECOND.get(units.name, 0) * 10.0**units.power if units else 0
+            ceiling = _FASTEST / factor if factor else 999
+        codes = find_codes(self.sheet, index, values, quantity, ceiling)
+        for found, verdict in ((codes.gaps, "is taken as"), (codes.doubts, "is kept, but looks like")):
+            if found.any():
+                cells = found[self.sheet.columns[index].codes].sum()
+                listed = [
+                    int(code) if code.is_integer() and abs(code) < 1e15 else code
+                    for code in np.unique(values[found]).tolist()
+                ]
+                start = f"{self.sheet.quote(index, found)}, which {verdict} a code for a missing value"
+                confirm, deny = Argument("missing", {name: listed}), Argument("missing", {name: []})
+                note((start, f" ({cells} cells). If it is one, pass ", confirm, "; if not, ", deny, "."))
+        values[codes.gaps] = np.nan
+
+    def _text(self, index: int, name: str) -> pd.Categorical:
         column = self.sheet.columns[index]
         # "M" or "None" may well be a category.
-        gaps = self.numbers.gaps(index) & ~matches(column.texts, r"(?i)^(m|mm|x|nd|none|nil)$")
+        gaps = self.numbers.gaps(index, self.missing(index, name))
+        gaps &= ~matches(column.texts, r"(?i)^(m|mm|x|nd|none|nil)$")
         texts = [
             None if gap else _tidy(text) for text, gap in zip(column.texts.to_pylist(), gaps, strict=True)
         ]
         return categorical(texts, column.codes)
 
-    def with_words(self, index: int, numbers: Numbers, translate: Any) -> Numbers:
+    def with_words(
+        self, index: int, numbers: Numbers, translate: Callable[[list[str]], Iterable[float | None]]
+    ) -> Numbers:
         """The numbers, with those of the unread texts to which `translate` gives a value."""
         words = self.sheet.columns[index].texts.filter(numbers.unread).to_pylist()
         for position, value in zip(np.flatnonzero(numbers.unread), translate(words), strict=True):
@@ -135,89 +249,29 @@ class ColumnReader:
                 numbers.values[position], numbers.unread[position] = value, False
         return numbers
 
-    def _units(self, name: str, heading: Heading, in_cells: Units | None) -> Units | None:
-        names_of_column = {simplify(name), simplify(heading.text)}
-        given = next(
-            (text for key, text in self.spelling.units.items() if simplify(key) in names_of_column), ""
-        )
-        stated = [heading.units, in_cells, (parse_units(given) or Units(given)) if given else None]
-        stated += self._units_in_rows if name == "speed" else []
-        known = [units for units in stated if units]
-        if name in _WIND_ROLES and not given and _OTHER_SCALE.search(_scale_remark(heading)):
-            raise InputError(
-                f"{self.sheet.source}: the units of {heading.text!r} are not understood. State them, as in "
-                "units={'speed': '0.1 m/s', 'direction': 'tens of degrees'}, or convert the column."
-            )
-        if len(names := dict.fromkeys(units.name for units in known)) > 1:
-            raise InputError(
-                f"{self.sheet.source}: {heading.text!r} is said to be in {' and in '.join(names)}. Correct "
-                "one; units= states the file's units and converts nothing."
-            )
-        return max(known, key=lambda units: abs(units.power), default=None)
+    def _units(self, index: int, name: str, in_cells: Units | None) -> Units | None:
+        heading = self.roles.headings[index]
+        given = [
+            parse_units(text) or Units(text) for text in self._for_column(self.spelling.units, index, name)
+        ]
+        if name in _WIND_ROLES and not given:
+            refuse_unknown_scale(self.sheet, name, heading)
+        if name == "direction" and in_cells == Units("degrees"):
+            return in_cells  # Compass points, whatever the heading.
+        in_rows = units_in_rows(self.sheet, self._units_columns, name, heading)
+        stated = agreed_units(self.sheet, heading, [heading.units, in_cells, *given, in_rows])
+        return stated or (None if name == "direction" else parse_units(heading.code.units))
 
     @cached_property
-    def _units_in_rows(self) -> list[Units]:
-        """The units of speed that a column such as "units" gives, row by row."""
-        for index, name in enumerate(self.sheet.names):
-            if _UNITS_HEADINGS.fullmatch(simplify(name)):
-                texts = self.sheet.columns[index].texts.unique()[:100].to_pylist()
-                found = {units: text for text in texts if (units := parse_units(text))}
-                speeds = [units for units in found if units.name in METRES_PER_SECOND]
-                if len(speeds) > 1:
-                    raise InputError(
-                        f"{self.sheet.source}: {name!r} gives speeds in {listing(map(found.get, speeds))}. "
-                        "Convert them to one unit, or read each unit's rows apart."
-                    )
-                # Beside several speeds, the column may speak of another.
-                if speeds and sum(heading.role == "speed" for heading in self.roles.headings) < 2:
-                    return speeds
-        return []
-
-    def _east_and_north(
-        self, index: int, heading: Heading, values: Values, units: Units | None
-    ) -> tuple[Values, Units | None]:
-        """A longitude or a latitude in degrees, positive to the east or the north."""
-        if units == Units("radians"):
-            return np.degrees(values), Units("degrees")
-        if hemisphere_sign(heading) > 0:
-            return values, units
-        if (values < 0).any() and (values > 0).any():
-            raise InputError(
-                f"{self.sheet.quote(index, values < 0)}, so it is not clear which way the column counts. "
-                f"Head it {heading.role!r}, with west and south negative."
-            )
-        return -abs(values), units
-
-    def _in_tens(self, index: int, values: Values, units: Units | None) -> tuple[Values, Units | None]:
-        """Directions in tens of degrees, where 88 and 99 stand for no data and a variable wind."""
-        bearings = np.where(np.isin(values, (88, 99)), np.nan, values)
-        if units is None and not (bearings > 36).any() and not (bearings % 1 > 0).any():
-            if {"indicativo", "dir"} <= set(map(simplify, self.sheet.names)):  # AEMET's files
-                units = Units("degrees", 1)
-            elif len(np.unique(bearings[bearings >= 0])) >= 8:
-                raise InputError(
-                    f"{self.sheet.source}: {self.sheet.names[index]!r} stays within 0–36, so it looks like "
-                    "tens of degrees. Pass units={'direction': 'tens of degrees'}, or 'degrees'."
-                )
-        if units == Units("degrees", 1):
-            # In this code north is 36, and 0 is a calm.
-            return np.where(bearings == 0, np.nan, bearings), units
-        return values, units
+    def _units_columns(self) -> dict[int, str]:
+        return units_columns(self.sheet)
 
 
-def _scale_remark(heading: Heading) -> str:
-    """What a heading says in brackets, or below it, that was not read as its units."""
-    if parse_units(heading.remark) or (heading.units and heading.units.power):
-        return ""
-    return heading.remark or ("" if heading.units else "".join(heading.text.partition("(")[1:]))
-
-
-def _calm(text: str) -> float | None:
-    return 0.0 if simplify(text) in ("calm", "calme", "calma") else None
-
-
-def _trace(text: str) -> float | None:
-    return 0.0 if simplify(text) in ("t", "tr", "trace", "ip") else None
+def _small_value(text: str) -> float | None:
+    """The value of a calm, of a trace of rain, or of a bound such as "<31"."""
+    if bound := _BOUND.fullmatch(text):
+        return float(bound[1].replace(",", "."))
+    return 0.0 if simplify(text) in ("calm", "calme", "calma", "t", "tr", "trace", "ip") else None
 
 
 def _goes_to(heading: Heading) -> bool:

@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from xextang.core.text import simplify
 from xextang.metadata.conventions import METRES_PER_SECOND, known_units
 from xextang.metadata.names import role_of
+from xextang.readers.dialects import Code
 
-TIME_ROLES = ("year", "month", "day", "hour", "minute", "date", "time")
+TIME_ROLES = ("year", "month", "day", "hour", "minute", "day_of_year", "date", "time")
 POSITION_ROLES = ("lon", "lat", "x", "y", "alt")
 
 # Spellings that tables use beside the usual names of variables. Where a table has several for the station,
@@ -18,16 +19,20 @@ _SPELLINGS = {
     "station": """stationid stationsid idstation stationcode codestation stationnumber stationno stationnr
         stationsnummer bureauofmeteorologystationnumber numposte numersta indicativo staid stnid siteid
         sitecode climateid climateidentifier srcid sdoid stationabbr station stations stn stno site poste
-        estacion estacao stazione messstelle id wmo wmoid icao code codigo location""",
-    "name": "name stationname sitename nom nomusuel nomstation nombre naam nome stationsname stationsnamn",
-    "year": "year years yr yyyy yy annee an aaaa ano anio anno jahr jaar ar wateryear",
+        estacion estacao stazione messstelle stasjon havaintoasema observationstation sourceid sitenumber id
+        wmo wmoid icao code codigo location""",
+    "name": """name stationname sitename nom nomusuel nomstation nombre naam nome stationsname stationsnamn
+        navn""",
+    "year": "year years yr yyyy yy annee an aaaa ano anio anno jahr jaar ar vuosi rok wateryear",
     "month": "month mon mois mes mese monat maand manad",
     "day": "day dd jour dia giorno tag dag",
-    "hour": "hour hr hh hhmm heure hora ora stunde uur tid hh24",
+    "hour": "hour hr hh hhmm heure hora ora stunde uur tid klo hh24",
     "minute": "minute minutes",
+    "day_of_year": "doy dayofyear julianday jday yday",
     "date": """date dates fecha datum data messdatum obsdate observationdate yyyymmdd aaaammjj aaaammjjhh
-        yyyymm aaaamm representativtdygn messdatumbeginn localdate obdate""",
-    "time": """time datetime timestamp valid validtime obstime obtime obendtime referencetimestamp dateheure
+        yyyymm aaaamm representativtdygn messdatumbeginn localdate obdate yearmoda 年月日時 年月日 年月""",
+    "time": """time datetime timestamp valid validtime obstime obtime obendtime referencetimestamp
+        referencetime dateheure
         fechahora fechayhora fechayhoraoficial zeit zeitstempel""",
     "coverage": "coverage",
     "rain": "rain",
@@ -49,22 +54,28 @@ _GUST_WORDS = """gust gusts rafale rafales racha rachas rajada raffica windspitz
     byvind"""
 _ANY_SPEED_WORDS = """speed spd vitesse velocidad velocita velocidade windgeschwindigkeit windsnelheid
     vindhastighet"""
-_MEAN_WORDS = "mean average avg moyen moyenne media medio mittel"
 _DIRECTION_WORDS = """direction dir drct direccion direzione direcao richtung windrichtung windrichting
     vindriktning"""
 _EMPTY_WORDS = "wind vent viento vento of the de du del la di"
 _FILLERS = f"{_EMPTY_WORDS} max maximum maximale maxima massima highest peak annual daily monthly hourly 10m"
 _RAIN_WORDS = """rain rainfall precip precipitation precipitations prcp prec pr rr rsk pluie lluvia
-    precipitacion niederschlag neerslag nederbordsmangd"""
+    precipitacion precipitacao chuva pioggia niederschlag niederschlagshoehe regen neerslag nederbordsmangd
+    nedbør sademaara 降水量 降水量の合計"""
 _OTHER_MEASURES = """temp temperature tmax tmin tmean tavg tas tasmax pressure humidity snow discharge flow
     level surge wave value wdsp height"""
 
+_REMARKS = re.compile(
+    r"(^|_)(flags?|qc|q|quality|attributes|status|units?|remarks?|remarques?|notes?|comment(s|aires?)?"
+    r"|bemerkung(en)?|observaciones|opmerking(en)?|品質情報|均質番号|現象なし情報)($|_)"
+)
 _BRACKETS = re.compile(r"(.+?)[\s_]*[(\[{](.*)[)\]}]")
 _TENTHS = re.compile(r"(?:0[.,]1|1/10|tenths? of)\s*(.+)")
 _TENS = re.compile(r"(?:10'?s?|tens|decenas|dizaines)\s*(?:of |de )?(.+)")
 _MORE_UNITS = {"ms": "m/s", "°c": "°C", "degc": "°C", "%": "%", "hpa": "hPa", "cm": "cm", "m3/s": "m3/s"}
 _MORE_UNITS |= {"in": "in", "inches": "in", "mm/h": "mm/h", "mm/day": "mm/day", "grad": "degrees"}
-_MORE_UNITS |= {"grader": "degrees", "meter per sekund": "m/s"}
+_MORE_UNITS |= {"grader": "degrees", "meter per sekund": "m/s", "inch": "in"}
+BEAUFORT = "Bft"
+_MORE_UNITS |= dict.fromkeys(("bft", "bf", "beaufort", "beaufort scale", "beaufort force"), BEAUFORT)
 
 
 @dataclass(frozen=True)
@@ -77,13 +88,19 @@ class Units:
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's heading: `name` is `text` without its units, and `remark` any other text in brackets."""
+    """A column's heading: `name` is `text` without its units, and `remark` any other text in brackets.
+
+    `role` is that of a usual name. In a sheet, `kind` tells what wind the column may hold, and `code` what
+    the agency's documents say of it.
+    """
 
     text: str
     name: str
     role: str | None = None
     units: Units | None = None
     remark: str = ""
+    kind: str = ""
+    code: Code = field(default_factory=Code)
 
     @property
     def rank(self) -> int:
@@ -120,7 +137,7 @@ def parse_heading(text: str) -> Heading:
         return Heading(text, text, role)
     for gap in list(re.finditer(r"[\s_,/]+", text))[:12]:
         name = text[: gap.start()]
-        if (role := _role(name)) in ("date", "time") and text[gap.end() :].lower() in ("utc", "gmt"):
+        if (role := _role(name)) in ("date", "time", "hour") and text[gap.end() :].lower() in ("utc", "gmt"):
             return Heading(text, name, role)
         units = parse_units(text[gap.end() :].replace("m_s", "m/s").replace("_", " "))
         if units and _suits(units.name, role):
@@ -140,7 +157,7 @@ def _units_among(remark: str, role: str) -> Units | None:
 def _suits(units: str, role: str | None) -> bool:
     """Whether a suffix is just the units. `alt_km` is not `alt`: formulas use it by its own name."""
     if role in ("speed", "u", "v"):
-        return units in METRES_PER_SECOND
+        return units in METRES_PER_SECOND or units == BEAUFORT
     if role in ("direction", "lon", "lat"):
         return units in ("degrees", "radians")
     return role in POSITION_ROLES and units == "m"
@@ -175,9 +192,18 @@ def is_direction_of(name: str, speed: str) -> bool:
     return not words.isdisjoint(_DIRECTION_WORDS.split()) and words - common == _words(speed) - common
 
 
-def is_direction_of_another(name: str, speed: str) -> bool:
-    """Whether a direction is the gust's, while the speed is a mean."""
-    return bool(_words(name) & set(_GUST_WORDS.split()) and _words(speed) & set(_MEAN_WORDS.split()))
+def station_and_role(text: str) -> tuple[str, str] | None:
+    """The parts of a heading such as "Brest_speed" or "direction Brest"."""
+    for pattern in (r"(?P<id>.+?)[\s_.:-]+(?P<role>{})", r"(?P<role>{})[\s_.:-]+(?P<id>.+)"):
+        match = re.fullmatch(pattern.format("(wind[ _])?(speed|gust|direction|dir)"), text, re.IGNORECASE)
+        if match:
+            return match["id"], "direction" if "dir" in match["role"].lower() else "speed"
+    return None
+
+
+def is_called(heading: Heading, text: str) -> bool:
+    """Whether a user who writes this text means this heading."""
+    return simplify(text) in (simplify(heading.text), simplify(heading.name))
 
 
 def hemisphere_sign(heading: Heading) -> int:
@@ -188,7 +214,13 @@ def hemisphere_sign(heading: Heading) -> int:
 
 
 def is_rain(name: str) -> bool:
-    return not set(simplify(name).split("_")).isdisjoint(_RAIN_WORDS.split())
+    words = set(simplify(name).split("_"))
+    return not words.isdisjoint(_RAIN_WORDS.split()) and not is_remark(name)
+
+
+def is_remark(name: str) -> bool:
+    """Whether a heading is that of notes or flags on the values, and not of values."""
+    return bool(_REMARKS.search(simplify(name)))
 
 
 def is_measure(name: str) -> bool:

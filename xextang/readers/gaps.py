@@ -1,0 +1,79 @@
+"""Numbers that stand for a gap. Some always do; others only where the rest of the column sets them apart."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xextang.metadata.conventions import GAP_CODES
+from xextang.readers.sheet import Mask, Sheet
+
+Quantity = Literal["speed", "rain", "direction", "series", "fixed"]
+
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+# The ends of integer types, and of Campbell's two-byte floats.
+_ENDS = (6999, 7999, 32766, 32767, 32768, 65535, 2147483647, 2147483648)
+_SUSPECTS = (*_NINES, *_ENDS, 888, 888.8, 8888)
+_ALWAYS = (*GAP_CODES, *(-code for code in (*_NINES[3:], *_ENDS)))
+_NO_BEARING = (*_SUSPECTS, 990, 997, 998)
+_HUGE = 1e20
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Which of a column's texts are taken as gaps, and which are kept although they might be."""
+
+    gaps: Mask
+    doubts: Mask
+
+
+def find_codes(
+    sheet: Sheet, index: int, values: NDArray[np.float64], quantity: Quantity, ceiling: float = np.inf
+) -> Codes:
+    """`values` are those of the column's texts. No true value reaches the `ceiling`."""
+    gaps, doubts = np.zeros(len(values), bool), np.zeros(len(values), bool)
+    odd = np.flatnonzero((values < 0) | (values >= min(_NINES)))
+    found = values[odd]
+    gaps[odd] = np.isin(found, _ALWAYS) | (abs(found) >= _HUGE)
+    if quantity == "fixed":
+        return Codes(gaps, doubts)
+
+    gaps[odd] |= np.isin(found, _NO_BEARING if quantity == "direction" else _SUSPECTS) & (found >= ceiling)
+    negative = odd[(found < 0) & ~gaps[odd]]
+    # Many different ones are anomalies, or directions from -180 to 180.
+    is_lone = len(np.unique(values[negative])) <= (3 if quantity == "speed" else 1)
+    if quantity == "direction":
+        gaps[negative] = is_lone & np.isin(-values[negative], (1, 9, *_NINES))
+        return Codes(gaps, doubts)
+    gaps[negative] = is_lone and quantity != "series"
+
+    suspects = odd[np.isin(abs(found), _SUSPECTS) & ~gaps[odd]]
+    if not len(suspects):
+        return Codes(gaps, doubts)
+    counts = np.bincount(sheet.columns[index].codes, minlength=len(values))
+    is_other = np.isfinite(values) & ~gaps
+    is_other[suspects] = False
+    others, their_counts = values[is_other], counts[is_other]
+    for code in np.unique(values[suspects]):
+        is_code = values == code
+        count = counts[is_code].sum()
+        reach = (others * np.sign(code)).max(initial=0)
+        if abs(code) > 1.5 * reach:
+            is_far = code < 0 or (reach > 0 and code > 5 * reach)
+            is_gap = is_far or count >= 3 or _is_among_codes(sheet, index, is_code)
+            (gaps if is_gap else doubts)[is_code] = is_gap or quantity != "series"
+        elif quantity != "series":
+            # Among true values, a code shows as a pile.
+            neighbours = their_counts[abs(others / code - 1) < 0.2]
+            gaps[is_code] = count >= 10 and count > 5 * neighbours.max(initial=1)
+    return Codes(gaps, doubts)
+
+
+def _is_among_codes(sheet: Sheet, index: int, flagged: Mask) -> bool:
+    """Whether another cell in the first row with such a text is of nines too."""
+    row = int(flagged[sheet.columns[index].codes].argmax())
+    cells = [column.text(row) for position, column in enumerate(sheet.columns[:200]) if position != index]
+    return any(
+        cell.lstrip("-").replace(",", ".").rstrip("0.") in ("99.99", "999", "999.9", "9999") for cell in cells
+    )

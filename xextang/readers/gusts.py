@@ -1,0 +1,92 @@
+"""Gusts that are reported only when it is gusty, whose empty cells are no gaps."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xextang.core.errors import Argument, warn
+from xextang.core.text import listing
+from xextang.metadata.conventions import metres_per_second, units_of
+from xextang.readers.dialects import GUST
+from xextang.readers.roles import Roles
+from xextang.readers.sheet import Sheet
+
+# An instrument that fails leaves a few long gaps. Quiet weather leaves many short ones.
+_FEWEST_LULLS = 10
+_LEAST_SHARE = 0.2
+_LONGEST_LULL = np.timedelta64(31, "D")
+
+
+def fill_lulls(dataset: xr.Dataset, means: Iterable[str]) -> None:
+    """Give the speed the mean wind wherever no gust was reported because there was none."""
+    if "speed" not in dataset or dataset["speed"].dims != ("time", "station"):
+        return
+    gusts = dataset["speed"]
+    factors = {name: _factor(dataset[name], gusts) for name in means if name in dataset.data_vars}
+    factors = {name: factor for name, factor in factors.items() if factor and dataset[name].dtype.kind == "f"}
+    if not factors:
+        return
+    count = 0
+    for station in range(dataset.sizes["station"]):
+        gust = gusts.values[:, station]
+        mean = np.fmax.reduce([dataset[name].values[:, station] * factor for name, factor in factors.items()])
+        rows = np.flatnonzero(np.isfinite(gust) | np.isfinite(mean))
+        rows = rows[_lulls(dataset["time"].values[rows], gust[rows], mean[rows])]
+        gust[rows] = mean[rows]
+        count += len(rows)
+    if count:
+        gusts.attrs["comment"] = f"Where no gust was reported, the mean wind of {listing(factors)}."
+        warn(
+            "Gusts are reported only when it is gusty, "
+            f"so in {count:,} rows without one the speed is the mean "
+            f"wind, from {listing(factors)}. To leave those rows missing, leave that out of ",
+            Argument("usecols"),
+            ".",
+        )
+
+
+def _factor(mean: xr.DataArray, gusts: xr.DataArray) -> float | None:
+    if units_of(mean) == units_of(gusts) or not units_of(mean):
+        return 1.0
+    up, down = metres_per_second(units_of(mean)), metres_per_second(units_of(gusts))
+    return up / down if up and down else None
+
+
+def _lulls(
+    times: NDArray[np.datetime64], gust: NDArray[np.float64], mean: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Which of one station's observations lack a gust for want of wind."""
+    lacking = np.isnan(gust)
+    starts, stops = np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(-1, 2).T
+    if len(starts) < _FEWEST_LULLS:
+        return np.zeros_like(lacking)
+    is_lull = times[stops - 1] - times[starts] <= _LONGEST_LULL
+    if len(gusty := mean[~lacking & np.isfinite(mean)]):
+        # A longer stretch is a lull too, if its mean wind never rose above what usually comes with gusts.
+        is_lull |= np.fmax.reduceat(np.where(lacking, mean, 0), starts) <= np.quantile(gusty, 0.75)
+    lulls = lacking.copy()
+    lulls[lacking] = is_lull.repeat(stops - starts)
+    return lulls & (lulls.sum() >= _LEAST_SHARE * (lulls.sum() + (~lacking).sum()))
+
+
+def mind_threshold(sheet: Sheet, roles: Roles) -> None:
+    """Warn of gusts that stop short at a threshold, where no mean wind shows that the rest was observed."""
+    index = roles.index.get("speed")
+    if index is None or roles.lesser or roles.is_annual or roles.headings[index].kind != GUST:
+        return
+    values = sheet.sample(index)
+    reported = np.sort(values[np.isfinite(values)])
+    if len(reported) < 30 or len(reported) > (1 - _LEAST_SHARE) * len(values):
+        return
+    is_bounded = any(text.startswith("<") for text in sheet.columns[index].texts[:1000].to_pylist())
+    if not is_bounded and 0 < np.quantile(reported, 0.15) <= 1.12 * reported[0]:
+        warn(
+            f"{sheet.source}: {sheet.names[index]!r} is empty in {1 - len(reported) / len(values):.0%} of "
+            "the "
+            f"rows, and never under {reported[0]:g}. If weaker gusts are not reported, those rows were "
+            "observed: take block maxima with a lower ",
+            Argument("min_coverage"),
+            ".",
+        )

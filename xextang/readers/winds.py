@@ -1,0 +1,228 @@
+"""Which of a table's columns are its wind: chosen by their headings, and checked against their values."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from xextang.core.errors import Argument, InputError, warn
+from xextang.core.text import listing, simplify
+from xextang.metadata.conventions import METRES_PER_SECOND
+from xextang.readers.dialects import DIRECTIONS, GUST, GUST_DIRECTION, MEAN, SPEEDS
+from xextang.readers.sheet import GAP_PATTERN, Sheet, matches
+from xextang.readers.vocabulary import (
+    PARTNERS,
+    Heading,
+    is_direction_of,
+    is_rain,
+    parse_units,
+    station_and_role,
+)
+from xextang.readers.wind_words import read_words
+
+
+@dataclass(frozen=True)
+class Winds:
+    """A sheet's columns, of which those in `free` may still be given a role."""
+
+    sheet: Sheet
+    headings: list[Heading]
+    free: Collection[int]
+    station: int | None
+    is_annual: bool
+
+    def speed(self) -> int | None:
+        """The gust, else the highest mean, else the mean. A usual name is never passed over in silence."""
+        found = self._speeds()
+        if not found:
+            return None
+        filled = [p for p in found if self.sheet.has_values(p)]
+        # An empty column of gusts leaves the speed empty, unless another has a usual name for it.
+        pool = filled if any(self.headings[p].role or self._rank(p) == 0 for p in filled) else found
+        best = [p for p in pool if self._rank(p) == min(map(self._rank, pool))]
+        rivals = [p for p in best if self.headings[p].role] or best
+        usual = [p for p in pool if self.headings[p].role]
+        exact = [p for p in usual if simplify(self.headings[p].name) == "speed"]
+        if len(exact) == 1 and (self.is_annual or any(self._agree(exact[0], p) for p in rivals)):
+            chosen = exact[0]
+        elif self.is_annual and len(usual) > 1:
+            raise self._ask(usual)
+        elif not all(self._agree(rivals[0], p) for p in rivals[1:]):
+            raise self._ask(rivals)
+        elif any(self._ratio(p, rivals[0]) > 1.1 for p in pool if self._rank(p) > self._rank(rivals[0])):
+            raise self._ask(pool, "Their values do not bear out their names. ")
+        else:
+            chosen = rivals[0]
+        passed = [p for p in found if p != chosen and not self._agree(chosen, p)]
+        self._tell(chosen, passed)
+        return chosen
+
+    def lesser(self, speed: int) -> list[int]:
+        """The columns of mean winds beside this gust."""
+        if self.headings[speed].kind != GUST:
+            return []
+        height = read_words(self.headings[speed].text).height
+        return [
+            p
+            for p in self.free
+            if self.headings[p].kind in SPEEDS[1:]
+            and read_words(self.headings[p].text).height in (height, None)
+        ]
+
+    def directions(self, speed: int | None) -> list[int]:
+        """The columns that may be the speed's direction: its own, else one of the same wind."""
+        free = [p for p in self.free if p != speed]
+        usual = [p for p in free if self.headings[p].role == "direction"]
+        if speed is None:
+            return usual
+        heading = self.headings[speed]
+        code = PARTNERS.get(simplify(heading.name))
+        if coded := [p for p in free if simplify(self.headings[p].name) == code]:
+            return coded
+        filled = [p for p in free if self.sheet.has_values(p)]
+        if named := [p for p in filled if is_direction_of(self.headings[p].name, heading.name)]:
+            return named
+        inferred = [p for p in filled if self.headings[p].kind in DIRECTIONS and self._holds_directions(p)]
+        # One that is mostly empty beside the speed belongs to another measurement.
+        found = {*usual, *inferred}
+        beside = {p: self._share_beside(p, speed) if len(found) > 1 else 1 for p in found}
+        least = 0.75 * max(beside.values(), default=0)
+        usual, inferred = ([p for p in group if beside[p] >= least] for group in (usual, inferred))
+        of_gusts = {p for p in (*usual, *inferred) if self.headings[p].kind == GUST_DIRECTION}
+        if heading.kind == MEAN:
+            usual, inferred = ([p for p in group if p not in of_gusts] for group in (usual, inferred))
+        elif heading.kind == GUST and of_gusts.intersection(inferred):
+            usual, inferred = ([p for p in group if p in of_gusts] for group in (usual, inferred))
+        elif len(inferred) > 1:
+            inferred = [p for p in inferred if p not in of_gusts] or inferred
+        return usual or self._nearest(inferred, heading)
+
+    def _speeds(self) -> list[int]:
+        usual = [p for p in self.free if self.headings[p].role == "speed"]
+        inferred = [
+            p
+            for p in self.free
+            if self.headings[p].kind in SPEEDS and p not in usual and self._holds_speeds(p)
+        ]
+        is_paired = all(station_and_role(self.headings[p].name) for p in inferred)
+        is_alike = len({self.headings[p].kind for p in inferred}) == 1 < len(inferred)
+        if self.station is None and not usual and is_paired and is_alike:
+            return []  # A column for each station.
+        if not usual and any(is_rain(self.headings[p].name) for p in self.free):
+            # Beside rain, a mean wind is as likely to be a covariate as the magnitude.
+            return inferred if any(self.headings[p].kind == GUST for p in inferred) else []
+        return sorted(usual + inferred)
+
+    def _rank(self, position: int) -> int:
+        kind = self.headings[position].kind
+        return SPEEDS.index(kind) if kind in SPEEDS else SPEEDS.index(MEAN) - 1
+
+    def _holds_speeds(self, position: int) -> bool:
+        """Whether a column is of numbers that change in time, and are more than a yes or a no."""
+        if not self.sheet.has_values(position):
+            return True
+        values = self.sheet.sample(position)
+        is_flag = np.isfinite(values).any() and np.isin(values[np.isfinite(values)], (0, 1)).all()
+        is_fixed = (
+            self.station is not None
+            and not self.headings[position].code.kind
+            and len(self.sheet.columns[position].texts) <= len(self.sheet.columns[self.station].texts)
+            and self.sheet.changes(position, self.station) == 0
+        )
+        return self.sheet.holds(position, r"^[-<≤]? ?[.,]?\d[\d.,]*\D*$") and not is_flag and not is_fixed
+
+    def _holds_directions(self, position: int) -> bool:
+        values, texts = self.sheet.sample(position), self.sheet.columns[position].texts[:1000]
+        if np.isfinite(values).any():
+            return bool((values[np.isfinite(values)] <= 360).mean() > 0.5)
+        return bool(matches(texts, r"^([NSEWOZV]{1,3}|[北南東西]+|9+)$").any())
+
+    def _share_beside(self, position: int, speed: int) -> float:
+        """The share of all rows in which both columns have a value."""
+        first, second = (self.sheet.columns[p] for p in (position, speed))
+        gaps = [column.where(matches(column.texts, GAP_PATTERN)) for column in (first, second)]
+        return float((~gaps[0] & ~gaps[1]).mean())
+
+    def _nearest(self, directions: list[int], speed: Heading) -> list[int]:
+        """Of directions that only their words suggest, that of the nearest vane; none if that is open."""
+        height = read_words(speed.text).height
+        heights = [read_words(self.headings[p].text).height for p in directions]
+        if height is not None and None not in heights:
+            distances = [abs(height - (other or 0)) for other in heights]
+            directions = [p for p, gap in zip(directions, distances, strict=True) if gap == min(distances)]
+        if len(directions) > 1:
+            texts = [self.sheet.label(p) for p in directions]
+            warn(
+                f"{self.sheet.source}: {listing(texts)} could each be the direction of {speed.text!r}, so "
+                "none is. Choose one, as in ",
+                Argument("columns", {"direction": texts[0]}),
+                ".",
+            )
+            return []
+        return directions
+
+    def _factor(self, position: int) -> float | None:
+        heading = self.headings[position]
+        units = heading.units or parse_units(heading.code.units)
+        return METRES_PER_SECOND.get(units.name, np.nan) * 10.0**units.power if units else None
+
+    def _pairs(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
+        """Samples of two columns from the same rows, in the same units as far as they state them."""
+        one, other = self.sheet.sample(first), self.sheet.sample(second)
+        if (up := self._factor(first)) and (down := self._factor(second)):
+            one = one * up / down
+        both = (one > 0) & (other > 0)
+        return one[both], other[both]
+
+    def _ratio(self, first: int, second: int) -> float:
+        one, other = self._pairs(first, second)
+        return float(np.median(one / other)) if len(one) else np.nan
+
+    def _agree(self, first: int, second: int) -> bool:
+        """Whether two columns are one measurement, perhaps in two units."""
+        one, other = self._pairs(first, second)
+        slack = 0.0 if self._factor(first) == self._factor(second) else 0.6
+        return first == second or bool(len(one) and np.allclose(one, other, rtol=0, atol=slack))
+
+    def _behaves_like_its_gust(self, position: int, speed: int) -> bool:
+        one, other = self._pairs(position, speed)
+        units = self.headings[position].units
+        if units and units.name in METRES_PER_SECOND:
+            return bool(len(one) and np.median(one / other) > 1.15)
+        if len(one) < 20 or not one.std() or not other.std() or (one >= other).mean() < 0.95:
+            return False
+        return bool(1.15 < np.median(one / other) < 2.5 and np.corrcoef(one, other)[0, 1] > 0.8)
+
+    def _tell(self, chosen: int, passed: list[int]) -> None:
+        label = self.sheet.label
+        told = [p for p in passed if self.headings[p].role or self._rank(p) <= self._rank(chosen)]
+        told = [p for p in told if self.sheet.has_values(p) or self._rank(p) < self._rank(chosen)]
+        better = [p for p in told if self._rank(p) < self._rank(chosen) and self.sheet.has_values(p)]
+        if self.headings[chosen].kind != GUST:
+            unknown = [p for p in self.free if not self.headings[p].kind and not self.headings[p].role]
+            better += [p for p in unknown[:100] if self._behaves_like_its_gust(p, chosen)]
+        start = f"{self.sheet.source}: the speed is read from {label(chosen)!r}"
+        if better:
+            remedy = Argument("columns", {"speed": label(better[0])})
+            warn(
+                f"{start}, but {label(better[0])!r} may be the gust. Name the one you want, as in ",
+                remedy,
+                ".",
+            )
+        elif told:
+            remedy = Argument("columns", {"speed": label(chosen)})
+            warn(f"{start}, and not from {listing(map(label, told))}. Confirm it with ", remedy, ".")
+
+    def _ask(self, found: list[int], reason: str = "") -> InputError:
+        def merit(position: int) -> tuple[float, ...]:
+            values = self.sheet.sample(position)
+            size = np.median(known) if len(known := values[np.isfinite(values)]) else 0
+            rank = 0 if reason else self._rank(position)
+            return -rank, round(len(known) / len(values), 1), size * (self._factor(position) or 1)
+
+        return InputError(
+            f"{self.sheet.source} has several columns that could be the speed: "
+            f"{listing(map(self.sheet.label, found), 12)}. {reason}Choose one, as in ",
+            Argument("columns", {"speed": self.sheet.label(max(found, key=merit))}),
+            ".",
+        )
