@@ -12,12 +12,13 @@ from scipy import sparse
 
 from xextang.processes.families import FAMILIES
 from xextang.processes.sparse_kernels import fill_covariances, fill_products, fill_weights, gather, scatter
+from xextang.processes.sparse_lanes import LANES
 from xextang.processes.sparse_order import coarse_to_fine, earlier_neighbours
 from xextang.processes.tables import curve_for, tabulate
 
 NEIGHBOURS = 31
-# So many small matrices are factored side by side, and so many blocks of them are indexed at once.
-_LANES, _BLOCKS = 32, 64
+# Rows are factored in blocks, one row to a lane. So many blocks are indexed at once.
+_BLOCKS = 128
 # A thinned pattern keeps runs of this many rows, which are close in space and so share most pairs.
 _RUN = 64
 
@@ -45,11 +46,11 @@ class Pattern:
         numbers = sparse.csr_array(
             (np.arange(pairs.nnz, dtype=np.int32), pairs.indices, pairs.indptr), pairs.shape
         )
-        self._places = np.empty((-(-rows // _LANES), size * (size + 1) // 2, _LANES), np.int32)
+        self._places = np.empty((-(-rows // LANES), size * (size + 1) // 2, LANES), np.int32)
         for block in range(0, len(self._places), _BLOCKS):
             part = self._places[block : block + _BLOCKS]
-            chosen = np.minimum(block * _LANES + np.arange(len(part) * _LANES), rows - 1)
-            part[:] = self._locate(members[chosen], numbers).reshape(len(part), _LANES, -1).swapaxes(1, 2)
+            chosen = np.minimum(block * LANES + np.arange(len(part) * LANES), rows - 1)
+            part[:] = self._locate(members[chosen], numbers).reshape(len(part), LANES, -1).swapaxes(1, 2)
 
     @classmethod
     def of(cls, coordinates: np.ndarray, neighbours: int = NEIGHBOURS) -> "Pattern":
@@ -96,7 +97,7 @@ class Pattern:
         if pairs is None:
             own = np.ascontiguousarray(self.members[:, -1:])
             return Factor(own, diagonal[own] ** -0.5)
-        weights, work = np.empty(self.members.shape), np.empty((self._places.shape[1] + 1, _LANES))
+        weights, work = np.empty(self.members.shape), np.empty(self._places.shape[1:])
         fill_weights(np.concatenate([pairs, diagonal, [0.0, 1.0]]), self._places, work, weights)
         return Factor(self.members, weights)
 
@@ -130,25 +131,33 @@ class Factor:
 
     def whiten(self, x: np.ndarray) -> np.ndarray:
         """Return W x, (row, column)."""
-        x = np.array(x, float, order="C")
-        gather(self.weights, self.members, False, x)
-        return x if len(x) == len(self.members) else x[self.members[:, -1]]
+        out = _in_lanes(x)
+        gather(self.weights, self.members, False, out)
+        return out[slice(None) if len(x) == len(self.members) else self.members[:, -1], : x.shape[1]]
 
     def colour(self, x: np.ndarray) -> np.ndarray:
         """Return W⁻¹ x, which turns independent standard normals into draws of the process."""
-        x = np.array(x, float, order="C")
-        gather(self._substitution, self.members, True, x)
-        return x
+        out = _in_lanes(x)
+        gather(self._substitution, self.members, True, out)
+        return out[:, : x.shape[1]]
 
     def solve(self, x: np.ndarray) -> np.ndarray:
         """Return the covariance's inverse times x."""
-        x = self.whiten(x)
-        scatter(self.weights, self.members, True, x)
-        return x
+        out = _in_lanes(x)
+        gather(self.weights, self.members, False, out)
+        scatter(self.weights, self.members, True, out)
+        return out[:, : x.shape[1]]
 
     def multiply(self, x: np.ndarray) -> np.ndarray:
         """Return the covariance times x."""
-        x = np.array(x, float, order="C")
-        scatter(self._substitution, self.members, False, x)
-        gather(self._substitution, self.members, True, x)
-        return x
+        out = _in_lanes(x)
+        scatter(self._substitution, self.members, False, out)
+        gather(self._substitution, self.members, True, out)
+        return out[:, : x.shape[1]]
+
+
+def _in_lanes(x: np.ndarray) -> np.ndarray:
+    """Return a copy, with columns of 0 that fill its last set of lanes."""
+    out = np.empty((len(x), x.shape[1] + -x.shape[1] % LANES))
+    out[:, : x.shape[1]], out[:, x.shape[1] :] = x, 0.0
+    return out

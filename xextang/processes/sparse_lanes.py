@@ -1,0 +1,81 @@
+"""Sixteen numbers as one value in compiled code, which then stays in the processor's vector registers.
+
+Loops as short as those of sparse algebra run four times slower when the compiler vectorises them itself.
+`load` and `store` take the address of a C-contiguous float64 array, and count in whole sets of lanes.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 16
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, _VECTOR)
+
+
+_LANES = _Lanes()
+
+
+def _pointer(builder: Any, address: Any, index: Any) -> Any:
+    offset = builder.mul(index, index.type(8 * LANES))
+    return builder.inttoptr(builder.add(address, offset), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(context: Any, address: Any, index: Any) -> Any:
+    """Return the lanes at `index`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(builder, *arguments), align=8)
+
+    return _LANES(types.uint64, types.int64), emit
+
+
+@intrinsic
+def store(context: Any, address: Any, index: Any, lanes: Any) -> Any:
+    """Put the lanes at `index`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(builder, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(types.uint64, types.int64, _LANES), emit
+
+
+@intrinsic
+def spread(context: Any, number: Any) -> Any:
+    """Return a number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
+
+    return _LANES(types.float64), emit
+
+
+def _with_product(combine: str) -> Any:
+    def declare(context: Any, total: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            product = builder.fmul(*arguments[1:], flags=["contract"])
+            return getattr(builder, combine)(arguments[0], product, flags=["contract"])
+
+        return _LANES(_LANES, _LANES, _LANES), emit
+
+    return intrinsic(declare)
+
+
+#: total + a b, and total − a b.
+plus_product, minus_product = _with_product("fadd"), _with_product("fsub")
