@@ -23,11 +23,13 @@ from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
 from xextang.posterior import latest, layout
 from xextang.posterior.storms.sandwich import find_patterns
+from xextang.sectors.fit import checked_sectors, with_sectors
 from xextang.stations.check import refuse_or_warn
 from xextang.stations.dims import as_station_data
 from xextang.stations.grids import is_grid
 from xextang.stations.observations import Observations, find_observations
 from xextang.stations.recording import Rounding, Tail, with_recording
+from xextang.stations.sector_bins import MAXIMUM
 
 
 def fit(
@@ -57,7 +59,8 @@ def fit(
     ----------
     ds
         Station data, with dims year and station; or a grid, with year and two horizontal dims. NaN is
-        missing, and empty cells are masked. A ``member`` dim holds replicates of one climate.
+        missing, and empty cells are masked. A ``member`` dim holds replicates of one climate. With
+        ``sector_maximum``, from `block_maxima`, the sectors' levels are fitted too.
     model
         None means ``Model()``: intercepts only, so that any grid will do for prediction.
     method
@@ -111,8 +114,9 @@ def fit(
     DataWarning
         If something in the data looks wrong, or was taken as censored.
     """
+    stations = as_station_data(ds, magnitude, crs)
     observations, model, options = checked_inputs(
-        ds,
+        stations,
         model,
         method=method,
         magnitude=magnitude,
@@ -129,6 +133,8 @@ def fit(
         tail=tail,
     )
     seed = None if seed is None else whole_number(seed, "seed", 0)
+    if has_sectors := MAXIMUM in stations:
+        checked_sectors(observations, stations)  # Now, so that bad ones cost no fit.
     before = latest.snapshot(ds)
     result, complaint = _estimate(
         observations,
@@ -139,6 +145,9 @@ def fit(
         checkpoint=checkpoint,
         scheduler=scheduler,
     )
+    if has_sectors:
+        result = with_sectors(result, stations, progress=progress)
+    result = described(result, "A fit by xextang")
     latest.remember(ds, before, result)
     if complaint:
         warn(*complaint, category=ConvergenceWarning)
@@ -225,4 +234,4 @@ def _estimate(
         **result.record,
     }
     fit = layout.assemble(model, designs, observations, result.draws, record, patterns, result.statistics)
-    return described(fit, "A fit by xextang"), result.complaint
+    return fit, result.complaint
