@@ -2,6 +2,8 @@
 
 import numpy as np
 
+#: What every parameter of converged chains has.
+MAX_RHAT, MIN_ESS = 1.01, 400
 # Split in halves, a shorter chain has no variance to compare.
 FEWEST_DRAWS = 8
 

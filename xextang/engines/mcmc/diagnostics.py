@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from xextang.core.text import listing
-from xextang.engines.convergence import FEWEST_DRAWS, rhat_and_ess
+from xextang.engines.convergence import FEWEST_DRAWS, MAX_RHAT, MIN_ESS, rhat_and_ess
 
-MAX_RHAT, MIN_ESS = 1.01, 400
 # Modes' scores are approximate, so a smaller lead settles nothing.
 _CLEAR_LEAD = 10.0
 # The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
