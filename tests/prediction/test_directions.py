@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.prediction.plain import rms
 from xextang.likelihoods import projected_normal
+from xextang.prediction import merging
 from xextang.prediction.directions import AngleDraws, circular_summaries, sector_probabilities
 
 TURN = (np.arange(3600) + 0.5) * 2 * np.pi / 3600
@@ -60,3 +62,39 @@ def test_event_is_integrated_over_a_standard_normal():
     given_event = np.exp([draws.log_density(angles, event) for event in nodes])
     expected = np.average(given_event, axis=0, weights=weights)
     np.testing.assert_allclose(np.exp(draws.log_density(angles)), expected, rtol=1e-6)
+
+
+def many(rng, east, north, spread, apart=0.0, of_t=0.05):
+    """Return 1,000 draws at one site, in two modes that lie `apart`."""
+    noise = rng.normal(size=(5, 1, 1000))
+    means = east + spread * noise[0] + apart * (noise[4] > 0.4), north + spread * noise[1]
+    return AngleDraws(*means, 0.7 * np.exp(of_t * noise[2]), np.tanh(-0.3 + of_t * noise[3]))
+
+
+@pytest.mark.parametrize(
+    ("east", "spread", "apart", "of_t", "components"),
+    [
+        (-1.5, 0.15, 0, 0.05, 64),
+        (-1.5, 0.6, 0, 0.05, 64),
+        (-4, 0.3, 6, 0.05, 64),
+        (-2, 0.1, 0, 0.15, 64),
+        (-2, 3, 0, 0.05, 1000),
+    ],
+)
+def test_merging_draws_changes_far_less_than_other_draws_would(
+    east, spread, apart, of_t, components, monkeypatch
+):
+    rng, edges = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 13)
+    sets = [many(rng, east, 0.5, spread, apart, of_t) for _ in range(12)]
+
+    def summaries():
+        return np.array([[*circular_summaries(one), *sector_probabilities(one, edges)] for one in sets])[
+            ..., 0
+        ]
+
+    assert [m.weights.shape[1] for m in merging.merged(sets[0].parameters()) if len(m.sites)] == [components]
+    quick = summaries()
+    monkeypatch.setattr(merging, "_LEAST_DRAWS", np.inf)
+    full = summaries()
+    # The quadrature of a sector's probability is good to 0.0002 either way.
+    assert (rms(quick - full, axis=0) < full.std(axis=0) / 3 + 2e-4 * (np.arange(15) > 2)).all()

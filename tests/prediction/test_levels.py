@@ -6,20 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xextang.likelihoods import gev, projected_normal
-from xextang.prediction.directions import AngleDraws
-from xextang.prediction.levels import GevDraws, level_draws, predictive_levels, sample_quantiles
-from xextang.prediction.sectors import sector_levels
+from xextang.prediction.levels import (
+    GevDraws,
+    level_draws,
+    level_quantiles,
+    predictive_levels,
+    sample_quantiles,
+)
+from xextang.prediction.single import exp32, log1p32
 
 PERIODS = np.array([1.01, 2, 50, 1e4])
-
-
-def one(*values):
-    return [np.full((1, 1), float(value)) for value in values]
-
-
-def edges_of(count):
-    return 2 * np.pi * (np.arange(count + 1) - 0.5) / count
 
 
 def scattered(xi, spread, count=40):
@@ -44,53 +40,22 @@ def test_the_mixture_passes_its_predictive_level_once_a_period(xi, spread, count
         assert more >= 1 / period >= less
 
 
-def test_sector_levels_reproduce_the_worked_values():
-    draws, uniform = GevDraws(*one(25, 3, -0.1)), AngleDraws(*one(0, 0, 1, 0))
-    for sectors, period, level in ((1, 50.0, 34.692), (4, 50.0, 31.672), (12, 594.5, 34.692)):
-        levels = sector_levels(draws, uniform, edges_of(sectors), np.array([period]))
-        np.testing.assert_allclose(levels, level, atol=5e-4)
+def test_single_precision_functions_match_numpy():
+    for x in np.float32([-59, -3.3, -1e-6, 0, 0.34, 0.35, 17, 59]):
+        assert exp32(x) == pytest.approx(np.exp(float(x)), rel=4e-6 if abs(x) > 10 else 4e-7)
+    for x in np.float32([-0.999, -0.3, -0.29, -1e-9, 1e-9, 0.41, 0.42, 1e30]):
+        assert log1p32(x) == pytest.approx(np.log1p(float(x)), rel=4e-7, abs=0)
 
 
-@pytest.mark.parametrize("slope", [None, -0.3, 1.0])
-@pytest.mark.parametrize("xi", [-0.1, 0.2])
-def test_sector_levels_match_numerical_integration(xi, slope):
-    draws, rng = scattered(xi, 0.3, 8), np.random.default_rng(1)
-    east, north = rng.normal([[[-1.5]], [[0.5]]], 0.5, (2, 1, 8))
-    slopes = () if slope is None else (np.full((1, 8), slope), np.full((1, 8), 0.2))
-    angle, edges = AngleDraws(east, north, np.full((1, 8), 0.6), np.full((1, 8), -0.3), *slopes), edges_of(8)
-    log_rates = np.linspace(-20, 12, 2001)
-    events = stats.norm.isf(-np.expm1(-np.exp(np.minimum(log_rates, 3.4))))[:, None]
-    shares = projected_normal.sector_probabilities(edges[:-1], *angle.parameters(events))
-    density = np.exp(log_rates)[:, None, None] * shares
-    counts = (np.cumsum(density, axis=0) - density / 2) * (log_rates[1] - log_rates[0])
-
-    def miss(level, sector, period):
-        at = -gev.to_gumbel(level, *draws)[0]
-        rates = [np.interp(at[draw], log_rates, counts[:, draw, sector]) for draw in range(8)]
-        return np.mean(-np.expm1(np.negative(rates))) - 1 / period
-
-    periods, checked = np.array([10.0, 100.0]), 0
-    for (index, sector, _), level in np.ndenumerate(sector_levels(draws, angle, edges, periods)):
-        # Far below every annual maximum, the two hold the event's size at different limits.
-        if slope is None or gev.rate(level, *draws).max() < 30:
-            assert miss(level - 0.03, sector, periods[index]) > 0 > miss(level + 0.03, sector, periods[index])
-            checked += 1
-    assert checked >= 12
-
-
-def test_sector_levels_match_a_simulation_of_all_of_a_years_events():
-    rng, years, most = np.random.default_rng(0), 60_000, 8.0
-    year = np.repeat(np.arange(years), rng.poisson(most, years))
-    probability = np.exp(-rng.uniform(0, most, year.size))
-    size, event = stats.genextreme.ppf(probability, 0.1, 25, 3), stats.norm.ppf(probability)
-    direction = projected_normal.sample(rng, -0.7 - 0.6 * event, 0.2 + 0.3 * event, 0.6, -0.3)
-    maxima = np.zeros((years, 4))
-    np.maximum.at(maxima, (year, np.round(direction / (np.pi / 2)).astype(int) % 4), size)
-
-    angle = AngleDraws(*one(-0.7, 0.2, 0.6, -0.3, -0.6, 0.3))
-    periods = np.array([5.0, 50.0])
-    levels = sector_levels(GevDraws(*one(25, 3, -0.1)), angle, edges_of(4), periods)[..., 0]
-    for period, level in zip(periods, levels, strict=True):
-        np.testing.assert_allclose(
-            (maxima > level).sum(axis=0), years / period, atol=4 * np.sqrt(years / period)
-        )
+@pytest.mark.parametrize(("origin", "unit"), [(0, 1), (101_325, 1), (0, 1e-9)])
+def test_levels_keep_their_digits_in_any_units_and_order_of_periods(origin, unit):
+    mu, sigma, xi = scattered(0.05, 0.4, 1000)
+    draws, periods = GevDraws(origin + unit * mu, unit * sigma, xi), np.array([1e9, 1.001, 100, 10, 10.5])
+    levels = (predictive_levels(draws, periods) - origin) / unit
+    np.testing.assert_allclose(
+        stats.genextreme.sf(levels, -xi, mu, sigma).mean(axis=1), 1 / periods, rtol=5e-5
+    )
+    medians = (level_quantiles(draws, periods, np.array([0.5])).ravel() - origin) / unit
+    np.testing.assert_allclose(
+        medians, np.median(stats.genextreme.isf(1 / periods[:, None], -xi, mu, sigma), 1), 1e-6
+    )

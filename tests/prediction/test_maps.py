@@ -40,9 +40,6 @@ def test_maps_summarise_the_draws(fit, where):
     shares = projected_normal.sector_probabilities(np.radians(np.arange(-15, 345, 30)), *angle_of(draws))
     shares = shares.transpose(2, 0, 1)
     np.testing.assert_allclose(maps["sector_probability"], shares.mean(axis=1), atol=1e-4)
-    for shift in (-0.01, 0.01):
-        below = np.exp(shares * each.logcdf(at_50["sector_return_level"].values[:, None] + shift))
-        assert (np.sign(below.mean(axis=1) - 0.98) == np.sign(shift)).all()
 
 
 def test_layout_units_and_labels(fit):

@@ -11,6 +11,7 @@ from distributed import Client
 from tests.prediction.invented import invented_fit
 from xextang import DataWarning, Model
 from xextang.prediction import predictor, tiles
+from xextang.processes.kriging_tables import TabledKriging
 
 
 @pytest.fixture(scope="module")
@@ -141,3 +142,21 @@ def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
         expected = maps.compute()
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
         xr.testing.assert_allclose(maps.compute(), expected, rtol=1e-12)
+
+
+def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fit, monkeypatch):
+    lon, lat = fit["lon"].values[0], fit["lat"].values[0]
+    coords = {"lat": lat + 0.009 * np.arange(-20, 20), "lon": lon + 0.013 * np.arange(-20, 28)}
+    fine = xr.Dataset({"alt": (("lat", "lon"), np.random.default_rng(0).uniform(0, 900, (40, 48)))}, coords)
+    points = fit.extang.predict_draws(fine.to_dataframe().reset_index())
+    counts, krige = [], TabledKriging.conditional
+    monkeypatch.setattr(
+        TabledKriging, "conditional", lambda self, at: counts.append(len(at)) or krige(self, at)
+    )
+    cells = fit.extang.predict_draws(fine).compute()
+    assert max(counts) < fine["alt"].size / 5
+    xr.testing.assert_identical(cells, fit.extang.predict_draws(fine.chunk(lat=17, lon=23)).compute())
+    for name in ("mu", "sigma", "xi", "angle_east"):
+        error = (cells[name].values.reshape(40, -1) - points[name]) / points[name].std("sample")
+        # A third of the Monte Carlo error of 1,000 draws, at the worst cell.
+        assert np.sqrt((error**2).mean("sample")).max() < 0.01

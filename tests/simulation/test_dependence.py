@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from xextang import InputError
+from xextang.simulation import dependence
 from xextang.simulation.dependence import Dependence, PairCounts, _gaussian_copula
 from xextang.simulation.fields import FieldSampler
 
@@ -77,3 +78,24 @@ def test_independent_stations_stay_independent():
 def test_records_that_never_overlap_are_refused():
     with pytest.raises(InputError, match="year in common"):
         PairCounts(np.where(np.eye(4), 1.0, np.nan), scattered(4))
+
+
+def test_a_large_network_is_counted_in_clusters_and_gives_the_same_dependence(monkeypatch):
+    sites, truth = scattered(1500), Dependence(0.3, 2000, 80, 0.2)
+    gumbel = truth.gumbel(FieldSampler(sites), 300, np.random.default_rng(0))
+    sizes = []
+    monkeypatch.setattr(dependence, "_MOST_STATIONS", 200)
+    monkeypatch.setattr(dependence, "cdist", lambda a, b: sizes.append(len(a)) or cdist(a, b))
+    found = PairCounts(gumbel.T, sites).estimate()
+    assert max(sizes) <= 200
+    at = np.array([0.5, 0.9]), np.array([10.0, 50, 300])
+    np.testing.assert_allclose(found.pair_cdf(*at), truth.pair_cdf(*at), atol=0.015)
+
+
+def test_a_pile_of_censored_values_is_not_taken_for_dependence():
+    sites, rng = scattered(40), np.random.default_rng(0)
+    uniform = rng.random((300, 40))
+    # Each censored value stands at the middle of its interval's probability.
+    gumbel = -np.log(-np.log(np.where(uniform < 0.45, 0.225, uniform)))
+    found = PairCounts(gumbel, sites, exact=False).estimate()
+    assert found.pair_cdf(np.array([0.5]), np.array([100.0])).item() == pytest.approx(0.25, abs=0.005)

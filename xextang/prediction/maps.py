@@ -70,7 +70,8 @@ def predict(
         ``return_level``, ``predictive_return_level``, ``mu``, ``sigma``, ``xi``, ``distance_to_station``,
         ``extrapolation`` and, with thresholds, ``exceedance_probability``. With an angle: ``direction_mode``,
         ``direction_mean`` and ``direction_std`` (``season_*`` for dates), ``sector_probability`` and
-        ``sector_return_level``. On a raster they are lazy: select those you need before you compute.
+        ``sector_return_level``, whose attribute ``basis`` says whether it rests on sector maxima or on annual
+        maxima. On a raster they are lazy: select those you need before you compute.
     """
     fitted = open_fit(fit)
     periods, (time, stated) = period_axis(return_periods), climate(fitted, year, covariates)

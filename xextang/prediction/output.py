@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.errors import Argument, warn
+from xextang.gis.cf import described
 from xextang.model.design import Time
 from xextang.posterior.result import Fitted
+from xextang.stations.grids import is_grid, on_grid
 
 
 def climate(fitted: Fitted, year: Any, covariates: Mapping[str, Any] | None) -> tuple[Time, dict[str, Any]]:
@@ -46,29 +48,13 @@ def level_name(fitted: Fitted, name: str) -> str:
     return name if fitted.observations.sign > 0 else f"{name} of the minima"
 
 
-def description(fitted: Fitted, draws: int) -> dict[str, Any]:
-    """Return the attributes of any result."""
-    observations, origin = fitted.observations, fitted.provenance()
-    return {
-        "Conventions": "CF-1.11",
-        "title": f"Extremes of {observations.magnitude_name}",
-        "history": f"Predicted by {origin['software']} from a fit.",
-        "magnitude": observations.magnitude_name,
-        "tail": "upper" if observations.sign > 0 else "lower",
-        "draws": draws,
-        **origin,
-    }
-
-
 def published(result: xr.Dataset, fitted: Fitted, draws: int, *, at_stations: bool = False) -> xr.Dataset:
-    """Return a result as CF asks for it. One at a fitted grid's own cells goes back on that grid."""
-    result = result.copy()
-    for name, variable in result.variables.items():
-        if name in result.coords:
-            if variable.dtype.kind == "f" and (name in result.dims or np.isfinite(variable.values).all()):
-                variable.encoding = variable.encoding | {"_FillValue": None}
-        elif "spatial_ref" in result.coords:
-            # As an attribute it keeps the CRS a coordinate in a file, however that is opened.
-            variable.attrs = variable.attrs | {"grid_mapping": "spatial_ref"}
-            variable.encoding = {}
-    return result.assign_attrs(description(fitted, draws))
+    """Return a result that says what made it. One at a fitted grid's own cells goes back on that grid."""
+    observations = fitted.observations
+    if at_stations and is_grid(observations.dataset):
+        result = on_grid(result, observations.dataset)
+    tail = "upper" if observations.sign > 0 else "lower"
+    result = result.assign_attrs(
+        fitted.provenance(), magnitude=observations.magnitude_name, tail=tail, draws=draws
+    )
+    return described(result, f"Extremes of {observations.magnitude_name}")

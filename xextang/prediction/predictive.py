@@ -15,8 +15,11 @@ LEAST_XI = 1e-8
 # The rows of a site's prepared draws.
 _MU, _XI, _OVER_XI, _OVER_SIGMA, _RATE, _SLOPE = range(6)
 # Halley's method leaves about the cube of a miss, so this one is the last that needs measuring.
-_LAST_MISS = 0.015
-_EDGE, _BEYOND, _RARE = np.float32(-0.9999999), np.float32(40), np.float32(0.03)
+_LAST_MISS, _LAST_BEND = 0.06, 0.003
+# The end of a draw's support, and what stands for the infinite logarithm beyond it.
+_EDGE, _OUTSIDE = np.float32(-0.9999999), np.float32(1e4)
+# Rates above which a year is sure to hold an event, and below which 1 − exp(−rate) needs its series.
+_CERTAIN, _RARE = np.float32(40), np.float32(0.03)
 _SIXTH, _QUARTER = np.float32(1 / 6), np.float32(1 / 4)
 
 
@@ -27,13 +30,14 @@ def mixture_levels(mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, periods: n
     work = np.empty((6, mu.shape[1]), np.float32)
     for site in range(len(mu)):
         centre, unit, shape = _prepare(mu[site], sigma[site], xi[site], work)
-        # What the last guess missed by is the best hint for the next.
-        offset = 0.0
+        # What the last guesses missed by is the best hint for the next.
+        offset = drift = previous = 0.0
         for index in range(len(periods)):
             target = -math.log(-math.log1p(-1 / periods[index]))
             guess = math.expm1(shape * target) / shape
-            level = _find_level(work, target, guess + offset)
-            levels[index, site], offset = centre + unit * level, level - guess
+            level = _find_level(work, target, guess + offset + drift * (target - previous))
+            drift = (level - guess - offset) / (target - previous) if abs(target - previous) > 0.1 else 0.0
+            levels[index, site], offset, previous = centre + unit * level, level - guess, target
     return levels
 
 
@@ -71,7 +75,7 @@ def _find_level(work: np.ndarray, target: float, level: float) -> float:
         bend = step * (density_slope / density - hazard + hazard / rate) / 2
         if abs(bend) < 0.5:
             step /= 1 + bend
-        if abs(miss) < _LAST_MISS and abs(bend) < _LAST_MISS / 10 and abs(step) < reach:
+        if abs(miss) < _LAST_MISS and abs(bend) < _LAST_BEND and abs(step) < reach:
             return level + step
         if miss > 0:
             low = level
@@ -98,14 +102,15 @@ def _mixture(work: np.ndarray, level: np.float32) -> tuple[float, float, float, 
     rates, slopes = work[_RATE], work[_SLOPE]
     for draw in range(len(mu)):
         excess = xi[draw] * (level - mu[draw]) * over_sigma[draw]
-        inside = excess > _EDGE
-        rates[draw] = -log1p32(excess) * over_xi[draw] if inside else np.copysign(_BEYOND, xi[draw])
-        slopes[draw] = over_sigma[draw] / (ONE + excess) if inside else ZERO
+        # Without a branch, whose masked stores would be slow.
+        inside, excess = np.float32(excess > _EDGE), max(excess, _EDGE)
+        rates[draw] = (_OUTSIDE * (ONE - inside) - log1p32(excess)) * over_xi[draw]
+        slopes[draw] = inside * over_sigma[draw] / (ONE + excess)
     for draw in range(len(mu)):
         rates[draw] = exp32(rates[draw])
     above = below = density = density_slope = ZERO
     for draw in range(len(mu)):
-        rate = rates[draw] if rates[draw] < _BEYOND else _BEYOND
+        rate = min(rates[draw], _CERTAIN)
         calm = exp32(-rate)
         series = rate * (ONE - rate * (HALF - rate * _SIXTH * (ONE - rate * _QUARTER)))
         above += series if rate < _RARE else ONE - calm

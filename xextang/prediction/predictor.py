@@ -84,7 +84,8 @@ class Predictor:
         if not fits_in_memory(needed):
             raise InputError(
                 f"Kriging {self.count:,} draws from {stations:,} stations would take "
-                f"{needed / GIGABYTE:.0f} GB, and there is {memory_limit() / GIGABYTE:.0f} GB. Use fewer, as in ",
+                f"{needed / GIGABYTE:.0f} GB, and there is {memory_limit() / GIGABYTE:.0f} GB. "
+                "Use fewer, as in ",
                 Argument("draws", max(int(self.count * memory_limit() / needed / 2), 1)),
                 ".",
             )

@@ -15,7 +15,9 @@ from xextang.prediction.arguments import interval_bounds, period_axis, quantile_
 from xextang.prediction.maps import angle_summaries, level_summaries, reach_summaries
 from xextang.prediction.output import climate
 from xextang.prediction.predictor import Predictor
+from xextang.prediction.sectors import sector_columns, sector_summaries
 from xextang.prediction.tiles import evaluate
+from xextang.sectors.stored import has_sectors
 
 
 def table(
@@ -44,7 +46,8 @@ def table(
     -------
     pandas.DataFrame or geopandas.GeoDataFrame
         The sites' own columns; for each period, such as 50, ``return_level_50`` (the posterior median),
-        ``return_level_50_lower``, ``return_level_50_upper`` and ``predictive_return_level_50``; the
+        ``return_level_50_lower``, ``return_level_50_upper`` and ``predictive_return_level_50``; with
+        sector maxima, ``sector_return_level_50_270`` and so on; the
         direction's or the season's mode, mean and spread; ``distance_to_station`` and ``extrapolation``;
         and, so that a saved file explains itself, ``level_units``, ``level_interval``, ``level_tail`` for
         minima, and ``level_year`` and ``level_covariates`` with time terms. ``attrs`` holds each
@@ -68,6 +71,8 @@ def table(
         *angle_summaries(fitted),
         *reach_summaries(fitted),
     ]
+    if has_sectors(fitted):
+        summaries += sector_summaries(fitted, time, periods, None)[1:]
     values = evaluate(fitted, Predictor(fitted, draws, seed), where, summaries, on_own_grid=False)
 
     columns: dict[str, Any] = {}
@@ -75,6 +80,7 @@ def table(
         for suffix, level in zip(("", "_lower", "_upper"), values["return_level"].values[index], strict=True):
             columns[f"return_level_{period:.15g}{suffix}"] = level
         columns[f"predictive_return_level_{period:.15g}"] = values["predictive_return_level"].values[index]
+    columns |= sector_columns(values) if has_sectors(fitted) else {}
     units = dict.fromkeys(columns, fitted.observations.units)
     for name, variable in values.items():
         if variable.ndim == 1:

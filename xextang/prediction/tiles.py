@@ -20,6 +20,7 @@ from dask.task_spec import Task, TaskRef
 
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import Argument, InputError
+from xextang.core.worker_memory import refuse_small_workers
 from xextang.gis.sites import BlockReader, Sites
 from xextang.posterior.result import Fitted
 from xextang.prediction.output import published
@@ -33,6 +34,8 @@ GEV: tuple[Stage, ...] = ("predictor", "margins")
 
 # Sites times draws in a tile: 17 MB for each parameter.
 _TILE_VALUES = 2**21
+# About as many arrays of that size are alive while a tile is computed.
+_TILE_ARRAYS = 8
 #: The most that a result at points, which is held in memory, may take.
 MOST_BYTES = 4e9
 
@@ -71,6 +74,10 @@ def evaluate(
         result = result.assign_coords({axis.dims[0]: axis for axis in summary.axes})
         for (name, attrs), array in zip(summary.variables.items(), _arrays(summary, stages), strict=True):
             result[name] = xr.Variable(dims, array, attrs)
+    alone = len(sites.dims) == 1 and stages["places"].npartitions == 1
+    if not alone:
+        tile_values = predictor.count * np.prod(stages["places"].chunksize)
+        refuse_small_workers(_TILE_ARRAYS * 8 * tile_values + sum(v.nbytes for v in predictor.draws.values()))
     if len(sites.dims) == 1:
         if result.nbytes > MOST_BYTES:
             raise InputError(
@@ -79,7 +86,6 @@ def evaluate(
                 Argument("draws") if "sample" in result.dims else "values",
                 ".",
             )
-        alone = stages["places"].npartitions == 1
         result = result.compute(scheduler="synchronous") if alone else result.compute()
     return published(result, fitted, predictor.count, at_stations=where is None and on_own_grid)
 

@@ -19,7 +19,7 @@ NEIGHBOURS = 48
 # Neighbours fade from this share of the way between the nearest station and the first left out.
 _FADE_FROM = 0.7
 # Draws are halved until their features' standard deviation is this small, or they are in this many groups.
-_TIGHT, _MOST_GROUPS = 0.015, 8
+_TIGHT, _MOST_GROUPS = 0.04, 8
 # Keeps a smooth process's equations solvable, as a share of the sill.
 _LEAST_NOISE = 10 * JITTER
 
