@@ -82,8 +82,8 @@ def test_unusable_stations_are_refused(fit, held_out):
         ("needs 'alt'", held_out.drop_vars("alt"), {}),
         ("angle=False", held_out.drop_vars("direction"), {}),
         ("xarray Dataset", held_out.to_dataframe(), {}),
-        ("intervals has the value 90", held_out, {"intervals": 90}),
-        ("return_periods has the value 1", held_out, {"return_periods": 1}),
+        ("intervals= has the value 90", held_out, {"intervals": 90}),
+        ("return_periods= has the value 1", held_out, {"return_periods": 1}),
     ]:
         with pytest.raises(xextang.InputError, match=message):
             fit.extang.score(other, **options)

@@ -60,7 +60,7 @@ def level_coverage(case, networks, as_exact=False, size=30, **settings):
     for seed in range(networks):
         data, options, truth = simulated_case(case, seed, size)
         fit = _fit(data, angle=False, seed=seed, **settings, **(_AS_EXACT if as_exact else options))
-        levels = fit.extang.predict(return_periods=50, quantiles=(0.05, 0.5, 0.95), scheduler="synchronous")
+        levels = fit.extang.predict(return_periods=50, quantiles=(0.05, 0.5, 0.95))
         low, middle, high = levels["return_level"].squeeze("return_period").transpose("quantile", ...).values
         rows.append((np.mean((low < truth) & (truth < high)), np.median(middle / truth - 1)))
     return pd.DataFrame(rows, columns=["covered", "error"])

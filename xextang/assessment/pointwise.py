@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xextang.assessment import rules
-from xextang.assessment.likelihood import directions_at, magnitudes_at
+from xextang.assessment.likelihood import directions_at, magnitudes_at, widths
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.model.covariates import is_missing, plain_values, training_values
@@ -16,6 +16,7 @@ from xextang.prediction.draws import SiteDraws, draw_at
 from xextang.prediction.levels import GevDraws
 from xextang.stations import stored
 from xextang.stations.observations import DIMS, Observations
+from xextang.stations.outliers import quantiles
 
 
 def score_observations(
@@ -53,12 +54,14 @@ def score_observations(
         scored &= magnitudes.stretches.index < 0
     # The CRPS compares what would have been recorded, and nothing is known under the bound.
     bound = float(data[stored.BOUND]) if stored.BOUND in data else fitted.observations.floor
+    steps = widths(other, "magnitude")
+    usual_steps = np.nan_to_num(quantiles(np.where(scored & np.isfinite(steps), steps, np.nan), 0.5)[0])
     for years, margins in _climates(fitted, other, at):
         for site in np.flatnonzero(scored[years].any(axis=0)):
             rows = years[scored[years, site]]
             values = magnitudes_at(magnitudes, rows, site)
             own = GevDraws(margins.mu[site], margins.sigma[site], margins.xi[site], margins.sign, bound)
-            store(rows, site, rules.magnitude_scores(values, own, chances[1, rows, site]))
+            store(rows, site, rules.magnitude_scores(values, own, chances[1, rows, site], usual_steps[site]))
             if directions is not None and at.angle is not None and at.angle.east_event is not None:
                 angles, given = directions_at(directions, rows, site), _one_site(at.angle, site)
                 store(

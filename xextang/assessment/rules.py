@@ -17,21 +17,24 @@ _CENTRES = (_EDGES[:-1] + _EDGES[1:]) / 2
 _LARGEST_EVENT = 40.0
 
 
-def magnitude_scores(values: Magnitudes, draws: GevDraws, chance: np.ndarray) -> dict[str, np.ndarray]:
+def magnitude_scores(
+    values: Magnitudes, draws: GevDraws, chance: np.ndarray, usual_step: float = 0.0
+) -> dict[str, np.ndarray]:
     """Return the log score, the PIT and the CRPS of a column of values, given draws (sample,).
 
-    `chance` holds a uniform number for each value, which places its PIT within its interval.
+    `chance` holds a uniform number for each value, which places its PIT within its interval. A censored value
+    would have been rounded to `usual_step`, had it been higher.
     """
     lower, upper, exposure = (column[:, 0] for column in values.filled())
     mild, severe = (np.exp(-rate).mean(axis=1) for rate in residuals.rates(values, *draws))
     milder = mild + chance * (severe - mild)
     # What would have been recorded depends on the block's exposure and the value's step.
-    step, crps = np.where(np.isinf(lower), 0.0, upper - lower), np.empty(len(lower))
+    step, crps = np.where(np.isinf(lower), usual_step, upper - lower), np.empty(len(lower))
     for share in np.unique(exposure):
         ensemble = _ensemble(draws, share)
         for width in np.unique(step[exposure == share].astype(np.float32)):
             rows = np.flatnonzero((exposure == share) & (step.astype(np.float32) == width))
-            origin = values.values[rows[0], 0]
+            origin = upper[rows[0]] - width / 2
             recorded = origin + width * np.round((ensemble - origin) / width) if width else ensemble
             crps[rows] = _crps(values.values[rows, 0], recorded, draws.floor)
     return {
