@@ -65,10 +65,7 @@ def factors(
     """
     fitted = open_fit(fit)
     refuse_without_sectors(fitted)
-    periods = period_axis(return_period)
-    if periods.size != 1:
-        raise InputError(Argument("return_period"), " takes one period. Give one number, such as 50.")
-    period, probabilities = float(periods.values[0]), quantile_axis(quantiles)
+    period, probabilities = checked_period(return_period), quantile_axis(quantiles)
     (time, stated), model, axis = climate(fitted, year, covariates), own_levels(fitted), own_axis(fitted)
     part, symbol = ("month", "c_season") if are_months(axis) else ("sector", "c_dir")
     if groups is not None:
@@ -107,6 +104,14 @@ def factors(
         *reach_summaries(fitted),
     ]
     return evaluate(fitted, Predictor(fitted, draws, seed), where, summaries).assign_attrs(stated | basis)
+
+
+def checked_period(return_period: Any) -> float:
+    """Return one return period."""
+    periods = period_axis(return_period)
+    if periods.size != 1:
+        raise InputError(Argument("return_period"), " takes one period. Give one number, such as 50.")
+    return float(periods.values[0])
 
 
 def refuse_without_sectors(fitted: Fitted) -> None:

@@ -96,22 +96,27 @@ def draw_curves(model: SectorModel, anchors: Anchors, deviates: np.ndarray) -> C
 
 @cache
 def marginal_deviates(count: int) -> np.ndarray:
-    """Return deviates that serve each sector alone: evenly spread, with exactly the normal's covariance."""
-    points = _even_normals(4, count)
-    return (np.linalg.inv(np.linalg.cholesky(points @ points.T / count)) @ points).astype(np.float32)
+    """Return deviates that serve each sector alone."""
+    return _even_normals(4, count).astype(np.float32)
 
 
 def joint_deviates(model: SectorModel, at_stations: bool, count: int) -> np.ndarray:
     """Return deviates whose sectors are correlated as their errors are."""
     correlation = circle.whitened(model.pooled.errors if at_stations else model.pooled.near)
     points = _even_normals(2 + len(correlation), count)
-    values, vectors = np.linalg.eigh(correlation)
-    points[2:] = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T @ points[2:]
+    points[2:] = _power(correlation, 0.5) @ points[2:]
     return _normal_scores(points).astype(np.float32)
 
 
 def _even_normals(dimensions: int, count: int) -> np.ndarray:
-    return _normal_scores(qmc.Sobol(dimensions, seed=0).random(count).T)
+    """Return evenly spread points whose covariance is exactly the identity."""
+    points = _normal_scores(qmc.Sobol(dimensions, seed=0).random(count).T)
+    return _power(points @ points.T / count, -0.5) @ points
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(values, 1e-9) ** exponent @ vectors.T
 
 
 def _normal_scores(points: np.ndarray) -> np.ndarray:

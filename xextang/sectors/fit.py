@@ -36,6 +36,8 @@ def checked_sectors(observations: Observations, data: xr.Dataset) -> xr.Dataset:
     `data` is the station data in which the observations were found. A block that has no maximum of all
     directions has none in any sector.
     """
+    if "sector" in data.coords and "sector" not in data.dims:
+        data = data[[name for name in (MAXIMUM, COVERAGE) if name in data]].expand_dims("sector")
     if set(data[MAXIMUM].dims) != set(_DIMS) or data[MAXIMUM].dtype.kind not in "iuf":
         raise InputError(
             f"{MAXIMUM!r} must hold numbers along {listing(_DIMS)}, and it lies along "
@@ -84,6 +86,7 @@ def with_sectors(fit: xr.Dataset, data: xr.Dataset, *, progress: bool | None = F
     )
     with one_blas_thread(), progress_bar(progress, total=ROUNDS, desc="Sectors", unit="round") as bar:
         pooled = pool(sample, observations.coordinates, xi, bar.update)
+    fit = fit.drop_vars(["sector", MAXIMUM, COVERAGE], errors="ignore")
     return fit.assign(sectors.data_vars).assign(stored.as_variables(SectorModel(pooled, scale, variance)))
 
 

@@ -26,7 +26,7 @@ _ASSUMED_SITES = 2.0
 # A site with this many years weighs half as much as one with very many.
 _HALF_WEIGHT_YEARS = 6.0
 # Sites whose yearly scores correlate more than this saw the same storms, and are no evidence for each other.
-_SAME_STORMS = 0.35
+_SAME_STORMS, _FEWEST_SOURCES = 0.35, 12
 # How far the sectors' ξ may lie from that of all directions, and the step of the search for it.
 _XI_SPREAD, _XI_STEP = 0.05, 0.04
 # Storms that sectors and sites share make the evidence on ξ look about this many times stronger than it is.
@@ -67,7 +67,7 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
     wide = np.broadcast_to(np.diag([4 * scale, 0.5]) ** 2, posterior.covariance.shape)
     around = Gaussians(posterior.mean.copy(), wide.copy())
     factors = Factors(np.empty_like(around.mean), np.empty_like(around.covariance))
-    thinning, apart = _reach_of_storms(sample, posterior.mean, xi, coordinates, recorded)
+    thinning, apart, shared = _reach_of_storms(sample, posterior.mean, xi, coordinates, recorded)
     sources = recorded[evenly(len(recorded), len(recorded) // thinning)]
     offset, error = 0.0, _XI_SPREAD
     for round_ in range(ROUNDS):
@@ -87,10 +87,17 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
         around = Gaussians(prior, np.broadcast_to(spread[:2, :2], wide.shape))
         advance()
 
+    def final(sites: slice | np.ndarray) -> Gaussians:
+        joined = _joined(_of(factors, sites), errors)
+        mean, covariance = _combined(joined, prior[sites], spread)
+        # Neighbours cannot remove the part of the error that they share.
+        alone = _combined(joined, prior[sites], spread + assumed).covariance
+        return Gaussians(mean, covariance + shared * (alone - covariance))
+
     for batch in batches:
-        mean, covariance = _combined(_joined(_of(factors, batch), errors), prior[batch], spread)
+        mean, covariance = final(batch)
         _put(posterior, batch, Gaussians(mean, circle.own_blocks(covariance)))
-    covariance = _combined(_joined(_of(factors, few), errors), prior[few], spread)[1]
+    covariance = final(few).covariance
 
     smoother = tuned(coordinates[recorded], posterior.mean[recorded], weights[recorded], _NEAR_KM)
     predicted, support = smoother.at(coordinates[few], _NEAR_KM)
@@ -177,22 +184,23 @@ def _scatter(residuals: np.ndarray, covariances: np.ndarray, assumed: np.ndarray
 
 def _reach_of_storms(
     sample: Sample, parameters: np.ndarray, xi: np.ndarray, coordinates: np.ndarray, recorded: np.ndarray
-) -> tuple[int, float]:
-    """Return how many sites see the same storms, as a grid's cells do, and how far apart they lie."""
+) -> tuple[int, float, float]:
+    """Return how many sites see the same storms, how far they reach, and the correlation beyond them."""
     tree, some = KDTree(coordinates[recorded]), recorded[evenly(len(recorded), 200)]
 
     def pulls(sites: np.ndarray) -> np.ndarray:
         return likelihood.scores(sample[sites], parameters[sites], xi[sites])[..., 0]
 
-    own, count, distance = pulls(some), 1, _NEAR_KM
-    while 24 * count <= len(recorded):
+    own, count, distance, correlation = pulls(some), 1, _NEAR_KM, 0.0
+    while count < len(recorded):
         distances, nearest = tree.query(coordinates[some], [count + 1])
         other = pulls(recorded[nearest[:, 0]])
         both = (own != 0) & (other != 0)
-        if (own * other).sum() <= _SAME_STORMS * np.sqrt((own[both] ** 2).sum() * (other[both] ** 2).sum()):
+        correlation = (own * other).sum() / (np.linalg.norm(own[both]) * np.linalg.norm(other[both]) + 1e-12)
+        if correlation <= _SAME_STORMS or 2 * count * _FEWEST_SOURCES > len(recorded):
             break
         count, distance = 2 * count, max(float(np.median(distances)), _NEAR_KM)
-    return count, distance
+    return count, distance, float(np.clip(correlation, 0, 1))
 
 
 def _overlap(sample: Sample, parameters: np.ndarray, xi: np.ndarray) -> float:

@@ -32,7 +32,7 @@ _VARIABLES = {
 }
 _NUMBERS = ("usual_support", "xi_offset", "xi_error", "overlap")
 #: Every name that the model takes in a fit.
-NAMES = {*_VARIABLES, *_BLOCK, "sector", "sector_harmonic", "sector_lag"}
+NAMES = {*_VARIABLES, *_BLOCK, "sector_harmonic", "sector_lag"}
 
 
 @dataclass(frozen=True)
