@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
-from xextang.engines.mcmc.layout import BLOCK_NAMES, FIELDS, Whitening, lay_out_margins
+from tests.sampler.recording import log_likelihood
+from xextang.engines.mcmc.assembly import assemble_chain
+from xextang.engines.mcmc.layout import Whitening
+from xextang.engines.mcmc.trace import SLOT_NAMES
 from xextang.fitting.problem import build_problem
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
 from xextang.model.hyperprior import Prior
+from xextang.model.parameters import FIELDS
 from xextang.processes.families import JITTER, correlation
 from xextang.stations.observations import find_observations
 
@@ -38,12 +41,21 @@ def hyperparameters(problem):
     return found
 
 
-class Joint:
-    """The model as a generator. Parameters are dictionaries named as the sampler names its draws."""
+def nugget_formulas(problem):
+    found = {name: getattr(problem, name).nugget_by for name in FIELDS}
+    found["site"] = problem.angle and problem.angle.site_nugget_by
+    return {name: formula for name, formula in found.items() if formula}
 
-    def __init__(self, problem, rng):
-        self.problem, self.rng = problem, rng
-        self.margins = lay_out_margins(problem)
+
+class Joint:
+    """The model as a generator. Parameters are dictionaries named as the sampler names its draws.
+
+    New data are recorded as `recording` says, and have the problem's gaps.
+    """
+
+    def __init__(self, problem, recording, rng):
+        self.problem, self.recording, self.rng = recording.applied(problem), recording, rng
+        self.chain = assemble_chain(self.problem, rng)
         self.fixed = {
             name: one for name, one in hyperparameters(problem).items() if not isinstance(one, Prior)
         }
@@ -56,6 +68,8 @@ class Joint:
         sill = 1 - nugget if name == "angle" else sill
         distances = self.problem.distances
         matrix = sill * correlation(processes(self.problem)[name].family, distances / reach, smoothness)
+        if formula := nugget_formulas(self.problem).get(name):
+            nugget = nugget * np.exp(formula.design @ parameters[f"{name}_nugget_beta"])
         matrix += (nugget + JITTER * sill) * np.eye(len(distances))
         return np.linalg.cholesky(matrix) if matrix.any() else matrix
 
@@ -72,6 +86,15 @@ class Joint:
             values.append(last * np.exp(change) if field.log_link else last + change)
         return values
 
+    def as_recorded(self, parameters):
+        """Return μ, σ and ξ of each value, in its stretch."""
+        mu, sigma, xi = self.yearly(parameters)
+        if stretches := self.problem.magnitudes.stretches:
+            effect = np.r_[parameters["break_effect"], 0.0][stretches.index]
+            factor = np.exp(effect)
+            mu, sigma = (mu * factor, sigma * factor) if stretches.kind == "factor" else (mu + effect, sigma)
+        return mu, sigma, xi
+
     def process(self, name, parameters):
         field = getattr(self.problem, name)
         linked = np.log(parameters[name]) if field.log_link else parameters[name]
@@ -85,13 +108,14 @@ class Joint:
         for term, beta in zip(self.problem.angle.terms, betas, strict=True):
             feature = parameters.get(term.feature, 1.0)
             if term.feature == "quantile":
-                feature = mu + sigma * np.expm1(-xi * np.log(-np.log(term.probability))) / xi
+                growth = np.expm1(-xi * np.log(-np.log(term.probability))) / xi
+                feature = mu + self.recording.sign * sigma * growth
             out[int(term.feature == "event"), term.component] += beta * term.multiplier * feature
         return out
 
     def latent_mean(self, parameters):
         angle = self.problem.angle
-        event = np.zeros(angle.radians.shape) if angle.event is None else angle.event
+        event = np.zeros(angle.directions.radians.shape) if angle.event is None else angle.event
         mean = np.array([parameters["angle_east"], parameters["angle_north"]])
         return mean + event[:, None] * self.regression(parameters)[1]
 
@@ -103,6 +127,10 @@ class Joint:
     def draw_parameters(self):
         rng, size, angle = self.rng, len(self.problem.distances), self.problem.angle
         parameters = {name: prior.rvs(random_state=rng) for name, prior in self.priors.items()}
+        for name, formula in nugget_formulas(self.problem).items():
+            parameters[f"{name}_nugget_beta"] = self.gaussian(formula)
+        if stretches := self.problem.magnitudes.stretches:
+            parameters["break_effect"] = rng.normal(0, stretches.prior_sd, len(stretches.station))
         for name in FIELDS:
             field = getattr(self.problem, name)
             value = field.offset + self.root(name, parameters) @ rng.standard_normal(size)
@@ -133,9 +161,8 @@ class Joint:
     def draw_data(self, parameters):
         """Return the problem with new data and the same gaps, and the latent vectors (year, 2, station)."""
         problem, angle = self.problem, self.problem.angle
-        mu, sigma, xi = self.yearly(parameters)
-        maxima = stats.genextreme.rvs(-xi, mu, sigma, size=problem.maxima.shape, random_state=self.rng)
-        problem = replace(problem, maxima=maxima + 0 * problem.maxima)
+        magnitudes = self.recording.draw(problem.magnitudes, *self.as_recorded(parameters), self.rng)
+        problem = replace(problem, magnitudes=magnitudes)
         if not angle:
             return problem, None
         mean = self.latent_mean(parameters)
@@ -145,32 +172,38 @@ class Joint:
             @ self.root("angle", parameters).T
         )
         latent = mean + noise
-        radians = np.arctan2(latent[:, 0], latent[:, 1]) + 0 * angle.radians
-        return replace(problem, angle=replace(angle, radians=radians)), latent
+        radians = np.arctan2(latent[:, 0], latent[:, 1]) + 0 * angle.directions.radians
+        return replace(problem, angle=replace(angle, directions=self.recording.directions(radians))), latent
 
     def place(self, tuned, parameters, latent):
         """Return a chain's state with the tuning of `tuned`, standing at the given parameters."""
         state = {name: array.copy() for name, array in tuned.items()}
-        for block, names in zip(
-            [*state["margins_blocks"], *state["angles_blocks"]], BLOCK_NAMES, strict=True
-        ):
-            for i, slot in enumerate(block["slot"][: block["count"]]):
-                value = block["values"][slot] = parameters[names[slot]]
-                room = block["upper"][i] - value
-                block["point"][i] = np.log((value - block["lower"][i]) / (room if np.isfinite(room) else 1))
+        for name, block in self.chain.blocks().items():
+            point, stated = [], block.priors[block.priors["slot"] < len(PARTS)]
+            for slot, lower, upper in stated[["slot", "lower", "upper"]].tolist():
+                value = parameters[SLOT_NAMES[name][slot]]
+                point.append(np.log((value - lower) / (upper - value if np.isfinite(upper) else 1)))
+            if formula := nugget_formulas(self.problem).get(name):
+                surprise = parameters[f"{name}_nugget_beta"] - formula.beta_mean
+                point += list(np.linalg.solve(np.linalg.cholesky(formula.beta_covariance), surprise))
+            state[f"{name}_point"][:] = point
         for i, name in enumerate(FIELDS):
-            whitening, b = Whitening.of(getattr(self.problem, name)), np.zeros(self.margins.design.shape[1])
+            whitening, b = (
+                Whitening.of(getattr(self.problem, name)),
+                np.zeros(self.chain.data.design.shape[1]),
+            )
             if len(whitening.mean):
                 b[: len(whitening.mean)] = np.linalg.solve(
                     whitening.root, parameters[f"{name}_beta"] - whitening.mean
                 )
             root, process = self.root(name, parameters), self.process(name, parameters)
             u = np.linalg.solve(root, process) if root.any() else np.zeros(len(process))
-            state["margins_position"][i] = np.r_[b, u, b @ self.margins.design[i] + root @ u]
+            state["position"][i] = np.r_[b, u, b @ self.chain.data.design[i] + root @ u]
+        state["break_effect"][:] = parameters.get("break_effect", ())
         if latent is not None:
-            state["angles_latent"][:] = np.hstack([latent[:, 0].T, latent[:, 1].T])
-            state["angles_beta"][:] = np.r_[parameters["east_beta"], parameters["north_beta"]]
-            state["angles_site_effect"][:] = self.site_effect(parameters)
+            state["latent"][:] = np.hstack([latent[:, 0].T, latent[:, 1].T])
+            state["beta"][:] = np.r_[parameters["east_beta"], parameters["north_beta"]]
+            state["site_effect"][:] = self.site_effect(parameters)
         return state
 
     def statistics(self, problem, parameters, latent):
@@ -179,9 +212,7 @@ class Joint:
             name: np.log(value) if name in self.priors and "corr" not in name else value
             for name, value in parameters.items()
         }
-        mu, sigma, xi = self.yearly(parameters)
-        seen = ~np.isnan(problem.maxima)
-        out["likelihood"] = stats.genextreme.logpdf(problem.maxima, -xi, mu, sigma)[seen].sum()
+        out["likelihood"] = log_likelihood(problem.magnitudes, *self.as_recorded(parameters)).sum()
         for name in FIELDS:
             if (root := self.root(name, parameters)).any():
                 out[f"{name} misfit"] = np.sum(np.linalg.solve(root, self.process(name, parameters)) ** 2)
@@ -195,4 +226,9 @@ class Joint:
                 )
                 out[f"{name} misfit"] = np.sum(white**2)
             out["radii"] = np.log(np.hypot(latent[:, 0], latent[:, 1])).mean(axis=0)
+            turn = np.arctan2(latent[:, 0], latent[:, 1]) - problem.angle.directions.radians
+            if problem.angle.directions.step is not None:
+                off_centre = np.abs(np.angle(np.exp(1j * turn)))
+                assert not (off_centre > problem.angle.directions.step / 2 + 1e-7).any()
+                out["off centre"] = np.nansum(off_centre)
         return {f"{name}[{i}]": one for name, values in out.items() for i, one in enumerate(np.ravel(values))}

@@ -7,6 +7,7 @@ are independent, which gives each change an exact standard error.
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,15 @@ import pytest
 from scipy import stats
 
 from tests.sampler.joint import Joint, problem_of
+from tests.sampler.recording import Recording
 from tests.simulated import simulated_stations
 from xextang import Angle, Field, Model, SiteEffect
 from xextang.engines.mcmc import chain
-from xextang.engines.mcmc.sweep import Schedule
+from xextang.engines.mcmc.schedule import Schedule
 
 FALSE_ALARM = 1e-3
-NOTHING = Schedule(*[0] * len(Schedule._fields))._replace(angles=1)
+NOTHING = Schedule(*[0] * len(Schedule._fields))._replace(angle_rounds=1)
+EVERYTHING = Schedule(year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2)
 
 
 def paper_field(mean, sd, sill, **options):
@@ -66,39 +69,125 @@ MODELS = {
         angle=Angle("q(0.9) + mu", "1", site_effect=False),
     ),
 }
+MODELS["varying nuggets"] = Model(
+    mu=Field("lat", nugget_by="alt + lat", nugget_beta=stats.norm([0.001, 0], [0.002, 0.5])),
+    sigma=Field(sill=0, nugget_by="alt"),
+    angle=Angle(site_effect=SiteEffect(nugget_by="alt")),
+)
+MODELS["no angle"] = replace(MODELS["default"], angle=False)
+MODELS["instrument"] = Model(mu="instrument", sigma="instrument + alt", angle=False)
+MODELS["westerly"] = Model(
+    angle=Angle(beta=stats.norm([-6, 1], 1), site_effect=SiteEffect(sill=stats.uniform(0.1, 1)))
+)
+MODELS["shared direction"] = Model(
+    angle=Angle("lat", range=stats.lognorm(0.5, scale=5000), nugget=stats.uniform(0, 0.02), site_effect=False)
+)
+CASES = {name: (model, Recording()) for name, model in MODELS.items()} | {
+    "rounded and censored": (MODELS["no angle"], Recording(step=6, censor=24)),
+    "part years and factors": (MODELS["default"], Recording(part_years=True, breaks="factor")),
+    "minima": (MODELS["paper"], Recording(sign=-1)),
+    "minima and offsets": (
+        MODELS["instrument"],
+        Recording(sign=-1, step=2, part_years=True, breaks="offset"),
+    ),
+    "links and factors": (
+        replace(MODELS["links and bounds"], angle=False),
+        Recording(step=2, breaks="factor"),
+    ),
+    "compass points": (MODELS["trends and events"], Recording(arcs=(45, 45, 90, 180, 22.5, 45))),
+    "some compass points": (MODELS["default"], Recording(arcs=(45, 0, 45, 10, 0, 45))),
+    "westerly points": (MODELS["westerly"], Recording(arcs=(45,))),
+    "shared points": (MODELS["shared direction"], Recording(arcs=(45,))),
+}
 MOVES = {
     "fields": NOTHING._replace(trajectories=1),
     "carried": NOTHING._replace(carried_steps=2),
     "centred": NOTHING._replace(centred_steps=3),
     "amplitudes": NOTHING._replace(amplitude_rounds=2),
-    "radii": NOTHING._replace(radii=1),
-    "stretch": NOTHING._replace(radii=1, stretch=1),
-    "shape": NOTHING._replace(shape_steps=2),
-    "angle covariance": NOTHING._replace(yearly_steps=2),
+    "breaks": NOTHING._replace(break_rounds=1),
+    "angle mean": NOTHING,
+    "latent vectors": NOTHING._replace(latent_vectors=1),
+    "stretch": NOTHING._replace(latent_vectors=1, stretch=1),
+    "site shift": NOTHING._replace(site_shifts=1),
+    "year refresh": NOTHING._replace(year_refreshes=1),
+    "spread": NOTHING._replace(spread_steps=2),
+    "coefficients": NOTHING._replace(coefficient_steps=2),
+    "angle covariance": NOTHING._replace(covariance_steps=2),
     "site hyperparameters": NOTHING._replace(site_steps=2),
+}
+# Each move with its cases, and what it must be seen to change. The quick tests run the first case.
+ALONE = {
+    "fields": {
+        "paper": ["mu", "sigma", "xi", "east_beta"],
+        "no angle": ["mu", "sigma", "xi", "mu_beta"],
+        "trends and events": ["mu_beta", "sigma_beta"],
+        "rounded and censored": ["mu", "sigma", "xi"],
+    },
+    "carried": {
+        "varying nuggets": ["mu_nugget_beta", "sigma_nugget_beta", "mu_sill"],
+        "default": ["mu_sill", "sigma_range", "xi_nugget"],
+        "trends and events": ["mu_sill", "mu_beta"],
+    },
+    "centred": {"paper": ["mu_sill", "sigma_range"]},
+    "amplitudes": {
+        "paper": ["sigma_sill", "xi_sill", "sigma", "xi"],
+        "links and bounds": ["sigma_sill", "sigma_nugget", "xi_sill", "sigma_beta"],
+    },
+    "breaks": {
+        "links and factors": ["break_effect", "mu", "sigma"],
+        "minima and offsets": ["break_effect", "mu"],
+    },
+    "angle mean": {"default": ["east_beta", "angle_north"]},
+    "latent vectors": {"some compass points": ["radii", "off centre"], "trends and events": ["radii"]},
+    "stretch": {"trends and events": ["radii"]},
+    "site shift": {"westerly points": ["radii", "off centre"]},
+    "year refresh": {"some compass points": ["radii", "off centre"], "shared points": ["off centre"]},
+    "spread": {
+        "some compass points": ["angle_variance", "angle_range", "site_sill", "radii"],
+        "westerly points": ["angle_variance", "angle_range", "site_sill", "radii"],
+        "default": ["angle_variance", "angle_correlation", "radii"],
+        "paper": ["angle_variance", "angle_correlation", "radii"],
+    },
+    "coefficients": {"paper": ["radii"], "shared points": ["radii", "off centre"]},
+    "angle covariance": {"default": ["angle_range", "angle_nugget", "angle_variance"]},
+    "site hyperparameters": {
+        "default": ["site_sill", "site_range", "site_nugget"],
+        "varying nuggets": ["site_nugget_beta"],
+    },
 }
 
 
-def changes(model, schedule, replicates):
-    """Return the change in each statistic's rank, and in its distance from the middle, in each replicate."""
-    rng = np.random.default_rng(0)
-    joint = Joint(problem_of(simulated_stations(6, 8, missing=0.15), model), rng)
-    before, after = [], []
+@cache
+def starts(case, replicates):
+    """Return the joint model, and each replicate's problem, state at the truth, and statistics."""
+    model, recording = CASES[case]
+    ds = simulated_stations(6, 8, missing=0.15)
+    ds["instrument"] = (ds["year"] > ds["year"][2]) * ds["lat"].copy(data=np.arange(6.0) % 2)
+    joint = Joint(problem_of(ds, model), recording, np.random.default_rng(0))
+    found = []
     for replicate in range(replicates):
         if replicate % 250 == 0:
             pilot = joint.draw_data(joint.draw_parameters())[0]
-            tuned = chain.advance(pilot, chain.start(pilot, np.random.SeedSequence(replicate), 150), 150)[0]
+            state = chain.start(pilot, np.random.SeedSequence(replicate), 150)
+            tuned = chain.advance(pilot, state, 150, schedule=EVERYTHING)[0]
         parameters = joint.draw_parameters()
         problem, latent = joint.draw_data(parameters)
-        before.append(joint.statistics(problem, parameters, latent))
         state = joint.place(tuned, parameters, latent)
-        state["rng"] = np.array(json.dumps(np.random.PCG64(replicate).state))
+        state["rng"] = np.array(json.dumps(np.random.PCG64([1, replicate]).state))
+        found.append((problem, state, joint.statistics(problem, parameters, latent)))
+    return joint, found
+
+
+def changes(case, schedule, replicates):
+    """Return the change in each statistic's rank, and in its distance from the middle, in each replicate."""
+    (joint, found), after = starts(case, replicates), []
+    for problem, state, _ in found:
         state, draws = chain.advance(problem, state, 25, thin=25, schedule=schedule)
-        if latent is not None:
-            latent = state["angles_latent"].reshape(latent.shape[::-1]).T
-        after.append(joint.statistics(problem, {name: values[0] for name, values in draws.items()}, latent))
+        latent = state["latent"].reshape(6, 2, -1).T if problem.angle else None
+        parameters = {name: values[0] for name, values in draws.items() if name != "latent_mean"}
+        after.append(joint.statistics(problem, parameters, latent))
     # Rounding keeps a statistic that no move touched from changing rank.
-    ranks = pd.DataFrame(before + after).astype("float32").rank(pct=True) - 0.5
+    ranks = pd.DataFrame([before for *_, before in found] + after).astype("float32").rank(pct=True) - 0.5
     ranks = ranks.join(ranks.abs().add_suffix(" spread"))
     return ranks[replicates:].reset_index(drop=True) - ranks[:replicates]
 
@@ -111,33 +200,21 @@ def assert_invariant(change, moving):
 
 
 @pytest.mark.parametrize("replicates", [500, pytest.param(6000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", MODELS)
-def test_a_sweep_leaves_the_joint_distribution_unchanged(name, replicates):
-    change = changes(MODELS[name], Schedule(shape_steps=1), replicates)
-    fixed = {"xi"} if isinstance(MODELS[name].xi, float) else set()
+@pytest.mark.parametrize(
+    "case", [name for name in CASES if name not in ("no angle", "instrument", "westerly", "shared direction")]
+)
+def test_a_sweep_leaves_the_joint_distribution_unchanged(case, replicates):
+    change = changes(case, EVERYTHING, replicates)
+    fixed = {"xi"} if isinstance(CASES[case][0].xi, float) else set()
     assert_invariant(change, {name.split("[")[0] for name in change} - fixed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("move", "model", "moving"),
+    ("move", "case", "replicates"),
     [
-        ("fields", replace(MODELS["default"], angle=False), ["mu", "sigma", "xi", "mu_beta"]),
-        ("fields", MODELS["paper"], ["mu", "sigma", "xi", "east_beta"]),
-        ("fields", MODELS["trends and events"], ["mu_beta", "sigma_beta"]),
-        ("carried", MODELS["default"], ["mu_sill", "sigma_range", "xi_nugget"]),
-        ("carried", MODELS["trends and events"], ["mu_sill", "mu_beta"]),
-        ("centred", MODELS["paper"], ["mu_sill", "sigma_range"]),
-        ("amplitudes", MODELS["paper"], ["sigma_sill", "xi_sill", "sigma", "xi"]),
-        ("amplitudes", MODELS["links and bounds"], ["sigma_sill", "sigma_nugget", "xi_sill", "sigma_beta"]),
-        ("radii", MODELS["trends and events"], ["radii"]),
-        ("stretch", MODELS["trends and events"], ["radii"]),
-        ("shape", MODELS["default"], ["angle_variance", "angle_correlation", "radii"]),
-        ("shape", MODELS["paper"], ["angle_variance", "angle_correlation", "radii"]),
-        ("angle covariance", MODELS["default"], ["angle_range", "angle_nugget", "angle_variance"]),
-        ("site hyperparameters", MODELS["default"], ["site_sill", "site_range", "site_nugget"]),
+        *((move, next(iter(cases)), 500) for move, cases in ALONE.items()),
+        *(pytest.param(move, case, 2500, marks=pytest.mark.slow) for move in ALONE for case in ALONE[move]),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_each_move_leaves_the_joint_distribution_unchanged(move, model, moving):
-    assert_invariant(changes(model, MOVES[move], 2500), moving)
+def test_each_move_leaves_the_joint_distribution_unchanged(move, case, replicates):
+    assert_invariant(changes(case, MOVES[move], replicates), ALONE[move][case])

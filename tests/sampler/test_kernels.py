@@ -1,24 +1,25 @@
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from scipy.spatial.distance import cdist
 
 from tests.sampler.joint import problem_of
+from tests.sampler.recording import Recording, log_likelihood
 from tests.simulated import simulated_stations
 from xextang import Model
 from xextang.core.fastmath import fast_exp, fast_log
-from xextang.engines.mcmc import chain
 from xextang.engines.mcmc.adaptation import evaluate
-from xextang.engines.mcmc.covariance import KERNELS, fill_covariance
-from xextang.engines.mcmc.hyper import BLOCK, constrain
-from xextang.engines.mcmc.layout import fill_block, lay_out_margins
-from xextang.engines.mcmc.linalg import cholesky
-from xextang.engines.mcmc.move_radii import draw_radius
+from xextang.engines.mcmc.assembly import assemble_chain
+from xextang.engines.mcmc.hyper import constrain
+from xextang.engines.mcmc.layout import lay_out_priors
+from xextang.engines.mcmc.moves.latent import draw_radius
+from xextang.engines.mcmc.truncated import quantile_between, share_between
 from xextang.model.hyperprior import Prior
-from xextang.processes.families import JITTER, correlation
+from xextang.processes.dense import cholesky
 
 compiled_exp = numba.njit(lambda x: fast_exp(x))
 compiled_log = numba.njit(lambda x: fast_log(x))
@@ -28,21 +29,6 @@ compiled_log = numba.njit(lambda x: fast_log(x))
 def test_fast_exp_and_log_match_numpy(x):
     assert compiled_exp(x) == pytest.approx(np.exp(x), rel=1e-14, abs=0)
     assert compiled_log(np.exp(0.98 * x)) == pytest.approx(np.log(np.exp(0.98 * x)), rel=1e-14, abs=0)
-
-
-@given(st.sampled_from(KERNELS), st.floats(0.05, 1), st.floats(-4, 12))
-def test_covariances_match_their_formulas(family, share, log_range):
-    smoothness = share * (10 if family == "matern" else 2)
-    points = np.random.default_rng(0).uniform(0, 100, (21, 2))
-    points[1] = points[0]
-    distances, out = cdist(points, points), np.zeros((21, 21))
-    fill_covariance(
-        distances, KERNELS.index(family), np.array([2.0, np.exp(log_range), 0.3, smoothness]), out
-    )
-    expected = 2 * correlation(family, distances / np.exp(log_range), smoothness) + (
-        0.3 + 2 * JITTER
-    ) * np.eye(21)
-    np.testing.assert_allclose(np.tril(out), np.tril(expected), rtol=0, atol=2e-8)
 
 
 def test_cholesky_matches_numpy_and_reports_failure():
@@ -68,12 +54,11 @@ def test_cholesky_matches_numpy_and_reports_failure():
     ids=lambda prior: prior.family,
 )
 def test_priors_match_scipy_on_the_unconstrained_scale(prior):
-    block = np.zeros(1, BLOCK)[0]
-    fill_block(block, [(prior, (0, np.inf))])
+    priors = lay_out_priors([(prior, (0, np.inf))])
 
     def at(z):
-        values = np.empty(4)
-        return constrain(block, np.array([z, 0, 0, 0]), values), values[0]
+        values = np.empty(1)
+        return constrain(priors, np.array([z]), values), values[0]
 
     gaps = [
         at(z)[0] - prior.frozen().logpdf(at(z)[1]) - np.log((at(z + 1e-5)[1] - at(z - 1e-5)[1]) / 2e-5)
@@ -91,31 +76,42 @@ def test_radii_follow_their_density(centre):
     assert stats.kstest(draws, lambda t: np.interp(t, grid, cdf / cdf[-1])).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("xi", [-0.12, -1e-5, 0.0, 3e-4, 0.2])
-def test_the_likelihood_and_its_gradient_match_scipy(xi):
-    problem = problem_of(simulated_stations(missing=0.2), Model(angle=False))
-    m = lay_out_margins(problem)
-    gev = np.array([26.0, np.log(5.0), xi])[:, None] + np.zeros_like(m.offset)
+@given(st.floats(-30, 30), st.floats(1e-3, 50), st.floats(1e-3, 1 - 1e-3))
+def test_the_truncated_normal_matches_scipy(lower, width, share):
+    expected = stats.truncnorm.ppf(share, lower, lower + width)
+    value, mass = quantile_between(lower, lower + width, share)
+    assert value == pytest.approx(expected, abs=1e-8)
+    assert share_between(lower, lower + width, expected) == pytest.approx((share, mass), rel=1e-6, abs=0)
+    assert stats.norm.pdf(value) / mass == pytest.approx(stats.truncnorm.pdf(value, lower, lower + width))
+
+
+@pytest.mark.parametrize("xi", [-0.1, -1e-5, 0.0, 3e-4, 0.1])
+@pytest.mark.parametrize(
+    "recording",
+    [
+        Recording(),
+        Recording(sign=-1),
+        Recording(step=4, censor=22),
+        Recording(sign=-1, step=3, part_years=True),
+    ],
+    ids=["exact", "minima", "rounded and censored", "rounded minima of part years"],
+)
+def test_the_likelihood_and_its_gradient_match_scipy(recording, xi):
+    problem = recording.applied(problem_of(simulated_stations(missing=0.2), Model(angle=False)))
+    gev = np.array([26.0, np.log(6.0), xi])[:, None] + np.zeros(12)
+    drawn = recording.draw(problem.magnitudes, 26.0, 5.0, xi, np.random.default_rng(0))
+    built = assemble_chain(replace(problem, magnitudes=drawn), np.random.default_rng(0))
+    position, g = built.state.position, built.data.g
 
     def expected(gev):
-        return np.nansum(stats.genextreme.logpdf(problem.maxima, -gev[2], gev[0], np.exp(gev[1])), axis=0)
+        return log_likelihood(drawn, gev[0], np.exp(gev[1]), gev[2]).sum(axis=0)
 
-    m.position[:, -12:] = gev - m.offset
-    likelihood, gradient = evaluate(m, m.position)
+    position[:, g] = gev - built.data.offset
+    likelihood, gradient = evaluate(built, position)
     assert likelihood == pytest.approx(expected(gev).sum(), rel=1e-11)
     for field, nudge in enumerate(1e-5 * np.eye(3)[:, :, None]):
         slope = (expected(gev + nudge) - expected(gev - nudge)) / 2e-5
-        np.testing.assert_allclose(gradient[field, -12:], slope, rtol=1e-4, atol=1e-5)
+        np.testing.assert_allclose(gradient[field, g], slope, rtol=1e-4, atol=1e-5)
 
-    m.position[2, -12:] = -3
-    assert evaluate(m, m.position)[0] == -np.inf
-
-
-def test_advancing_is_pure_and_repeatable():
-    problem = problem_of(simulated_stations(), Model())
-    state = chain.start(problem, np.random.SeedSequence(1), 30)
-    saved = {name: array.tobytes() for name, array in state.items()}
-    first, second = (chain.advance(problem, state, 50, thin=2)[1] for _ in range(2))
-    assert saved == {name: array.tobytes() for name, array in state.items()}
-    assert len(first["mu"]) == 10
-    np.testing.assert_equal(first, second)
+    position[2, g] = -3
+    assert evaluate(built, position)[0] == -np.inf

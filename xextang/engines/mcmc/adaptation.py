@@ -1,30 +1,27 @@
-"""Warm-up: the approximation and the proposals are refitted to the draws of ever longer windows."""
+"""Warm-up. Step sizes are tuned after each move, and the rest is refitted to ever longer windows of draws."""
 
 import numpy as np
 
-from xextang.core.jit import kernel
-from xextang.engines.mcmc.covariance import fill_covariance
-from xextang.engines.mcmc.gev_likelihood import gev_log_likelihood
-from xextang.engines.mcmc.hyper import NUGGET, SILL, WIDTH, constrain
-from xextang.engines.mcmc.move_field_hyper import CARRIED, CENTRED
-from xextang.engines.mcmc.records import (
-    MU,
-    QUANTILE,
-    SHAPE,
-    SIGMA,
-    SITE,
-    XI,
-    YEARLY,
-    Angles,
-    Margins,
-    MarginsReference,
-)
+from xextang.engines.mcmc.assembly import Chain
+from xextang.engines.mcmc.covariance import fill_covariance, fill_shares
+from xextang.engines.mcmc.data import MU, QUANTILE, SIGMA, XI, FieldData, ProcessData
+from xextang.engines.mcmc.hyper import constrain
+from xextang.engines.mcmc.likelihood import magnitude_likelihood
+from xextang.engines.mcmc.metropolis import ACCEPTED, TRAVEL, TRIED, WALK
+from xextang.engines.mcmc.moves.breaks import remove_effects
+from xextang.engines.mcmc.state import Angles
+from xextang.engines.mcmc.tuning import Proposal, Steps
 from xextang.likelihoods.gev import from_gumbel
+from xextang.model.parameters import FIELDS
 
 # Fisher's information in one Gumbel observation, on μ / σ, log σ and ξ.
 _GUMBEL_INFORMATION = np.array([1.0, 1.82, 2.42])
 _LINEARISATIONS = 40
 _NUDGE = 1e-5
+_WALK_ACCEPTANCE, _HAMILTONIAN_ACCEPTANCE, _AMPLITUDE_ACCEPTANCE = 0.3, 0.8, 0.4
+
+#: Draws along the first axis: "position", "gev", "break_effect", "beta", and each proposal's points.
+Window = dict[str, np.ndarray]
 
 
 def window_ends(warmup: int) -> list[int]:
@@ -36,134 +33,164 @@ def window_ends(warmup: int) -> list[int]:
     return ends[::-1]
 
 
-def gains(first: int, stop: int, warmup: int) -> np.ndarray:
-    """Return how strongly each sweep tunes step sizes: less and less, and not at all after warm-up."""
-    sweeps = np.arange(first, stop)
-    return np.where(sweeps < warmup, (1 + sweeps / 4) ** -0.55, 0.0)
+def gain_at(sweep: int) -> float:
+    """Return how strongly a sweep of warm-up tunes step sizes: less and less."""
+    return (1 + sweep / 4) ** -0.55
 
 
-@kernel
-def evaluate(margins: Margins, position: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the log likelihood of the maxima, and its gradient."""
-    gradient = np.zeros(position.shape)
-    return gev_log_likelihood(MarginsReference(*margins), position, gradient), gradient
+def tune_walk(proposal: Proposal, tally: np.ndarray, gain: float) -> None:
+    """Learn from one move's tally."""
+    proposal.tally[...] += tally
+    if tried := tally[WALK, TRIED]:
+        proposal.log_step[...] += gain * (tally[WALK, ACCEPTED] / tried - _WALK_ACCEPTANCE)
 
 
-def typical_information(m: Margins, gev: np.ndarray) -> np.ndarray:
+def tune_hamiltonian(steps: Steps, chance: float, gain: float) -> None:
+    """Learn from a trajectory's chance of acceptance."""
+    log_step = steps.log_hamiltonian + gain * (chance - _HAMILTONIAN_ACCEPTANCE)
+    steps.log_hamiltonian[...] = min(max(float(log_step), -12.0), 0.0)
+
+
+def tune_amplitudes(steps: Steps, kinds: np.ndarray, accepted: np.ndarray, gain: float) -> None:
+    """Learn from which moves of the amplitudes were accepted."""
+    change = np.bincount(kinds, accepted - _AMPLITUDE_ACCEPTANCE, len(steps.log_amplitudes))
+    steps.log_amplitudes[...] = np.clip(steps.log_amplitudes + gain * change, -8.0, 1.0)
+
+
+def evaluate(chain: Chain, position: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the log likelihood of the magnitudes, and its gradient."""
+    gradient = np.empty(position.shape)
+    return magnitude_likelihood(chain.data, chain.state, position, gradient), gradient
+
+
+def typical_information(data: FieldData, gev: np.ndarray) -> np.ndarray:
     """Return the size of one observation's information on each field's link scale, near `gev`."""
     per_unit = np.stack([1 / gev[SIGMA], 1 / gev[SIGMA], np.ones_like(gev[XI])])
-    return _GUMBEL_INFORMATION[:, None] * (per_unit * np.where(m.log_link[:, None], gev, 1.0)) ** 2
+    return _GUMBEL_INFORMATION[:, None] * (per_unit * np.where(data.log_link[:, None], gev, 1.0)) ** 2
 
 
-def refit_approximation(m: Margins, positions: np.ndarray, gev: np.ndarray) -> None:
+def _refit_approximation(chain: Chain, window: Window) -> None:
     """Set the Gaussian approximation to the likelihood's mean slope and curvature over some draws."""
-    size = m.maxima.shape[1]
-    typical = typical_information(m, gev.mean(axis=0))
-    positions = positions[:: -max(len(positions) // _LINEARISATIONS, 1)]
-    slopes = np.array([evaluate(m, position)[1] for position in positions])
+    data, approximation, own_effects = chain.data, chain.approximation, chain.state.break_effect.copy()
+    typical = typical_information(data, window["gev"].mean(axis=0))
+    some = slice(None, None, -max(len(window["position"]) // _LINEARISATIONS, 1))
+    positions, effects = window["position"][some], window["break_effect"][some]
+
+    def slope_at(position: np.ndarray, effect: np.ndarray) -> tuple[float, np.ndarray]:
+        if chain.breaks:
+            chain.state.break_effect[:] = effect
+            remove_effects(data, chain.breaks, chain.state)
+        return evaluate(chain, position)
+
+    slopes = np.array([slope_at(*draw)[1] for draw in zip(positions, effects, strict=True)])
 
     def curvature(field: int, entries: slice | int, step: np.ndarray) -> np.ndarray:
         changes = []
-        for position, slope in zip(positions, slopes, strict=True):
+        for position, effect, slope in zip(positions, effects, slopes, strict=True):
             nudged = position.copy()
             nudged[field, entries] += step
-            likelihood, new_slope = evaluate(m, nudged)
+            likelihood, new_slope = slope_at(nudged, effect)
             if np.isfinite(likelihood):
                 changes.append(slope - new_slope)
-        return np.mean(changes, axis=0) if changes else np.zeros_like(m.position)
+        return np.mean(changes, axis=0) if changes else np.zeros_like(positions[0])
 
-    m.anchor[:] = positions[:, :, -size:].mean(axis=0)
-    m.score[:] = slopes[:, :, -size:].mean(axis=0)
+    approximation.anchor[:] = positions[..., data.g].mean(axis=0)
+    approximation.score[:] = slopes[..., data.g].mean(axis=0)
+    counts = (data.is_plain + data.repeats).sum(axis=0)
     for field in (MU, SIGMA, XI):
-        step = _NUDGE / np.sqrt(typical[field])
-        m.information[field] = curvature(field, slice(-size, None), step)[:, -size:] / step
-        floor = typical[field] * (0.1 * m.observed.sum(axis=0) + 1e-3)
-        m.information[field, field] = np.maximum(m.information[field, field], floor)
-        if trends := m.trends[field]:
+        step, information = _NUDGE / np.sqrt(typical[field]), approximation.information[field]
+        information[:] = curvature(field, data.g, step)[:, data.g] / step
+        information[field] = np.maximum(information[field], typical[field] * (0.1 * counts + 1e-3))
+        if trends := data.trends[field]:
             rows = []
             for term in range(trends):
-                step = _NUDGE / np.sqrt(np.mean(m.drift[field, :, 1 + term] ** 2 * typical[field]))
+                step = _NUDGE / np.sqrt(np.mean(data.drift[field, :, 1 + term] ** 2 * typical[field]))
                 rows.append(curvature(field, term, step)[field, :trends] / step)
-            values, vectors = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
-            information = m.trend_information[field, :trends, :trends] = vectors * np.abs(values) @ vectors.T
+            information = _definite((np.array(rows) + np.array(rows).T) / 2)
             mean_slope, mean_b = (array[:, field, :trends].mean(axis=0) for array in (slopes, positions))
-            m.trend_shift[field, :trends] = mean_slope + information @ mean_b
+            approximation.trend_information[field, :trends, :trends] = information
+            approximation.trend_shift[field, :trends] = mean_slope + information @ mean_b
+    chain.state.break_effect[:] = own_effects
 
 
-def refit_exchange_rate(m: Margins, a: Angles, gev: np.ndarray, beta: np.ndarray) -> None:
-    """Set the exchange rate from the component of the angle's mean that answers most to ξ."""
-    if not (a.coupled[SIGMA] and a.coupled[XI]):
-        return
+def _definite(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.abs(values) @ vectors.T
+
+
+def _exchange_rate(angles: Angles, log_link: np.ndarray, gev: np.ndarray, beta: np.ndarray) -> float:
+    """Return the exchange rate in the component of the angle's mean that answers most to ξ."""
+    data = angles.data
 
     def mean(values: np.ndarray) -> np.ndarray:
-        parameter = a.multiplier * values[np.minimum(a.feature, XI)]
-        level = a.multiplier * from_gumbel(a.gumbel[:, None], *values)
-        terms = np.select([a.feature < QUANTILE, a.feature == QUANTILE], [parameter.T, level.T]).mean(axis=0)
-        return np.bincount(a.component, beta * terms, 2)
+        parameter = data.multiplier * values[np.minimum(data.feature, XI)]
+        level = from_gumbel(data.gumbel[:, None], values[MU], data.sign * values[SIGMA], values[XI])
+        columns = [parameter.T, (data.multiplier * level).T]
+        terms = np.select([data.feature < QUANTILE, data.feature == QUANTILE], columns).mean(axis=0)
+        return np.bincount(data.component, beta * terms, 2)
 
-    nudges = _NUDGE * np.eye(3)[..., None] * np.where(m.log_link[:, None], gev, 1.0)
+    nudges = _NUDGE * np.eye(3)[..., None] * np.where(log_link[:, None], gev, 1.0)
     by_sigma, by_xi = (mean(gev + nudges[field]) - mean(gev) for field in (SIGMA, XI))
     component = np.argmax(np.abs(by_xi))
-    m.exchange_rate[:] = by_xi[component] / by_sigma[component] if by_sigma[component] else 0.0
+    return by_xi[component] / by_sigma[component] if by_sigma[component] else 0.0
 
 
 def _process_information(
-    distances: np.ndarray, block: np.void, point: np.ndarray, shares: bool
+    process: ProcessData, values: np.ndarray, point: np.ndarray, shares: bool = False
 ) -> np.ndarray:
-    """Return Fisher's information on a block's point in one draw of its process.
+    """Return Fisher's information on a process's point in one draw of that process.
 
     With `shares`, the nugget is a share and the process's scale is free.
     """
 
     def covariance(point: np.ndarray) -> np.ndarray:
-        values, lower = np.empty(WIDTH), np.zeros_like(distances)
-        constrain(block, point, values)
-        if shares:
-            values[SILL] = 1 - values[NUGGET]
-        fill_covariance(distances, block["kernel"], values, lower)
+        moved, lower = values.copy(), np.zeros_like(process.distances)
+        constrain(process.priors, point, moved)
+        (fill_shares if shares else fill_covariance)(process, moved, lower)
         return np.tril(lower) + np.tril(lower, -1).T
 
     base = covariance(point)
     inverse = np.linalg.inv(base)
-    slopes = [
-        inverse @ (covariance(point + 1e-4 * unit) - base) / 1e-4 for unit in np.eye(WIDTH)[: block["count"]]
-    ]
+    slopes = [inverse @ (covariance(point + 1e-4 * unit) - base) / 1e-4 for unit in np.eye(len(point))]
     if shares:
         slopes = [slope - np.eye(len(base)) * np.trace(slope) / len(base) for slope in slopes]
-    information = np.array([[0.5 * np.sum(one * other.T) for one in slopes] for other in slopes])
-    values, vectors = np.linalg.eigh(information)
-    return vectors * np.abs(values) @ vectors.T
+    return _definite(np.array([[0.5 * np.sum(one * other.T) for one in slopes] for other in slopes]))
 
 
-def _refit_proposal(proposal: np.void, points: np.ndarray, information: np.ndarray | float) -> None:
-    """Fit a proposal to a window's points. `information` is what the move conditions on, beyond the data."""
-    draws, count = points.shape
-    old_root = proposal["spread_root"][:count, :count]
-    centre = points.mean(axis=0)
-    spread = ((points - centre).T @ (points - centre) + 4 * old_root @ old_root.T) / (draws + 4)
-    proposal["centre"][:count] = centre
-    proposal["spread_root"][:count, :count] = np.linalg.cholesky(spread)
+def _conditioned_information(chain: Chain, move: str, point: np.ndarray) -> np.ndarray | float:
+    """Return the information on a move's point in what that move conditions on, beyond the data."""
+    if chain.angles and move == "angle_covariance":
+        data, state, _ = chain.angles
+        return state.latent.shape[1] * _process_information(data.yearly, state.yearly_values, point, True)
+    for name, process, values in zip(FIELDS, chain.data.processes, chain.state.values, strict=True):
+        if move == f"{name}_centred":
+            return _process_information(process, values, point)
+    return 0.0
+
+
+def _refit_proposal(proposal: Proposal, points: np.ndarray, information: np.ndarray | float) -> None:
+    """Fit a proposal to a window's points, and share it out by how far each of its parts moved the chain."""
+    draws, centre = len(points), points.mean(axis=0)
+    old = proposal.spread_root @ proposal.spread_root.T
+    spread = ((points - centre).T @ (points - centre) + 4 * old) / (draws + 4)
+    proposal.centre[:] = centre
+    proposal.spread_root[:] = np.linalg.cholesky(spread)
     walk_root = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(spread) + information))
     # Keep the walk's volume, which its step size is tuned to.
-    proposal["log_step"] += np.mean(np.log(np.diag(proposal["walk_root"])[:count] / np.diag(walk_root)))
-    proposal["walk_root"][:count, :count] = walk_root
-    walk, leap = ((proposal["travel"] + 0.5) / (proposal["tries"] + 2)) ** 2
-    proposal["leap_share"] = np.clip(leap / (walk + leap), 0.1, 0.8) if draws >= 40 else 0.1
-    proposal["travel"], proposal["tries"] = 0, 0
+    proposal.log_step[...] += np.mean(np.log(np.diag(proposal.walk_root) / np.diag(walk_root)))
+    proposal.walk_root[:] = walk_root
+    walk, independent = ((proposal.tally[:, TRAVEL] + 0.5) / (proposal.tally[:, TRIED] + 2)) ** 2
+    share = np.clip(independent / (walk + independent), 0.1, 0.8)
+    proposal.independent_share[...] = share if draws >= 40 else 0.1
+    proposal.tally[:] = 0
 
 
-def refit_proposals(m: Margins, a: Angles, points: np.ndarray) -> None:
-    """Fit every proposal to a window's hyperparameters."""
-    centres = points.mean(axis=0)
-    for field, block in enumerate(m.blocks):
-        if count := block["count"]:
-            _refit_proposal(m.proposals[CARRIED, field], points[:, field, :count], 0.0)
-            if a.coupled[field]:
-                information = _process_information(m.distances, block, centres[field], shares=False)
-                _refit_proposal(m.proposals[CENTRED, field], points[:, field, :count], information)
-    if count := a.blocks[YEARLY]["count"]:
-        information = _process_information(a.distances, a.blocks[YEARLY], centres[3 + YEARLY], shares=True)
-        _refit_proposal(a.proposals[YEARLY], points[:, 3 + YEARLY, :count], a.latent.shape[1] * information)
-    for index in (SITE, SHAPE):
-        if count := a.blocks[index]["count"]:
-            _refit_proposal(a.proposals[index], points[:, 3 + index, :count], 0.0)
+def refit(chain: Chain, window: Window) -> None:
+    """Fit the approximation, the proposals and the exchange rate to a window. `derive` must follow."""
+    _refit_approximation(chain, window)
+    for move, proposal in chain.proposals.items():
+        if move in window and (points := window[move]).size:
+            _refit_proposal(proposal, points, _conditioned_information(chain, move, points.mean(axis=0)))
+    if chain.angles and chain.coupled[SIGMA] and chain.coupled[XI]:
+        gev, beta = window["gev"].mean(axis=0), window["beta"].mean(axis=0)
+        chain.steps.exchange_rate[...] = _exchange_rate(chain.angles, chain.data.log_link, gev, beta)

@@ -1,127 +1,161 @@
 """One chain, advanced in segments. Its whole state is a dictionary of plain arrays."""
 
 import json
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numba.core import event
 
-from xextang.core.errors import InputError
-from xextang.engines.mcmc import adaptation
-from xextang.engines.mcmc.layout import empty_trace, lay_out_angles, lay_out_margins, name_draws
-from xextang.engines.mcmc.records import Angles, Margins
-from xextang.engines.mcmc.start import start_angles, start_margins
-from xextang.engines.mcmc.sweep import Schedule, Trace, run
+from xextang.engines.mcmc import adaptation, trace
+from xextang.engines.mcmc.assembly import Chain, assemble_chain, derive
+from xextang.engines.mcmc.saved import State, own_arrays, restore_format_1
+from xextang.engines.mcmc.schedule import Schedule, default_warmup, schedule_for, sweep_seconds
+from xextang.engines.mcmc.start import scatter
+from xextang.engines.mcmc.sweep import COUNTS, MOVES, Sweeper
 from xextang.model.problem import Problem
 
-State = dict[str, np.ndarray]
+__all__ = [
+    "MOVES",
+    "Draws",
+    "State",
+    "advance",
+    "default_warmup",
+    "is_compiled",
+    "migrated",
+    "move_statistics",
+    "start",
+    "sweep_seconds",
+    "warmup_left",
+]
+
 Draws = dict[str, np.ndarray]
 
-_SAVED = {
-    "margins": (
-        *("position", "blocks", "proposals", "log_step", "exchange_rate"),
-        *("anchor", "score", "information", "trend_shift", "trend_information"),
-    ),
-    "angles": ("latent", "beta", "site_effect", "blocks", "proposals"),
-}
-_MANY_STATIONS = 250
-_CONCENTRATED = 0.9
-_WINDOW = ("position", "gev", "points", "beta")
+# By name, so that a saved state outlasts a change in the list of moves.
+_COUNTS = np.dtype([("move", "U32"), *((name, "f8") for name in COUNTS)])
 
 
-def _is_coupled(problem: Problem) -> bool:
-    return problem.angle is not None and problem.angle.gev_terms.size > 0
+def _pack(chain: Chain, done: int, warmup: int, window: Draws, counts: np.ndarray | None = None) -> State:
+    state = own_arrays(chain) | {f"window_{name}": draws for name, draws in window.items()}
+    state["margins_position"] = state["position"]
+    state["rng"] = np.array(json.dumps(chain.random.generator.bit_generator.state))
+    state["counts"] = np.zeros(0, _COUNTS) if counts is None else counts
+    return state | {"sweeps": np.array([done, warmup])}
 
 
-def default_warmup(problem: Problem) -> int:
-    """Return the number of sweeps that tuning needs."""
-    return 1000 if _is_coupled(problem) or len(problem.distances) > _MANY_STATIONS else 500
+def _restore(chain: Chain, state: State) -> None:
+    for name, array in own_arrays(chain).items():
+        array[...] = state[name]
 
 
-def schedule_for(problem: Problem) -> Schedule:
-    """Return how often each move is worth its cost."""
-    schedule = Schedule()
-    if len(problem.distances) > _MANY_STATIONS:  # Moves that factor no matrix are then nearly free.
-        schedule = schedule._replace(trajectories=2, radii=3)
-    if problem.angle is not None and abs(problem.angle.resultant) > _CONCENTRATED:
-        schedule = schedule._replace(angles=2, shape_steps=2)
-    return schedule
-
-
-def sweep_seconds(problem: Problem) -> float:
-    """Return the rough cost of a sweep on one core. It depends on the problem alone, never on a clock."""
-    years, size = problem.maxima.shape
-    seconds = 3e-5 + 6e-8 * years * size + 3.5e-8 * size**2 + 1.2e-10 * size**3
-    return seconds * (1 + 1.5 * (problem.angle is not None) + 2 * _is_coupled(problem))
-
-
-def _lay_out(problem: Problem, state: State | None) -> tuple[Margins, Angles]:
-    m = lay_out_margins(problem)
-    a = lay_out_angles(problem.angle, m.distances)
-    for prefix, record in (("margins", m), ("angles", a)):
-        if state is not None:
-            for name in _SAVED[prefix]:
-                getattr(record, name)[...] = state[f"{prefix}_{name}"]
-    return m, a
-
-
-def _pack(m: Margins, a: Angles, rng: np.random.Generator, done: int, warmup: int, window: State) -> State:
-    state = {f"margins_{name}": getattr(m, name) for name in _SAVED["margins"]}
-    state |= {f"angles_{name}": getattr(a, name) for name in _SAVED["angles"]}
-    state |= {f"window_{name}": window[name] for name in _WINDOW}
-    return state | {"rng": np.array(json.dumps(rng.bit_generator.state)), "sweeps": np.array([done, warmup])}
+def _saved_generator(state: State) -> np.random.Generator:
+    rng = np.random.Generator(np.random.PCG64())
+    rng.bit_generator.state = json.loads(str(state["rng"]))
+    return rng
 
 
 def start(
     problem: Problem, seed: np.random.SeedSequence, warmup: int | None = None, near: State | None = None
 ) -> State:
     """Return the state of a new chain, at a scattered position or at that of the state `near`."""
-    rng = np.random.Generator(np.random.PCG64(seed))
-    m, a = _lay_out(problem, near)
+    chain = assemble_chain(problem, np.random.Generator(np.random.PCG64(seed)))
     if near is None:
-        start_margins(m, rng)
-        start_angles(a, rng)
-    window = {name: getattr(empty_trace(m, a, 0), name) for name in _WINDOW}
-    return _pack(m, a, rng, 0, default_warmup(problem) if warmup is None else warmup, window)
+        scatter(chain, problem.magnitudes)
+    else:
+        _restore(chain, near)
+    return _pack(chain, 0, default_warmup(problem) if warmup is None else warmup, {})
+
+
+def migrated(problem: Problem, state: State) -> State:
+    """Return the state that goes on from one of format 1."""
+    chain = assemble_chain(problem, _saved_generator(state))
+    window = restore_format_1(chain, state)
+    return _pack(chain, int(state["sweeps"][0]), int(state["sweeps"][1]), window)
 
 
 def warmup_left(state: State) -> int:
+    """Return the number of sweeps before the chain's first draw."""
     done, warmup = state["sweeps"]
     return int(max(warmup - done, 0))
 
 
-def _run(
-    m: Margins, a: Angles, schedule: Schedule, gains: np.ndarray, keep: np.ndarray, rng: np.random.Generator
-) -> Trace:
-    trace = empty_trace(m, a, int(keep.sum()))
-    if not run(m, a, schedule, gains, np.where(keep, np.cumsum(keep) - 1, -1), trace, rng):
-        raise InputError("A covariance matrix is singular. Give the process a nugget, or a shorter range.")
-    return trace
+def move_statistics(state: State) -> dict[str, np.ndarray]:
+    """Return each move's "acceptance" and its number of "divergences" since warm-up, along `MOVES`.
+
+    An exact draw has an acceptance of 1, and a move that was not made has NaN.
+    """
+    counts = {move: numbers for move, *numbers in state["counts"].tolist()}
+    tried, accepted, divergent = np.array([counts.get(move, (0, 0, 0)) for move in MOVES], float).T
+    return {"acceptance": accepted / np.where(tried > 0, tried, np.nan), "divergences": divergent.astype(int)}
+
+
+def _run(sweeper: Sweeper, gains: list[float], thin: int, record: Callable[[], Draws]) -> Draws:
+    """Make one sweep for each gain, and return what `record` gives after every `thin`-th."""
+    draws = {name: np.empty((len(gains) // thin, *now.shape)) for name, now in record().items()}
+    for done, gain in enumerate(gains, 1):
+        sweeper.sweep(gain)
+        if done % thin == 0:
+            for name, now in record().items():
+                draws[name][done // thin - 1] = now
+    return draws
 
 
 def advance(
     problem: Problem, state: State, sweeps: int, thin: int = 1, schedule: Schedule | None = None
 ) -> tuple[State, Draws]:
     """Return a new state `sweeps` further on, and every `thin`-th draw made after warm-up."""
-    schedule = schedule or schedule_for(problem)
-    m, a = _lay_out(problem, state)
-    rng = np.random.Generator(np.random.PCG64())
-    rng.bit_generator.state = json.loads(str(state["rng"]))
+    chain = assemble_chain(problem, _saved_generator(state))
+    _restore(chain, state)
+    derive(chain)
+    sweeper = Sweeper(chain, schedule or schedule_for(problem))
+    for move, *numbers in state["counts"].tolist():
+        sweeper.counts[move] = dict(zip(COUNTS, numbers, strict=True))
     done, warmup = map(int, state["sweeps"])
     stop, ends = done + sweeps, adaptation.window_ends(warmup)
-    window = {name: state[f"window_{name}"] for name in _WINDOW}
+    window = {name.removeprefix("window_"): state[name] for name in state if name.startswith("window_")}
 
     while done < min(stop, warmup):
         end = min(stop, *(end for end in (*ends, warmup) if end > done))
-        trace = _run(m, a, schedule, adaptation.gains(done, end, warmup), np.ones(end - done, bool), rng)
+        gains = [adaptation.gain_at(sweep) for sweep in range(done, end)]
+        more = _run(sweeper, gains, 1, partial(trace.for_tuning, chain, sweeper.schedule))
+        window = {name: np.concatenate([window.get(name, new[:0]), new]) for name, new in more.items()}
         done = end
-        window = {name: np.concatenate([window[name], getattr(trace, name)]) for name in _WINDOW}
         if done in ends:
-            adaptation.refit_approximation(m, window["position"], window["gev"])
-            adaptation.refit_proposals(m, a, window["points"])
-            adaptation.refit_exchange_rate(m, a, window["gev"].mean(axis=0), window["beta"].mean(axis=0))
+            adaptation.refit(chain, window)
+            derive(chain)
         if done in ends or done == warmup:
-            window = {name: values[:0].copy() for name, values in window.items()}
+            window = {}
 
-    trace = empty_trace(m, a, 0)
-    if done < stop:
-        trace = _run(m, a, schedule, np.zeros(stop - done), np.arange(1, stop - done + 1) % thin == 0, rng)
-    return _pack(m, a, rng, stop, warmup, window), name_draws(problem, m, a, trace)
+    draws = _run(sweeper, [0.0] * (stop - done), thin, partial(trace.for_draws, chain))
+    counts = np.array([(move, *numbers.values()) for move, numbers in sweeper.counts.items()], _COUNTS)
+    return _pack(chain, stop, warmup, window, counts), trace.name_draws(problem, chain, draws)
+
+
+class _NotCompiled(Exception):
+    pass
+
+
+class _RefuseCompiling(event.Listener):
+    """Stops the thread that made it from compiling. Loading machine code from the cache is no such event."""
+
+    def __init__(self) -> None:
+        self.thread = threading.get_ident()
+
+    def on_start(self, _: Any) -> None:
+        if threading.get_ident() == self.thread:
+            raise _NotCompiled
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def is_compiled(problem: Problem) -> bool:
+    """Say whether every move that this problem needs is in memory or in the cache. It costs one sweep."""
+    try:
+        with event.install_listener("numba:compile", _RefuseCompiling()):
+            advance(problem, start(problem, np.random.SeedSequence(0)), 1)
+    except _NotCompiled:
+        return False
+    return True

@@ -1,71 +1,51 @@
-"""Blocks of up to four hyperparameters: their priors, and the proposals that move them.
+"""The priors of hyperparameters, on the unconstrained scale on which they are sampled.
 
-A block is sampled on an unconstrained scale: the logit of each value's place between its bounds, or the
-logarithm of its height above the lower one.
+That scale is the logit of a value's place between its bounds, or the logarithm of its height above the lower
+one, or the value itself where it has no bound.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from xextang.core.jit import kernel
-from xextang.model.hyperprior import FAMILIES
+from xextang.engines.mcmc.data import NUGGET, SILL
+from xextang.model.hyperprior import FAMILIES as _STATED
 
-GAMMA, INVGAMMA, LOGNORM, EXPON, UNIFORM, BETA = (
-    FAMILIES.index(name) for name in ("gamma", "invgamma", "lognorm", "expon", "uniform", "beta")
+#: What users may state, and the normal prior of a whitened coefficient.
+FAMILIES = (*_STATED, "norm")
+GAMMA, INVGAMMA, LOGNORM, EXPON, UNIFORM, BETA, NORMAL = (
+    FAMILIES.index(name) for name in ("gamma", "invgamma", "lognorm", "expon", "uniform", "beta", "norm")
 )
-WIDTH = 4
-SILL, RANGE, NUGGET, SMOOTHNESS = range(WIDTH)
-VARIANCE, CORRELATION = 0, 1
-_DEGREES_OF_FREEDOM = 4.0
-_WALK_ACCEPTANCE = 0.3
-_STEP_SPREAD = 0.5
-
-#: `values` holds all four hyperparameters. The other arrays describe the `count` that are sampled, and `slot`
-#: gives their places in `values`.
-BLOCK = np.dtype(
+#: The prior of the value in one slot: an index into FAMILIES, SciPy's parameters, and the value's bounds.
+PRIOR = np.dtype(
     [
-        ("kernel", "i8"),
-        ("count", "i8"),
-        ("slot", "i8", WIDTH),
-        ("family", "i8", WIDTH),
-        *((name, "f8", WIDTH) for name in ("a", "b", "loc", "scale", "lower", "upper", "point", "values")),
-    ]
-)
-
-#: A mixture of a Gaussian random walk and an independent Student's t. `tries` and `travel` count, for each,
-#: the moves made and their squared length, from which warm-up sets `leap_share`.
-PROPOSAL = np.dtype(
-    [
-        ("walk_root", "f8", (WIDTH, WIDTH)),
-        ("log_step", "f8"),
-        ("centre", "f8", WIDTH),
-        ("spread_root", "f8", (WIDTH, WIDTH)),
-        ("leap_share", "f8"),
-        ("tries", "f8", 2),
-        ("travel", "f8", 2),
+        *((name, "i8") for name in ("slot", "family")),
+        *((name, "f8") for name in ("a", "b", "loc", "scale", "lower", "upper")),
     ]
 )
 
 
 @kernel
-def constrain(block: Any, point: np.ndarray, values: np.ndarray) -> float:
-    """Fill `values` from an unconstrained point, and return that point's log prior up to a constant."""
-    for i in range(WIDTH):
-        values[i] = block.values[i]
+def constrain(priors: np.ndarray, point: np.ndarray, values: np.ndarray) -> float:
+    """Fill the sampled slots of `values` from a point, and return its log prior up to a constant."""
     total = 0.0
-    for i in range(block.count):
-        width = block.upper[i] - block.lower[i]
+    for i in range(len(priors)):
+        prior = priors[i]
+        if prior.family == NORMAL:
+            values[prior.slot] = point[i]
+            total -= 0.5 * point[i] * point[i]
+            continue
+        width = prior.upper - prior.lower
         height = math.exp(point[i])
         total += point[i]
         if width < math.inf:
             total -= 2 * math.log1p(height)
             height = width * height / (1 + height)
-        value = values[block.slot[i]] = block.lower[i] + height
-        if not block.lower[i] < value < block.upper[i]:
+        value = values[prior.slot] = prior.lower + height
+        if not prior.lower < value < prior.upper:
             return -math.inf
-        x, a, family = (value - block.loc[i]) / block.scale[i], block.a[i], block.family[i]
+        x, a, family = (value - prior.loc) / prior.scale, prior.a, prior.family
         if family == GAMMA:
             total += (a - 1) * math.log(x) - x
         elif family == INVGAMMA:
@@ -75,93 +55,33 @@ def constrain(block: Any, point: np.ndarray, values: np.ndarray) -> float:
         elif family == EXPON:
             total -= x
         elif family == BETA:
-            total += (a - 1) * math.log(x) + (block.b[i] - 1) * math.log1p(-x)
+            total += (a - 1) * math.log(x) + (prior.b - 1) * math.log1p(-x)
         elif family != UNIFORM:  # a half or truncated normal
             total -= 0.5 * x * x
     return total
 
 
 @kernel
-def point_of(block: Any) -> np.ndarray:
-    point = np.empty(WIDTH)
-    for i in range(WIDTH):
-        point[i] = block.point[i]
-    return point
+def can_scale(priors: np.ndarray, values: np.ndarray) -> bool:
+    """Say whether a process varies, and each of its sill and nugget is sampled or 0."""
+    fixed = int(values[SILL] > 0) + int(values[NUGGET] > 0)
+    for i in range(len(priors)):
+        fixed -= int(priors[i].slot == SILL or priors[i].slot == NUGGET)
+    return fixed == 0 and values[SILL] + values[NUGGET] > 0
 
 
 @kernel
-def values_of(block: Any) -> np.ndarray:
-    values = np.empty(WIDTH)
-    for i in range(WIDTH):
-        values[i] = block.values[i]
-    return values
-
-
-@kernel
-def move_to(block: Any, point: np.ndarray) -> None:
-    values = np.empty(WIDTH)
-    constrain(block, point, values)
-    for i in range(WIDTH):
-        block.point[i], block.values[i] = point[i], values[i]
-
-
-@kernel
-def _squared_distance(proposal: Any, count: int, point: np.ndarray, origin: np.ndarray) -> float:
-    whitened, total = np.empty(WIDTH), 0.0
-    for i in range(count):
-        rest = point[i] - origin[i]
-        for j in range(i):
-            rest -= proposal.spread_root[i, j] * whitened[j]
-        whitened[i] = rest / proposal.spread_root[i, i]
-        total += whitened[i] * whitened[i]
-    return total
-
-
-@kernel
-def propose(
-    block: Any, proposal: Any, leap: bool, point: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Draw from the independent Student's t if `leap`, else from the Gaussian walk around `point`.
-
-    Returns the new point, its values, and the log of the prior ratio times the Hastings ratio.
-    """
-    origin, new, values = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
-    for i in range(WIDTH):
-        origin[i] = new[i] = proposal.centre[i] if leap else point[i]
-    # Steps of many lengths get out of tails and necks that warm-up never saw.
-    step = math.exp(proposal.log_step + _STEP_SPREAD * rng.standard_normal())
-    if leap:
-        chi_squared = 0.0
-        for _ in range(int(_DEGREES_OF_FREEDOM)):
-            deviate = rng.standard_normal()
-            chi_squared += deviate * deviate
-        step = math.sqrt(_DEGREES_OF_FREEDOM / chi_squared)
-    root = proposal.spread_root if leap else proposal.walk_root
-    for j in range(block.count):
-        deviate = step * rng.standard_normal()
-        for i in range(j, block.count):
-            new[i] += root[i, j] * deviate
-    log_ratio = -constrain(block, point, values)
-    log_ratio += constrain(block, new, values)
-    if leap:
-        there = _DEGREES_OF_FREEDOM + _squared_distance(proposal, block.count, new, origin)
-        here = _DEGREES_OF_FREEDOM + _squared_distance(proposal, block.count, point, origin)
-        log_ratio += 0.5 * (_DEGREES_OF_FREEDOM + block.count) * math.log(there / here)
-    return new, values, log_ratio
-
-
-@kernel
-def accept(log_ratio: float, rng: np.random.Generator) -> bool:
-    """Make the Metropolis decision. A ratio of NaN is refused."""
-    return log_ratio > -rng.standard_exponential()
-
-
-@kernel
-def settle(block: Any, proposal: Any, leap: bool, point: np.ndarray, accepted: float, gain: float) -> None:
-    """End a move at `point`. In warm-up (`gain` > 0), learn from the share of its steps that was accepted."""
-    if gain > 0:
-        proposal.tries[int(leap)] += 1
-        proposal.travel[int(leap)] += _squared_distance(proposal, block.count, point, point_of(block))
-        if not leap:
-            proposal.log_step += gain * (accepted - _WALK_ACCEPTANCE)
-    move_to(block, point)
+def scale_variances(priors: np.ndarray, factor: float, point: np.ndarray, values: np.ndarray) -> float:
+    """Multiply the sill and the nugget by factor², and return the log prior ratio of their logarithms."""
+    total = -constrain(priors, point, values)
+    for i in range(len(priors)):
+        prior = priors[i]
+        if prior.slot == SILL or prior.slot == NUGGET:
+            old, lower, upper = values[prior.slot], prior.lower, prior.upper
+            new = old * factor * factor
+            if not lower < new < upper:
+                return -math.inf
+            point[i] = math.log((new - lower) / (upper - new if upper < math.inf else 1.0))
+            total += math.log(new / (new - lower) + new / (upper - new))
+            total -= math.log(old / (old - lower) + old / (upper - old))
+    return total + constrain(priors, point, values)

@@ -1,25 +1,25 @@
-"""From a problem to the records that compiled code works on, and from its trace back to named draws."""
+"""From a problem to the data records that the moves read."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from xextang.engines.mcmc.covariance import KERNELS
-from xextang.engines.mcmc.hyper import BLOCK, PROPOSAL, WIDTH
-from xextang.engines.mcmc.records import EVENT, FEATURES, ONE, QUANTILE, Angles, Margins
-from xextang.engines.mcmc.sweep import Trace
-from xextang.model.hyperprior import FAMILIES, Hyperparameter, Prior
-from xextang.model.problem import AngleProblem, FieldProblem, Problem, Process
+from xextang.core.errors import InputError
+from xextang.engines.mcmc.data import FEATURES, NUGGET_BY, AngleData, BreakData, FieldData, ProcessData
+from xextang.engines.mcmc.hyper import FAMILIES, PRIOR
+from xextang.engines.mcmc.references import by_reference
+from xextang.likelihoods.recorded import Magnitudes
+from xextang.model.hyperprior import Hyperparameter, Prior
+from xextang.model.parameters import FIELDS
+from xextang.model.problem import AngleProblem, FieldProblem, NuggetBy, Problem, Process
+from xextang.processes import families
+from xextang.processes.tables import tabulate
 
-FIELDS = ("mu", "sigma", "xi")
-_PROCESS_NAMES = ("sill", "range", "nugget", "smoothness")
-BLOCK_NAMES = (
-    *([f"{prefix}_{name}" for name in _PROCESS_NAMES] for prefix in (*FIELDS, "angle", "site")),
-    ["angle_variance", "angle_correlation"],
-)
-_SMOOTHEST = {"exponential": math.inf, "powered_exponential": 2.0, "matern": 10.0}
 _POSITIVE = (0.0, math.inf)
+
+#: A hyperparameter, and the bounds of the values that it can take.
+Bounded = tuple[Hyperparameter, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -42,151 +42,163 @@ class Whitening:
         return cls(np.asarray(field.beta_mean, float), root, int(drifts.sum()))
 
 
-def fill_block(block: np.void, hyperparameters: list[tuple[Hyperparameter, tuple[float, float]]]) -> None:
-    for slot, (hyperparameter, (lowest, highest)) in enumerate(hyperparameters):
-        if not isinstance(hyperparameter, Prior):
-            block["values"][slot] = hyperparameter
-            continue
-        lower, upper = hyperparameter.support()
-        a, b = (*hyperparameter.shapes, 0.0, 0.0)[:2]
-        entry = {"slot": slot, "family": FAMILIES.index(hyperparameter.family), "a": a, "b": b}
-        entry |= {"loc": hyperparameter.loc, "scale": hyperparameter.scale}
-        entry |= {"lower": max(lower, lowest), "upper": min(upper, highest)}
-        for name, value in entry.items():
-            block[name][block["count"]] = value
-        block["count"] += 1
+def own_copy(values: np.ndarray) -> np.ndarray:
+    """Return an array of the one type that the kernels are compiled for."""
+    return np.array(values, float, order="C")
 
 
-def _fill_process(block: np.void, process: Process, *, shares: bool = False) -> None:
-    block["kernel"] = KERNELS.index(process.family)
-    smoothness = 1.0 if process.family == "exponential" else process.smoothness
-    fill_block(
-        block,
-        [
-            (1.0 if shares else process.sill, _POSITIVE),
-            (process.range, _POSITIVE),
-            (process.nugget, (0.0, 1.0) if shares else _POSITIVE),
-            (smoothness, (0.0, _SMOOTHEST[process.family])),
-        ],
-    )
+def lay_out_priors(slots: list[Bounded]) -> np.ndarray:
+    """Return the priors of those slots that are sampled."""
+    rows = []
+    for slot, (prior, (lowest, highest)) in enumerate(slots):
+        if isinstance(prior, Prior):
+            lower, upper = (lowest, highest) if prior.family == "norm" else prior.support()
+            parameters = *(*prior.shapes, 0.0, 0.0)[:2], prior.loc, prior.scale
+            bounds = max(lower, lowest), min(upper, highest)
+            rows.append((slot, FAMILIES.index(prior.family), *parameters, *bounds))
+    return np.array(rows, PRIOR)
 
 
-def lay_out_margins(problem: Problem) -> Margins:
-    """Return the margins' record, with its position and tuning still to be set."""
-    years, size = problem.maxima.shape
+def fixed_values(slots: list[Bounded]) -> np.ndarray:
+    """Return the value in each slot, or NaN where it is sampled."""
+    return np.array([math.nan if isinstance(value, Prior) else value for value, _ in slots], float)
+
+
+def process_slots(process: Process, nugget_by: NuggetBy | None = None, shares: bool = False) -> list[Bounded]:
+    """Return a process's hyperparameters by slot. With `shares`, its nugget is a share of 1."""
+    smoothness = families.FAMILIES[process.family].smoothness
+    return [
+        (1.0 if shares else process.sill, _POSITIVE),
+        (process.range, _POSITIVE),
+        (process.nugget, (0.0, 1.0) if shares else _POSITIVE),
+        (process.smoothness, (0.0, smoothness.highest)) if smoothness else (1.0, _POSITIVE),
+        *[(Prior("norm"), (-math.inf, math.inf))] * (len(nugget_by.beta_mean) if nugget_by else 0),
+    ]
+
+
+def component_slots(angle: AngleProblem) -> list[Bounded]:
+    """Return T's hyperparameters by slot."""
+    return [(angle.variance, _POSITIVE), (angle.correlation, (-1.0, 1.0))]
+
+
+def nugget_coefficients(nugget_by: NuggetBy, values: np.ndarray) -> np.ndarray:
+    """Return the coefficients of a log nugget in their own units, from a process's values (..., slot)."""
+    return nugget_by.beta_mean + values[..., NUGGET_BY:] @ np.linalg.cholesky(nugget_by.beta_covariance).T
+
+
+def _lay_out_process(
+    distances: np.ndarray, process: Process, nugget_by: NuggetBy | None = None, shares: bool = False
+) -> ProcessData:
+    offset, design = np.zeros(len(distances)), np.zeros((0, len(distances)))
+    if nugget_by:
+        offset = nugget_by.design @ nugget_by.beta_mean
+        design = (nugget_by.design @ np.linalg.cholesky(nugget_by.beta_covariance)).T
+    smoothness = None if isinstance(process.smoothness, Prior) else process.smoothness
+    table = tabulate(families.FAMILIES[process.family], smoothness)
+    priors = lay_out_priors(process_slots(process, nugget_by, shares))
+    return by_reference(ProcessData(distances, table, priors, own_copy(offset), own_copy(design)))
+
+
+def _repeats(magnitudes: Magnitudes, is_other: np.ndarray, drifting: bool) -> np.ndarray:
+    """Count the values that share a likelihood, such as a station's zeros, under the first of them."""
+    repeats = own_copy(is_other)
+    if drifting or not is_other.any():
+        return repeats
+    years, stations = np.nonzero(is_other)
+    stretch = magnitudes.stretches.index[is_other] if magnitudes.stretches else 0 * stations
+    keys = np.column_stack([stations, stretch, *(array[is_other] for array in magnitudes.filled())])
+    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    repeats[:] = 0
+    repeats[years[first], stations[first]] = counts
+    return repeats
+
+
+def lay_out_fields(problem: Problem) -> FieldData:
+    """Return the data of the magnitudes and the GEV fields."""
+    magnitudes, distances = problem.magnitudes, own_copy(problem.distances)
+    years, size = magnitudes.values.shape
     fields = [getattr(problem, name) for name in FIELDS]
     whitenings = [Whitening.of(field) for field in fields]
     terms = max(len(whitening.mean) for whitening in whitenings)
-    trends = np.array([whitening.trends for whitening in whitenings])
+    trends = np.array([whitening.trends for whitening in whitenings], np.int64)
     offset, design = np.zeros((3, size)), np.zeros((3, terms, size))
-    drift, blocks = np.zeros((2, years, 1 + trends.max(), size)), np.zeros(3, BLOCK)
+    drift = np.zeros((2, years, 1 + trends.max(), size))
     for i, (field, whitening) in enumerate(zip(fields, whitenings, strict=True)):
         typical = field.design
         if field.drift is not None and whitening.trends:
             # Seen from the mean year, the likelihood hardly ties a field to its trend.
             typical = typical + field.drift.mean(axis=0)
             columns = np.column_stack([whitening.mean, whitening.root[:, : whitening.trends]])
-            drift[i, :, : 1 + whitening.trends] = (
-                (field.drift - field.drift.mean(axis=0)) @ columns
-            ).swapaxes(1, 2)
+            centred = (field.drift - field.drift.mean(axis=0)) @ columns
+            drift[i, :, : 1 + whitening.trends] = centred.swapaxes(1, 2)
         offset[i] = field.offset + typical @ whitening.mean
         design[i, : len(whitening.mean)] = (typical @ whitening.root).T
-        _fill_process(blocks[i], field.process)
-    return Margins(
-        distances=np.array(problem.distances, float, order="C"),
-        maxima=np.array(np.nan_to_num(problem.maxima), float, order="C"),
-        observed=np.array(~np.isnan(problem.maxima), float, order="C"),
+    mu, sigma, xi = (_lay_out_process(distances, field.process, field.nugget_by) for field in fields)
+    lower, upper, exposure = magnitudes.filled()
+    is_plain = (lower == upper) & (exposure == 1)
+    is_other = ~is_plain & ~np.isnan(magnitudes.values)
+    data = FieldData(
+        sign=float(magnitudes.sign),
+        is_plain=own_copy(is_plain),
+        repeats=_repeats(magnitudes, is_other, bool(trends.any())),
+        all_plain=not is_other.any(),
+        processes=(mu, sigma, xi),
         log_link=np.array([field.log_link for field in fields], bool),
         offset=offset,
         design=design,
         trends=trends,
         drift=drift,
-        position=np.zeros((3, terms + 2 * size)),
-        blocks=blocks,
-        proposals=np.zeros((2, 3), PROPOSAL),
-        log_step=np.zeros(5),
-        exchange_rate=np.zeros(1),
-        anchor=np.zeros((3, size)),
-        score=np.zeros((3, size)),
-        information=np.zeros((3, 3, size)),
-        trend_shift=np.zeros((3, terms)),
-        trend_information=np.zeros((3, terms, terms)),
-        root=np.zeros((3, size, size)),
-        noisy_root=np.zeros((3, size, size)),
-        scratch=np.zeros((2, size, size)),
+        exposure=own_copy(exposure),
+        b=slice(0, terms),
+        u=slice(terms, terms + size),
+        g=slice(terms + size, terms + 2 * size),
+    )
+    return by_reference(data)
+
+
+def lay_out_breaks(magnitudes: Magnitudes) -> BreakData | None:
+    """Return the data of the stretches before breaks, if there are any."""
+    stretches = magnitudes.stretches
+    if stretches is None or not len(stretches.station):
+        return None
+    lower, upper = (own_copy(bound) for bound in magnitudes.filled()[:2])
+    indices = (np.array(index, np.int64, order="C") for index in (stretches.index, stretches.station))
+    return by_reference(
+        BreakData(
+            lower, upper, next(indices), next(indices), stretches.kind == "factor", 1.0 * stretches.prior_sd
+        )
     )
 
 
-def lay_out_angles(angle: AngleProblem | None, distances: np.ndarray) -> Angles:
-    """Return the angles' record, with its position and tuning still to be set. No angle gives no stations."""
-    if angle is None:
-        angle = AngleProblem(np.empty((0, 0)), (), np.empty(0), np.empty((0, 0)), 1.0, 0.0, Process())
-    years, size = angle.radians.shape
-    terms = len(angle.terms)
-    feature = np.array([FEATURES.index(term.feature) for term in angle.terms], np.int64)
-    multiplier = np.array([term.multiplier for term in angle.terms], float).reshape(terms, size)
-    event = np.zeros((size, years)) if angle.event is None else np.array(angle.event.T, float, order="C")
-    event_mean = event.sum(axis=1) / max(years, 1)
-    usual = np.angle(angle.resultant)
-    site = angle.site_effect or Process()
-    blocks = np.zeros(3, BLOCK)
-    _fill_process(blocks[0], angle.process, shares=True)
-    _fill_process(blocks[1], site)
-    fill_block(blocks[2], [(angle.variance, _POSITIVE), (angle.correlation, (-1.0, 1.0))])
+def lay_out_angles(angle: AngleProblem, distances: np.ndarray, sign: float) -> AngleData:
+    """Return the data of the angles."""
+    radians, step = angle.directions.radians.T, angle.directions.step
+    step = np.where(np.isnan(radians), 0.0, 0.0 if step is None else step.T)
+    if step.max() > math.pi * (1 + 1e-9):
+        raise InputError(
+            f"Angles in steps of {math.degrees(step.max()):g}° give no direction. The limit is 180°."
+        )
+    size, years = radians.shape
+    event = np.zeros((size, years)) if angle.event is None else own_copy(angle.event.T)
+    usual, site = np.angle(angle.resultant), angle.site_effect or Process()
     sds = np.sqrt(np.diag(angle.beta_covariance))
     prior_precision = np.linalg.inv(angle.beta_covariance / np.outer(sds, sds)) / np.outer(sds, sds)
-    return Angles(
-        distances=distances,
-        unit=np.array(np.hstack([np.sin(angle.radians.T), np.cos(angle.radians.T)]), float, order="C"),
+    data = AngleData(
+        unit=own_copy(np.hstack([np.sin(radians), np.cos(radians)])),
+        opening=own_copy(np.tan(np.minimum(step, math.pi - 1e-9) / 2)),
         usual=np.array([np.sin(usual), np.cos(usual)]),
-        multiplier=multiplier,
+        sign=sign,
+        multiplier=np.array([term.multiplier for term in angle.terms], float).reshape(-1, size),
         component=np.array([term.component for term in angle.terms], np.int64),
-        feature=feature,
+        feature=np.array([FEATURES.index(term.feature) for term in angle.terms], np.int64),
         gumbel=-np.log(-np.log(np.array([term.probability for term in angle.terms], float))),
-        event=event - event_mean[:, None],
-        event_mean=event_mean,
-        prior_precision=np.ascontiguousarray(prior_precision),
+        event=event - event.mean(axis=1, keepdims=True),
+        event_mean=event.mean(axis=1),
+        prior_precision=own_copy(prior_precision),
         prior_shift=prior_precision @ angle.beta_mean,
-        coupled=np.array([np.isin(feature, (field, QUANTILE)).any() for field in range(3)]),
+        component_priors=lay_out_priors(component_slots(angle)),
+        yearly=_lay_out_process(distances, angle.process, shares=True),
+        site=_lay_out_process(distances, site, angle.site_nugget_by),
         has_site_effect=not (site.sill == 0 and site.nugget == 0),
-        latent=np.zeros((size, 2 * years)),
-        beta=np.zeros(terms),
-        site_effect=np.zeros((2, size)),
-        blocks=blocks,
-        proposals=np.zeros(3, PROPOSAL),
-        columns=multiplier * ((feature == ONE)[:, None] + (feature == EVENT)[:, None] * event_mean),
-        covariance=np.zeros((size, size)),
-        root=np.zeros((size, size)),
-        precision=np.zeros((size, size)),
-        site_root=np.zeros((size, size)),
-        site_precision=np.zeros((size, size)),
-        average=np.zeros((2, size)),
-        average_root=np.zeros((size, size)),
-        whitened=np.zeros((terms + 2, size)),
-        within_precision=np.zeros((terms, terms)),
-        within_shift=np.zeros(terms),
-        scratch=np.zeros((2, size, size)),
     )
-
-
-def empty_trace(m: Margins, a: Angles, draws: int) -> Trace:
-    shapes = m.position.shape, m.offset.shape, (6, WIDTH), (6, WIDTH), a.beta.shape, a.site_effect.shape
-    return Trace(*(np.empty((draws, *shape)) for shape in shapes))
-
-
-def name_draws(problem: Problem, m: Margins, a: Angles, trace: Trace) -> dict[str, np.ndarray]:
-    """Return the draws under the names that a fit gives them."""
-    draws = {}
-    for i, name in enumerate(FIELDS):
-        whitening = Whitening.of(getattr(problem, name))
-        draws[name] = trace.gev[:, i].copy()
-        if terms := len(whitening.mean):
-            draws[f"{name}_beta"] = whitening.mean + trace.position[:, i, :terms] @ whitening.root.T
-    if problem.angle is not None:
-        for i, name in enumerate(("east", "north")):
-            draws[f"angle_{name}"] = trace.angle_mean[:, i].copy()
-            draws[f"{name}_beta"] = trace.beta[:, a.component == i]
-    for i, (block, names) in enumerate(zip([*m.blocks, *a.blocks], BLOCK_NAMES, strict=True)):
-        for slot in block["slot"][: block["count"]]:
-            draws[names[slot]] = trace.values[:, i, slot].copy()
-    return draws
+    return by_reference(data)

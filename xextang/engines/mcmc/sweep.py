@@ -1,143 +1,196 @@
-"""One sweep through all the moves, and the compiled loop over sweeps."""
+"""One sweep through the moves.
+
+This is Python, and each move is compiled by itself when first called, so a model compiles only what it uses.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from xextang.core.jit import kernel
-from xextang.engines.mcmc.angle_mean import draw_mean, move_site_hyper, summarise
-from xextang.engines.mcmc.angle_terms import fill_yearly_covariance, mean_and_slope, set_gev_columns
-from xextang.engines.mcmc.approximation import factor_noisy, factor_process
-from xextang.engines.mcmc.covariance import fill_covariance
-from xextang.engines.mcmc.gev_likelihood import parameters_in
-from xextang.engines.mcmc.hyper import WIDTH, values_of
-from xextang.engines.mcmc.linalg import assign, cholesky, copy_lower, invert
-from xextang.engines.mcmc.move_amplitudes import move_amplitudes
-from xextang.engines.mcmc.move_angle_covariance import move_angle_covariance
-from xextang.engines.mcmc.move_field_hyper import move_carried, move_centred
-from xextang.engines.mcmc.move_fields import move_fields
-from xextang.engines.mcmc.move_radii import move_radii
-from xextang.engines.mcmc.move_shape import move_shape
-from xextang.engines.mcmc.records import (
-    SHAPE,
-    SITE,
-    YEARLY,
-    Angles,
-    AnglesReference,
-    Margins,
-    MarginsReference,
+from xextang.engines.mcmc import adaptation
+from xextang.engines.mcmc.angle_regression import add_event_terms, set_gev, summarise
+from xextang.engines.mcmc.assembly import Chain
+from xextang.engines.mcmc.data import EVENT, NUGGET, SIGMA, SILL, XI
+from xextang.engines.mcmc.hyper import can_scale
+from xextang.engines.mcmc.moves.amplitudes import move_amplitudes
+from xextang.engines.mcmc.moves.angle_covariance import move_angle_covariance
+from xextang.engines.mcmc.moves.angle_mean import draw_mean, move_site_hyper
+from xextang.engines.mcmc.moves.breaks import move_breaks
+from xextang.engines.mcmc.moves.carried_angles import move_coefficients, move_spread, refresh_years
+from xextang.engines.mcmc.moves.field_hyper import move_carried, move_centred
+from xextang.engines.mcmc.moves.fields import DIVERGENT, draw_steps, move_fields
+from xextang.engines.mcmc.moves.latent import move_latent, move_site_shift
+from xextang.engines.mcmc.schedule import Schedule
+from xextang.engines.mcmc.state import Angles
+from xextang.engines.mcmc.transport import Held, hold
+from xextang.model.parameters import FIELDS
+
+#: The moves, in the order of a sweep.
+MOVES = (
+    *("latent_vectors", "site_shift", "year_refresh", "spread", "angle_coefficients"),
+    *("angle_covariance", "site_hyperparameters"),
+    *(f"{name}_{kind}" for name in FIELDS for kind in ("carried", "centred")),
+    *("amplitudes", "break_effects", "fields", "angle_mean"),
 )
+#: What is counted of each move after warm-up.
+COUNTS = ("tried", "accepted", "divergent")
 
 
-class Schedule(NamedTuple):
-    """How often a sweep makes each move; 0 leaves it out."""
+class Sweeper:
+    """Makes a chain's moves, tunes them in warm-up, and counts how they fare after it."""
 
-    angles: int = 1  # rounds of the next five
-    radii: int = 1
-    stretch: int = 1
-    shape_steps: int = 0
-    yearly_steps: int = 2
-    site_steps: int = 1
-    carried_steps: int = 1
-    centred_steps: int = 4
-    amplitude_rounds: int = 2
-    trajectories: int = 1
-
-
-class Trace(NamedTuple):
-    """What is recorded of a sweep, with the draw first."""
-
-    position: np.ndarray  # (draw, 3, p + 2k)
-    gev: np.ndarray  # (draw, 3, k): in the last year
-    points: np.ndarray  # (draw, 6, WIDTH): the margins' blocks, then the angles'
-    values: np.ndarray  # (draw, 6, WIDTH)
-    beta: np.ndarray  # (draw, p)
-    angle_mean: np.ndarray  # (draw, 2, k)
-
-
-@kernel
-def _factor(m: Margins, a: Angles) -> float:
-    """Compute every cached root; return NaN if a covariance has none."""
-    total = 0.0
-    for field in range(3):
-        values = values_of(m.blocks[field])
-        total += factor_process(m, field, values, m.root[field]) + factor_noisy(
-            m, field, values, m.noisy_root[field]
+    def __init__(self, chain: Chain, schedule: Schedule) -> None:
+        self.chain, self.schedule, self.gain = chain, _usable(schedule, chain), 0.0
+        self.counts = {move: dict.fromkeys(COUNTS, 0.0) for move in MOVES}
+        years, size = chain.state.plain.shape
+        self.scratch, self.held = (
+            np.zeros((2, size, size)),
+            Held(np.zeros((size, 2 * years)), np.zeros(years)),
         )
-    if len(a.latent):
-        fill_yearly_covariance(a, values_of(a.blocks[YEARLY]), a.covariance)
-        copy_lower(a.covariance, a.root)
-        total += cholesky(a.root)
-        invert(a.root, a.precision)
-    if a.has_site_effect:
-        fill_covariance(a.distances, a.blocks[SITE].kernel, values_of(a.blocks[SITE]), a.site_root)
-        total += cholesky(a.site_root)
-        invert(a.site_root, a.site_precision)
-    return total
+        self.has_events = chain.angles is not None and EVENT in chain.angles.data.feature
+        # A field can take a break's place at one station if it has a process that the angles do not hold.
+        self.shiftable = ~chain.coupled & [one[SILL] + one[NUGGET] > 0 for one in chain.state.values]
 
-
-@kernel
-def run(
-    margins: Margins,
-    angles: Angles,
-    schedule: Schedule,
-    gains: np.ndarray,
-    rows: np.ndarray,
-    trace: Trace,
-    rng: np.random.Generator,
-) -> bool:
-    """Make one sweep for each gain, and record it in its row of the trace unless that is negative.
-
-    Returns False, having done nothing, if a covariance matrix is singular at the start.
-    """
-    m, a = MarginsReference(*margins), AnglesReference(*angles)
-    if math.isnan(_factor(m, a)):
-        return False
-    years, size = m.maxima.shape
-    rounds = schedule.angles if len(a.latent) else 0
-    gev = np.empty((3, size))
-    parameters_in(m, m.position, years - 1, gev)
-    set_gev_columns(a, gev)
-    for sweep in range(len(gains)):
-        gain = gains[sweep]
-        for turn in range(rounds):
+    def sweep(self, gain: float) -> None:
+        """Make each move. `gain` is how strongly to tune, and 0 after warm-up."""
+        self.gain, angles = gain, self.chain.angles
+        for turn in range(self.schedule.angle_rounds if angles else 0):
+            assert angles
             if turn:
-                draw_mean(a, gev, rng)
-            for _ in range(schedule.radii):
-                move_radii(a, a.has_site_effect and schedule.stretch > 0, rng)
-            for _ in range(schedule.shape_steps if a.blocks[SHAPE].count else 0):
-                move_shape(a, gain, rng)
-            if schedule.yearly_steps:
-                move_angle_covariance(a, schedule.yearly_steps, gain, rng)
-            summarise(a)
-            if a.blocks[SITE].count:
-                move_site_hyper(a, schedule.site_steps, gain, rng)
-        # From here to the last draw of the mean, beta and the site effect are integrated out.
-        for field in range(3):
-            if m.blocks[field].count and schedule.carried_steps:
-                move_carried(m, a, field, schedule.carried_steps, gain, rng)
-            if m.blocks[field].count and schedule.centred_steps and a.coupled[field]:
-                move_centred(m, field, schedule.centred_steps, gain, rng)
-        if schedule.amplitude_rounds:
-            move_amplitudes(m, a, schedule.amplitude_rounds, gain, rng)
-        for _ in range(schedule.trajectories):
-            move_fields(m, a, gain, rng)
-        parameters_in(m, m.position, years - 1, gev)
-        if rounds:
-            draw_mean(a, gev, rng)
+                self._draw_mean(angles)
+            self._move_latent(angles)
+            self._carry_latent(angles)
+            self._move_covariances(angles)
+        # From the site effect's hyperparameters to the draw of the mean, the mean is integrated out.
+        self._move_field_hyperparameters()
+        self._move_amplitudes()
+        self._move_fields()
+        if angles:
+            self._draw_mean(angles)
 
-        row = rows[sweep]
-        if row >= 0:
-            mean = mean_and_slope(a)[0]
-            assign(1.0, a.beta, trace.beta[row])
-            for i in range(3):
-                assign(1.0, m.position[i], trace.position[row, i])
-                assign(1.0, gev[i], trace.gev[row, i])
-                if i < 2:
-                    assign(1.0, mean[i], trace.angle_mean[row, i])
-            for i in range(6):
-                block = m.blocks[i] if i < 3 else a.blocks[i - 3]
-                for j in range(WIDTH):
-                    trace.points[row, i, j], trace.values[row, i, j] = block.point[j], block.values[j]
-    return True
+    def _count(self, move: str, accepted: float = 1.0, tried: float = 1.0, divergent: bool = False) -> None:
+        if not self.gain:
+            counts = self.counts[move]
+            counts["tried"] += tried
+            counts["accepted"] += accepted
+            counts["divergent"] += divergent
+
+    def _report(self, move: str, tally: np.ndarray) -> None:
+        if self.gain:
+            adaptation.tune_walk(self.chain.proposals[move], tally, self.gain)
+        (walks, walks_accepted, _), (others, others_accepted, _) = tally.tolist()
+        self._count(move, walks_accepted + others_accepted, walks + others)
+
+    def _move_latent(self, angles: Angles) -> None:
+        for _ in range(self.schedule.latent_vectors):
+            move_latent(angles.data, angles.state, self.schedule.stretch > 0, self.chain.random)
+            self._count("latent_vectors")
+        for _ in range(self.schedule.site_shifts):
+            move_site_shift(angles.data, angles.state, self.chain.random)
+            self._count("site_shift")
+
+    def _carry_latent(self, angles: Angles) -> None:
+        schedule, proposals, random = self.schedule, self.chain.proposals, self.chain.random
+        records = angles.data, angles.state, self.held
+        if schedule.year_refreshes or schedule.spread_steps or schedule.coefficient_steps:
+            hold(*records)
+        for _ in range(schedule.year_refreshes):
+            self._count("year_refresh", refresh_years(*records, random))
+        for _ in range(schedule.spread_steps):
+            self._report("spread", move_spread(*records, proposals["spread"], self.scratch, random))
+        for _ in range(schedule.coefficient_steps):
+            tally = move_coefficients(*records, proposals["angle_coefficients"], random)
+            self._report("angle_coefficients", tally)
+
+    def _move_covariances(self, angles: Angles) -> None:
+        proposals, scratch, random = self.chain.proposals, self.scratch, self.chain.random
+        if steps := self.schedule.covariance_steps:
+            proposal = proposals["angle_covariance"]
+            tally = move_angle_covariance(angles.data, angles.state, proposal, steps, scratch, random)
+            self._report("angle_covariance", tally)
+        summarise(*angles)
+        if self.has_events:
+            add_event_terms(*angles)
+        if steps := self.schedule.site_steps:
+            tally = move_site_hyper(*angles, proposals["site_hyperparameters"], steps, scratch, random)
+            self._report("site_hyperparameters", tally)
+
+    def _draw_mean(self, angles: Angles) -> None:
+        if self.chain.coupling:
+            set_gev(*angles, self.chain.latest_gev())
+        draw_mean(*angles, self.chain.random)
+        self._count("angle_mean")
+
+    def _move_field_hyperparameters(self) -> None:
+        chain, schedule, scratch = self.chain, self.schedule, self.scratch
+        data, state, approximation, random = chain.data, chain.state, chain.approximation, chain.random
+        for field, name in enumerate(FIELDS):
+            if not len(point := state.points[field]):
+                continue
+            if schedule.carried_steps:
+                # The approximation does not know of the angles, so where they hold a field it errs sooner.
+                steps = 1 if chain.coupled[field] else _steps_for(schedule.carried_steps, point)
+                proposal = chain.proposals[move := f"{name}_carried"]
+                tally = move_carried(
+                    data, state, chain.coupling, approximation, field, proposal, steps, scratch, random
+                )
+                self._report(move, tally)
+            if chain.coupled[field] and (steps := schedule.centred_steps):
+                proposal = chain.proposals[move := f"{name}_centred"]
+                self._report(
+                    move, move_centred(data, state, approximation, field, proposal, steps, scratch, random)
+                )
+
+    def _move_amplitudes(self) -> None:
+        chain, steps = self.chain, self.chain.steps
+        if not (chain.coupling and self.schedule.amplitude_rounds):
+            return
+        sigma, xi = (
+            chain.coupled[field] and can_scale(chain.data.processes[field].priors, chain.state.values[field])
+            for field in (SIGMA, XI)
+        )
+        rate = float(steps.exchange_rate)
+        usable = [kind for kind, can in enumerate((sigma, xi, sigma and xi, sigma and xi and rate)) if can]
+        if not usable:
+            return
+        kinds = np.array(usable * self.schedule.amplitude_rounds, np.int64)
+        records = chain.data, chain.state, chain.coupling, chain.approximation
+        accepted = move_amplitudes(*records, kinds, steps.log_amplitudes, rate, chain.random)
+        if self.gain:
+            adaptation.tune_amplitudes(steps, kinds, accepted, self.gain)
+        self._count("amplitudes", accepted.sum(), len(kinds))
+
+    def _move_fields(self) -> None:
+        chain = self.chain
+        data, state, approximation, random = chain.data, chain.state, chain.approximation, chain.random
+        for _ in range(self.schedule.break_rounds if chain.breaks else 0):
+            assert chain.breaks
+            share = move_breaks(data, chain.breaks, state, approximation, self.shiftable, random)
+            self._count("break_effects", share)
+        for _ in range(self.schedule.trajectories):
+            step, steps, as_tuned = draw_steps(float(chain.steps.log_hamiltonian), random.generator)
+            log_ratio = move_fields(data, state, chain.coupling, approximation, step, steps, random)
+            chance = math.exp(min(log_ratio, 0.0))
+            if self.gain and as_tuned:
+                adaptation.tune_hamiltonian(chain.steps, chance, self.gain)
+            self._count("fields", chance, divergent=log_ratio < DIVERGENT)
+
+
+def _steps_for(steps: int, point: np.ndarray) -> int:
+    """Return the steps that take a point as far as `steps` take one of the usual three dimensions."""
+    return math.ceil(steps * len(point) / 3)
+
+
+def _usable(schedule: Schedule, chain: Chain) -> Schedule:
+    """Return the schedule without the moves of the angles that this model has no use for."""
+    if not chain.angles:
+        return schedule._replace(spread_steps=0)
+    data, state, _ = chain.angles
+    site_effect, terms = data.has_site_effect, len(state.beta) > 0
+    return schedule._replace(
+        stretch=schedule.stretch * site_effect,
+        site_shifts=schedule.site_shifts * (site_effect and bool(data.opening.any())),
+        spread_steps=schedule.spread_steps * (site_effect or terms),
+        coefficient_steps=schedule.coefficient_steps * (terms and not site_effect),
+        site_steps=_steps_for(schedule.site_steps, state.site_point),
+    )

@@ -1,0 +1,87 @@
+"""The data and the priors as the moves read them. Nothing here changes while a chain runs.
+
+Shapes use n years, k stations and p terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xextang.processes.tables import Table
+
+#: The rows of whatever has one for each GEV field.
+MU, SIGMA, XI = range(3)
+#: What a term of the angle's mean multiplies. The first three are the fields above.
+FEATURES = ("mu", "sigma", "xi", "quantile", "one", "event")
+QUANTILE, ONE, EVENT = range(3, 6)
+#: The components of a latent vector.
+EAST, NORTH = range(2)
+#: The slots of a process's hyperparameters. The whitened coefficients of its log nugget start at NUGGET_BY.
+SILL, RANGE, NUGGET, SMOOTHNESS, NUGGET_BY = range(5)
+#: The slots of the hyperparameters of T, the covariance of a latent vector's two components.
+VARIANCE, CORRELATION = range(2)
+
+
+class ProcessData(NamedTuple):
+    """A Gaussian process at the stations."""
+
+    distances: np.ndarray  # (k, k)
+    table: Table
+    priors: np.ndarray  # of hyper.PRIOR: one for each hyperparameter that is sampled
+    nugget_offset: np.ndarray  # (k,): the nugget is multiplied by exp(offset + coefficients @ design)
+    nugget_design: np.ndarray  # (coefficient, k)
+
+
+class FieldData(NamedTuple):
+    """The magnitudes and their three GEV fields.
+
+    On its link's scale, in the mean year, a field is ``offset + g``. Here g = b @ design + root @ u, and b
+    and u are standard normal a priori. A field's position is one row that holds b, u and g.
+    """
+
+    sign: float  # −1 for minima
+    is_plain: np.ndarray  # (n, k): 1 where a value is exact and from a whole year, else 0
+    repeats: np.ndarray  # (n, k): for how many of the other values each stands; 0 for a later twin
+    all_plain: bool
+    processes: tuple[ProcessData, ProcessData, ProcessData]
+    log_link: np.ndarray  # (3,)
+    offset: np.ndarray  # (3, k)
+    design: np.ndarray  # (3, p, k), padded with zeros
+    trends: np.ndarray  # (3,): how many leading entries of b act over time
+    drift: np.ndarray  # (2, n, 1 + trends, k): a year adds [1, *b[:trends]] @ drift
+    exposure: np.ndarray  # (n, k)
+    b: slice
+    u: slice
+    g: slice
+
+
+class BreakData(NamedTuple):
+    """The stretches of records before their breaks, and the magnitudes as they were recorded."""
+
+    lower: np.ndarray  # (n, k), NaN where missing
+    upper: np.ndarray  # (n, k)
+    stretch: np.ndarray  # (n, k): of each value, or −1 after a station's last break
+    station: np.ndarray  # (stretch,)
+    is_factor: bool  # or else an offset
+    prior_sd: float
+
+
+class AngleData(NamedTuple):
+    """The projected Gaussian process. A row of 2n holds a station's east values, then its north values."""
+
+    unit: np.ndarray  # (k, 2n): each angle's sine and cosine, NaN where missing
+    opening: np.ndarray  # (k, n): the tangent of half its step, 0 where exact
+    usual: np.ndarray  # (2,): the sine and cosine of the mean of all angles
+    sign: float  # −1 for minima, whose quantiles lie below μ
+    multiplier: np.ndarray  # (p, k)
+    component: np.ndarray  # (p,): EAST or NORTH
+    feature: np.ndarray  # (p,): index into FEATURES
+    gumbel: np.ndarray  # (p,): the standard Gumbel quantile of a quantile term
+    event: np.ndarray  # (k, n), centred at each station
+    event_mean: np.ndarray  # (k,)
+    prior_precision: np.ndarray  # (p, p)
+    prior_shift: np.ndarray  # (p,): the prior's precision times its mean
+    component_priors: np.ndarray  # of hyper.PRIOR, for T
+    yearly: ProcessData  # has the covariance C, whose nugget is a share of 1
+    site: ProcessData  # has the covariance K
+    has_site_effect: bool

@@ -1,0 +1,121 @@
+"""The likelihood that the GEV fields answer to, with its gradient."""
+
+import math
+
+import numpy as np
+
+from xextang.core.fastmath import fast_exp
+from xextang.core.jit import kernel
+from xextang.engines.mcmc.angle_regression import gev_evidence
+from xextang.engines.mcmc.data import MU, SIGMA, XI, FieldData
+from xextang.engines.mcmc.state import Angles, FieldState
+from xextang.likelihoods.kernels import magnitude_term
+from xextang.likelihoods.standard_gev import OUTSIDE, PER_XI, add_plain_block, complete_table
+from xextang.processes.dense import add, dot
+
+
+@kernel
+def parameters_in(data: FieldData, position: np.ndarray, year: int, table: np.ndarray) -> None:
+    """Fill the first rows of `table` with one year's μ, σ and ξ on their natural scales."""
+    for field in range(3):
+        row, offset, g = table[field], data.offset[field], position[field][data.g]
+        for s in range(len(g)):
+            row[s] = offset[s] + g[s]
+        if data.trends[field]:
+            for term in range(1 + data.trends[field]):
+                add(position[field, term - 1] if term else 1.0, data.drift[field, year, term], row)
+        if data.log_link[field]:
+            for s in range(len(g)):
+                row[s] = fast_exp(row[s])
+
+
+@kernel
+def _pull_back(
+    data: FieldData, year: int, table: np.ndarray, slopes: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Move `slopes`, a gradient in one year's natural parameters, into the gradient in b and g."""
+    for field in range(3):
+        row = slopes[field]
+        if data.log_link[field]:
+            for s in range(len(row)):
+                row[s] *= table[field, s]
+        add(1.0, row, gradient[field][data.g])
+        for term in range(data.trends[field]):
+            gradient[field, term] += dot(row, data.drift[field, year, 1 + term])
+        row.fill(0.0)
+
+
+@kernel
+def _add_other_values(
+    data: FieldData, state: FieldState, year: int, table: np.ndarray, slopes: np.ndarray
+) -> float:
+    """Do as `add_plain_block` for the values that are rounded, censored or from a part of a year."""
+    repeats, exposure, lower, upper, sign = data.repeats, data.exposure, state.lower, state.upper, data.sign
+    total = 0.0
+    for s in range(table.shape[1]):
+        weight = repeats[year, s]
+        if weight:
+            mu, sigma, xi = sign * table[MU, s], table[SIGMA, s], table[XI, s]
+            term = magnitude_term(lower[year, s], upper[year, s], exposure[year, s], sign, mu, sigma, xi)
+            total += weight * term[0]
+            slopes[MU, s] += weight * term[1] * sign
+            slopes[SIGMA, s] += weight * term[2]
+            slopes[XI, s] += weight * term[3]
+    return total
+
+
+@kernel
+def _reflect(sign: float, row: np.ndarray) -> None:
+    if sign < 0:
+        for s in range(len(row)):
+            row[s] = -row[s]
+
+
+@kernel
+def magnitude_likelihood(
+    data: FieldData, state: FieldState, position: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Return the magnitudes' log likelihood at `position`, and fill `gradient` with its own in b and g.
+
+    It is −∞ where σ ≤ 0 at any station, or a value lies outside the support. The state gives only the break
+    effects, whose Jacobian is left out.
+    """
+    plain, is_plain = state.plain, data.is_plain
+    years, size = plain.shape
+    drifting = data.trends[MU] + data.trends[SIGMA] > 0
+    table, work, slopes = np.empty((PER_XI + 1, size)), np.empty((4, size)), np.zeros((3, size))
+    gradient.fill(0.0)
+    total = 0.0
+    for year in range(years):
+        if drifting or year == 0:
+            parameters_in(data, position, year, table)
+            if not complete_table(table):
+                return -math.inf
+            # Until they are pulled back, μ and its slope are those of sign × value.
+            _reflect(data.sign, table[MU])
+        total += add_plain_block(plain[year], is_plain[year], table, work, slopes)
+        if not data.all_plain:
+            total += _add_other_values(data, state, year, table, slopes)
+        if drifting or year == years - 1:
+            _reflect(data.sign, table[MU])
+            _reflect(data.sign, slopes[MU])
+            _pull_back(data, year, table, slopes, gradient)
+    return total if total > 0.5 * OUTSIDE else -math.inf
+
+
+@kernel
+def log_likelihood(
+    data: FieldData, state: FieldState, coupling: Angles | None, position: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Do as `magnitude_likelihood`, with the angles' latent vectors too where their mean has GEV terms.
+
+    The angle's coefficients and site effect are integrated out, so redraw them after the fields move.
+    """
+    total = magnitude_likelihood(data, state, position, gradient)
+    if coupling is not None and total > -math.inf:
+        years, size = state.plain.shape
+        table, slopes = np.empty((3, size)), np.zeros((3, size))
+        parameters_in(data, position, years - 1, table)
+        total += gev_evidence(coupling.data, coupling.state, coupling.summary, table, slopes)
+        _pull_back(data, years - 1, table, slopes, gradient)
+    return total

@@ -1,0 +1,201 @@
+"""Moves that carry the latent vectors along, by holding their scores. `transport.hold` comes first.
+
+All are non-centred in the sense of Papaspiliopoulos, Roberts and Sköld (2007), "A general framework for the
+parametrization of hierarchical models".
+"""
+
+import math
+
+import numpy as np
+
+from xextang.core.jit import kernel
+from xextang.engines.mcmc.angle_terms import (
+    beta_sums,
+    determinant,
+    invert_components,
+    latent_means,
+    product,
+    site_scatter,
+    stretch_mean,
+    trace,
+)
+from xextang.engines.mcmc.covariance import fill_shares
+from xextang.engines.mcmc.data import EAST, NORTH, AngleData
+from xextang.engines.mcmc.hyper import can_scale, constrain, scale_variances
+from xextang.engines.mcmc.metropolis import TALLY, accept, count, duplicate, propose
+from xextang.engines.mcmc.state import AngleState, Random
+from xextang.engines.mcmc.transport import Held, transport
+from xextang.engines.mcmc.tuning import Proposal
+from xextang.processes.dense import cholesky, copy, copy_lower, dot, invert, scale
+
+
+@kernel
+def _carry_if_accepted(
+    data: AngleData,
+    state: AngleState,
+    held: Held,
+    values: np.ndarray,
+    root: np.ndarray,
+    means: np.ndarray,
+    log_ratio: float,
+    rng: np.random.Generator,
+) -> bool:
+    """Decide on a new T, root and means, whose `log_ratio` lacks the weights, and carry the vectors."""
+    if not log_ratio > -math.inf:
+        return False
+    latent = np.empty(means.shape)
+    weights = transport(data, values, root, means, latent, held.scores, np.bool_(False))
+    for year in range(len(weights)):
+        log_ratio += weights[year] - held.weights[year]
+    if not accept(log_ratio, rng):
+        return False
+    copy(weights, held.weights)
+    for s in range(len(latent)):
+        copy(latent[s], state.latent[s])
+    return True
+
+
+@kernel
+def _log_sd_across(data: AngleData, values: np.ndarray) -> float:
+    """Return the log of a latent vector's standard deviation across the usual direction."""
+    inverse, usual = invert_components(values), (data.usual[EAST], data.usual[NORTH])
+    return 0.5 * math.log(product(inverse, usual, usual) / determinant(inverse))
+
+
+@kernel
+def spread_point(data: AngleData, state: AngleState) -> np.ndarray:
+    """Return the points of T and of C, and last the log of the concentration.
+
+    That is the length of the latent means over the standard deviation across the usual direction. The angles
+    tell it far better than either of the two.
+    """
+    point = np.empty(len(state.component_point) + len(state.yearly_point) + 1)
+    copy(state.component_point, point)
+    copy(state.yearly_point, point[len(state.component_point) :])
+    means, square = latent_means(data, state, state.beta), 0.0
+    for s in range(len(means)):
+        square += dot(means[s], means[s])
+    point[-1] = 0.5 * math.log(square) - _log_sd_across(data, state.component_values)
+    return point
+
+
+@kernel
+def move_spread(
+    data: AngleData, state: AngleState, held: Held, proposal: Proposal, scratch: np.ndarray, random: Random
+) -> np.ndarray:
+    """Move all that sets the angles' spread, by one Metropolis step. Returns the tally.
+
+    Target: T, C's hyperparameters and a common factor on beta and the site effect, given the scores.
+
+    Proposal: a draw of `spread_point` from `proposal`. Where they are free to, the site effect's sill and
+    nugget follow the square of the concentration, since they would otherwise pin it.
+
+    Reference: as for this module.
+    """
+    rng, tally, size, point = random.generator, np.zeros(TALLY), len(state.root), spread_point(data, state)
+    new, log_ratio, step = propose(proposal, point, rng)
+    component_point, yearly_point = new[: len(state.component_point)], new[len(state.component_point) : -1]
+    component_values, yearly_values = duplicate(state.component_values), duplicate(state.yearly_values)
+    log_ratio -= constrain(data.component_priors, state.component_point, component_values)
+    log_ratio += constrain(data.component_priors, component_point, component_values)
+    log_ratio -= constrain(data.yearly.priors, state.yearly_point, yearly_values)
+    log_ratio += constrain(data.yearly.priors, yearly_point, yearly_values)
+    covariance, root = scratch[0], scratch[1]
+    fill_shares(data.yearly, yearly_values, covariance)
+    copy_lower(covariance, root)
+    if math.isnan(cholesky(root)):
+        log_ratio = -math.inf
+
+    widening = _log_sd_across(data, component_values) - _log_sd_across(data, state.component_values)
+    stretch, (square, cross) = math.exp(new[-1] - point[-1] + widening), beta_sums(data, state.beta)
+    log_ratio += len(state.beta) * math.log(stretch) + (stretch - 1) * (cross - 0.5 * (stretch + 1) * square)
+    site_point, site_values, site_factor = duplicate(state.site_point), duplicate(state.site_values), 1.0
+    if can_scale(data.site.priors, site_values):
+        site_factor = math.exp(new[-1] - point[-1])
+        log_ratio += scale_variances(data.site.priors, site_factor, site_point, site_values)
+    if data.has_site_effect:
+        before, after = invert_components(state.component_values), invert_components(component_values)
+        scatter, growth = site_scatter(data, state), (stretch / site_factor) ** 2
+        log_ratio += 0.5 * (trace(before, scatter) - growth * trace(after, scatter))
+        log_ratio += size * (math.log(growth) + 0.5 * math.log(determinant(after) / determinant(before)))
+
+    means = latent_means(data, state, state.beta)
+    for s in range(size):
+        scale(stretch, means[s])
+    accepted = _carry_if_accepted(data, state, held, component_values, root, means, log_ratio, rng)
+    if accepted:
+        stretch_mean(state, stretch)
+        copy(component_point, state.component_point)
+        copy(component_values, state.component_values)
+        copy(yearly_point, state.yearly_point)
+        copy(yearly_values, state.yearly_values)
+        copy(site_point, state.site_point)
+        copy(site_values, state.site_values)
+        copy_lower(covariance, state.covariance)
+        copy_lower(root, state.root)
+        invert(root, state.precision)
+        for s in range(size):
+            scale(site_factor, state.site_root[s])
+            scale(1 / (site_factor * site_factor), state.site_precision[s])
+    count(tally, step, accepted)
+    return tally
+
+
+@kernel
+def move_coefficients(
+    data: AngleData, state: AngleState, held: Held, proposal: Proposal, random: Random
+) -> np.ndarray:
+    """Move the angle's coefficients, and rescale the radii with them, by one Metropolis step.
+
+    Target: beta, given the scores. Without a site effect, no other move lets the mean's length change from
+    station to station where the angles are concentrated.
+
+    Proposal: a draw from `proposal`.
+
+    Reference: as for this module.
+    """
+    rng, tally = random.generator, np.zeros(TALLY)
+    beta, log_ratio, step = propose(proposal, state.beta, rng)
+    before, after = beta_sums(data, state.beta), beta_sums(data, beta)
+    log_ratio += 0.5 * (before[0] - after[0]) + after[1] - before[1]
+    values, means = state.component_values, latent_means(data, state, beta)
+    accepted = _carry_if_accepted(data, state, held, values, state.root, means, log_ratio, rng)
+    if accepted:
+        copy(beta, state.beta)
+    count(tally, step, accepted)
+    return tally
+
+
+@kernel
+def refresh_years(data: AngleData, state: AngleState, held: Held, random: Random) -> float:
+    """Move each year's latent vectors as a whole, and return the share of years that was accepted.
+
+    Target: one year's vectors, given their mean and covariance. Where stations share a direction, each pins
+    its neighbours, and draws of one station at a time hardly move what they have in common.
+
+    Proposal: new scores for the first few stations, whose number is log-uniform. The others keep theirs, and
+    so follow.
+
+    Reference: as for this module.
+    """
+    rng, (size, years), unit, opening = random.generator, data.opening.shape, data.unit, data.opening
+    scores, latent, log_ratios = np.empty(unit.shape), np.empty(unit.shape), np.zeros(years)
+    for s in range(size):
+        copy(held.scores[s], scores[s])
+    for east in range(years):
+        for s in range(min(int(math.exp(rng.random() * math.log(size + 1))), size)):
+            for i in range(east, east + (2 * years if math.isnan(unit[s, east]) else 1), years):
+                old, scores[s, i] = scores[s, i], rng.standard_normal()
+                log_ratios[east] += 0.5 * (scores[s, i] * scores[s, i] - old * old)
+            if opening[s, east] > 0:
+                scores[s, years + east] = rng.random()
+    means = latent_means(data, state, state.beta)
+    weights = transport(data, state.component_values, state.root, means, latent, scores, np.bool_(False))
+    accepted = 0
+    for east in range(years):
+        if accept(log_ratios[east] + weights[east] - held.weights[east], rng):
+            accepted, held.weights[east] = accepted + 1, weights[east]
+            for s in range(size):
+                for i in range(east, 2 * years, years):
+                    state.latent[s, i], held.scores[s, i] = latent[s, i], scores[s, i]
+    return accepted / years

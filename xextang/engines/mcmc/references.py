@@ -1,0 +1,59 @@
+"""Records that Python and compiled code share through one pointer.
+
+A kernel that takes such a reference compiles several times faster, and is called faster, than one that takes
+the record's arrays one by one.
+"""
+
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import cgutils
+from numba.experimental import structref
+from numba.extending import intrinsic
+
+from xextang.core.jit import kernel
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
+
+
+@structref.register
+class _ReferenceType(types.StructRef):
+    pass
+
+
+class _Reference(structref.StructRefProxy):
+    pass
+
+
+structref.define_boxing(_ReferenceType, _Reference)
+
+
+@intrinsic
+def _fill(typing: Any, reference: Any, members: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, arguments[1])
+        for (name, kind), value in zip(reference.field_dict.items(), values, strict=True):
+            context.get_setattr(name, types.void(reference, kind))(builder, (arguments[0], value))
+        return context.get_dummy_value()
+
+    return types.void(reference, members), emit
+
+
+@kernel
+def _bind(kind: Any, members: Any) -> Any:
+    reference = structref.new(kind)
+    _fill(reference, members)
+    return reference
+
+
+def by_reference(record: Record) -> Record:
+    """Return a stand-in for a named tuple, with the same attributes, that kernels take as a pointer.
+
+    The arrays are shared, not copied. Change their contents, and never assign to an attribute.
+    """
+    members = cast(Any, record)._asdict()
+    kind = _ReferenceType([(name, numba.typeof(member)) for name, member in members.items()])
+    reference = _bind(kind, tuple(record))
+    vars(reference).update(members)
+    return cast(Record, reference)

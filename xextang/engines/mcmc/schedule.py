@@ -1,0 +1,73 @@
+"""How often a sweep makes each move, and what that costs. The problem alone sets both, and no clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xextang.likelihoods.recorded import Directions
+from xextang.model.problem import Problem
+
+_MANY_STATIONS = 250
+# The mean resultant length of all angles, and the share of rounded ones that are tied, over which the latent
+# vectors pin their parameters.
+_CONCENTRATED, _TIED = 0.9, 0.4
+
+
+class Schedule(NamedTuple):
+    """How often a sweep makes each move that the model has a use for; 0 leaves it out."""
+
+    angle_rounds: int = 1  # of the next eight
+    latent_vectors: int = 1
+    stretch: int = 1
+    site_shifts: int = 1
+    year_refreshes: int = 0
+    spread_steps: int = 0
+    coefficient_steps: int = 0
+    covariance_steps: int = 2
+    site_steps: int = 3
+    carried_steps: int = 4
+    centred_steps: int = 4
+    amplitude_rounds: int = 2
+    break_rounds: int = 1
+    trajectories: int = 1
+
+
+def _is_coupled(problem: Problem) -> bool:
+    return problem.angle is not None and problem.angle.gev_terms.size > 0
+
+
+def _tied_share(directions: Directions, distances: np.ndarray) -> float:
+    """Return the share of angles that are rounded, and equal the nearest station's or the year before's."""
+    radians = directions.radians
+    if directions.step is None:
+        return 0.0
+    nearest = np.argmin(distances + np.diag(np.full(len(distances), np.inf)), axis=1)
+    shares = []
+    for other in (radians[:, nearest], np.roll(radians, 1, axis=0)):
+        apart = np.abs(np.angle(np.exp(1j * (radians - other))))
+        shares.append((apart < directions.step / 2).sum() / max(np.isfinite(apart).sum(), 1))
+    return max(shares)
+
+
+def schedule_for(problem: Problem) -> Schedule:
+    """Return how often each move is worth its cost."""
+    schedule, angle = Schedule(), problem.angle
+    if len(problem.distances) > _MANY_STATIONS:  # Moves that factor no matrix are then nearly free.
+        schedule = schedule._replace(trajectories=2, latent_vectors=3)
+    if angle and _tied_share(angle.directions, problem.distances) > _TIED:
+        schedule = schedule._replace(year_refreshes=1, spread_steps=3, coefficient_steps=2)
+    elif angle and abs(angle.resultant) > _CONCENTRATED:
+        schedule = schedule._replace(spread_steps=3, coefficient_steps=3)
+    return schedule
+
+
+def default_warmup(problem: Problem) -> int:
+    """Return the number of sweeps that tuning needs."""
+    return 1000 if _is_coupled(problem) or len(problem.distances) > _MANY_STATIONS else 500
+
+
+def sweep_seconds(problem: Problem) -> float:
+    """Return the rough cost of a sweep on one core."""
+    years, size = problem.magnitudes.values.shape
+    seconds = 3e-5 + 6e-8 * years * size + 3.5e-8 * size**2 + 1.2e-10 * size**3
+    return seconds * (1 + 1.5 * (problem.angle is not None) + 2 * _is_coupled(problem))
