@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from xextang.engines.mcmc.diagnostics import rhat_and_ess
+from xextang.engines.convergence import rhat_and_ess
 from xextang.fitting.fit import fit_observations
 from xextang.likelihoods import gev
 from xextang.model.spec import Angle, Field, Model
