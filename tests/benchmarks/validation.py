@@ -1,7 +1,8 @@
-"""Measure the tables in docs/validation.md, on the French wind and rain.
+"""Measure the tables in docs/validation.md and docs/terrain.md, on French and Spanish stations.
 
 python -m tests.benchmarks.validation FOLDER models [--models default event] [--draws 1000]
 python -m tests.benchmarks.validation FOLDER small [--networks 12]
+python -m tests.benchmarks.validation FOLDER folds {france,spain} [--models wind default] [--folds 5]
 """
 
 import argparse
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 import rioxarray
 import shapely
+import xarray as xr
 from scipy import stats
 
 import xextang
@@ -26,7 +28,9 @@ MODELS = {
     "model3": xextang.paper.model(3),
     "event": xextang.Model(mu="alt", sigma=PLACE, angle=f"{PLACE} + event"),
     "coast": xextang.Model(mu="alt + log(coast + 1)", sigma=PLACE, angle=PLACE),
+    "wind": xextang.wind_model(),
 }
+RELIEF = "relief_1min.tif"
 
 
 def coastline(folder):
@@ -44,7 +48,22 @@ def stations(folder):
     others = xextang.read_table(folder / "france_wind_other_stations.csv")
     others = others.isel(station=((others["speed"].count("year") >= 15) & (others["alt"] < 1600)).values)
     coast = coastline(folder)
-    return fitted.extang.add_covariates(coast=coast), others.extang.add_covariates(coast=coast)
+    return [
+        one.extang.add_covariates(coast=coast).extang.add_terrain(folder / RELIEF) for one in (fitted, others)
+    ]
+
+
+def network(folder, name):
+    """All the French stations, or those of northern Spain."""
+    if name == "france":
+        tables = [xextang.read_table(folder / f"france_wind{part}.csv") for part in ("", "_other_stations")]
+        data = xr.concat(tables, "station", join="outer")
+    else:
+        positions = folder / "spain_north_stations.csv"
+        data = xextang.read_table(
+            folder / "spain_north_daily.csv.gz", stations=positions
+        ).extang.block_maxima()
+    return data.extang.add_terrain(folder / RELIEF)
 
 
 def row(scores, baseline):
@@ -69,12 +88,39 @@ def compare_models(options):
     for name in options.models:
         start = time.process_time()
         fit = fitted.extang.fit(
-            MODELS[name], chains=options.chains, draws=options.draws, seed=1, scheduler=options.scheduler
+            MODELS[name],
+            method=options.method,
+            chains=options.chains,
+            draws=options.draws,
+            seed=1,
+            scheduler=options.scheduler,
         )
         run, seconds = json.loads(fit.attrs["xextang_run"]), time.process_time() - start
         scores = fit.extang.score(others)
         baseline = scores if baseline is None else baseline
-        rows[name] = row(scores, baseline) | {"r_hat": run["rhat"], "ess": run["ess"], "cpu_s": seconds}
+        rows[name] = row(scores, baseline) | {
+            "r_hat": run.get("rhat"),
+            "ess": run.get("ess"),
+            "cpu_s": seconds,
+        }
+        print(name, rows[name], flush=True)
+    return pd.DataFrame(rows)
+
+
+def cross_validate(options):
+    """Cross-validate each model over a whole network, with the approximate engine. The first is the baseline."""
+    data = network(options.folder, options.network)
+    thirds = pd.qcut(data["ruggedness"].to_series(), 3, ["flat", "middle", "rugged"])
+    rows, baseline = {}, None
+    for name in options.models:
+        scores = data.extang.cross_validate(
+            MODELS[name], folds=options.folds, method="approximate", scheduler=options.scheduler
+        )
+        baseline = scores if baseline is None else baseline
+        pit = scores["pit_magnitude"].to_series().dropna()
+        third = thirds[pit.index.get_level_values("station")].to_numpy()
+        covered = pit.between(0.05, 0.95).groupby(third, observed=True).mean()
+        rows[name] = row(scores, baseline) | covered.add_prefix("coverage_90_").to_dict()
         print(name, rows[name], flush=True)
     return pd.DataFrame(rows)
 
@@ -112,17 +158,25 @@ def small_networks(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the French tables, the outline and the relief")
+    parser.add_argument("folder", type=Path, help="holds the tables, the outline and the reliefs")
     tables = parser.add_subparsers(dest="table", required=True)
     models = tables.add_parser("models", help=compare_models.__doc__)
     models.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     models.add_argument("--chains", type=int, default=2)
     models.add_argument("--draws", type=int, help="per chain; by default, until the chains converge")
+    models.add_argument("--method", default="auto")
     models.add_argument("--scheduler")
+    folds = tables.add_parser("folds", help=cross_validate.__doc__)
+    folds.add_argument("network", choices=["france", "spain"])
+    folds.add_argument("--models", nargs="+", choices=MODELS, default=["default", "wind"])
+    folds.add_argument("--folds", type=int, default=5)
+    folds.add_argument("--scheduler")
     tables.add_parser("small", help=small_networks.__doc__).add_argument("--networks", type=int, default=12)
     options = parser.parse_args()
     if options.table == "models":
         table = compare_models(options)
+    elif options.table == "folds":
+        table = cross_validate(options)
     else:
         table = small_networks(options).groupby(["data", "stations", "years"]).agg(["mean", "sem"]).T
     print(table.round(4).to_string())

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from xextang.core.progress import progress_bar
+from xextang.core.worker_memory import finished, refuse_small_workers
 
 Write = Callable[[tuple[slice, ...], np.ndarray], None]
 
@@ -62,14 +63,14 @@ def _client(scheduler: Any) -> Any:
 
 
 def _from_cluster(array: da.Array, target: _Target, client: Any) -> None:
-    from distributed import as_completed
-
+    # A chunk, its parts before they were joined, and a copy on its way here.
+    refuse_small_workers(3 * array.itemsize * np.prod(array.chunksize), client)
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in array.chunks]
     # The whole graph goes at once, so that what its chunks share is sent only once.
     futures = client.compute(list(array.to_delayed().ravel()))
     places = dict(zip((future.key for future in futures), np.ndindex(array.numblocks), strict=True))
     try:
-        for future in as_completed(futures, loop=client.loop):
+        for future in finished(client, futures):
             index = (slice(*edge[at : at + 2]) for edge, at in zip(edges, places[future.key], strict=True))
             target[tuple(index)] = future.result()
             future.release()

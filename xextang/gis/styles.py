@@ -107,10 +107,10 @@ def colour_range(variable: xr.DataArray, values: np.ndarray) -> tuple[str, float
         return "OrRd", 0, max(values.max(), 0.1)
     if low == high:
         low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
-    is_altitude = variable.name == "alt"
-    if str(variable.attrs.get("long_name", "")).startswith("change in") or (
-        low < 0 < high and not is_altitude
-    ):
+    words = str(variable.attrs.get("long_name", ""))
+    if "minima" in words and not words.startswith("change in"):
+        return f"{SEQUENTIAL}_r", low, high  # Dark is severe.
+    if words.startswith("change in") or (low < 0 < high and variable.name != "alt"):
         reach = max(-low, high)
         return DIVERGING, -reach, reach
     return SEQUENTIAL, low, high
