@@ -22,7 +22,7 @@ def both(pattern, family="exponential", smoothness=1.0, nugget=0.1):
     return dense + np.diag(nuggets), factor
 
 
-@given(st.integers(1, 32), st.integers(1, 35), st.sampled_from(list(FAMILIES)))
+@given(st.integers(1, 25), st.integers(1, 35), st.sampled_from(list(FAMILIES)))
 def test_a_small_network_is_exact(count, columns, family):
     dense, factor = both(Pattern.of(scattered(count, columns)), family, 1.5)
     x = np.random.default_rng(0).normal(size=(count, columns))

@@ -16,7 +16,7 @@ from xextang.processes.sparse_lanes import LANES
 from xextang.processes.sparse_order import coarse_to_fine, earlier_neighbours
 from xextang.processes.tables import curve_for, tabulate
 
-NEIGHBOURS = 31
+NEIGHBOURS = 24
 # Rows are factored in blocks, one row to a lane. So many blocks are indexed at once.
 _BLOCKS = 128
 # A thinned pattern keeps runs of this many rows, which are close in space and so share most pairs.

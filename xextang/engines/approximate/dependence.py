@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from xextang.engines.approximate.errors import ErrorProcess, SharedErrors, curve
 from xextang.engines.approximate.latent import Part
 from xextang.processes.sparse import Pattern
 
@@ -15,10 +16,6 @@ _LEAST_OWN = 0.01
 # Dependence counts where nearby sites' scores correlate by this many standard errors.
 _EVIDENCE = 2.3
 _LARGEST_SCORE = 6.0
-# The hyperparameters' likelihood takes between so many sites. More would sharpen what is sharp enough.
-_FEWEST_ROWS, _MOST_ROWS = 64, 3000
-# It leaves out a site if earlier ones foretell all but this share of its error's variance.
-_LEAST_NEW = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,43 +63,6 @@ class Pairs:
         return across / np.sqrt(np.maximum(left * right, 1e-300))
 
 
-def _curves(distances: np.ndarray, ranges: np.ndarray, powers: np.ndarray) -> list[np.ndarray]:
-    return [np.exp(-np.minimum((distances / r) ** p, 50)) for r, p in zip(ranges, powers, strict=True)]
-
-
-@dataclass(frozen=True)
-class ErrorProcess:
-    """One whitened error's correlation: a mixture of curves of distance, times the overlap of records."""
-
-    shares: np.ndarray
-    ranges: np.ndarray
-    powers: np.ndarray
-    #: (station, year): unit vectors of the years' weights in each error. None where all sites' are alike.
-    profiles: np.ndarray | None
-
-    def at(self, distances: np.ndarray) -> np.ndarray:
-        """Return the correlation between two complete records."""
-        total = np.zeros(len(distances))
-        for index, share in enumerate(self.shares):
-            total += share * _curves(distances, self.ranges[[index]], self.powers[[index]])[0]
-        return total
-
-    def on(self, pattern: Pattern) -> np.ndarray:
-        """Return the correlation at the pattern's pairs."""
-        overlap = 1.0 if self.profiles is None else pattern.products(self.profiles[pattern.sites])
-        return self.at(pattern.distances) * overlap
-
-
-@dataclass(frozen=True)
-class SharedErrors:
-    """A site's errors are ``inv(cholesky(precision)).T @ rotation`` times independent `processes`."""
-
-    rotation: np.ndarray
-    processes: tuple[ErrorProcess, ...]
-    #: The correlation of the first component's scores in the nearest class of distance.
-    nearest: float
-
-
 def find_shared_errors(
     part: Part, pattern: Pattern, x: np.ndarray, precision: np.ndarray
 ) -> SharedErrors | None:
@@ -126,19 +86,6 @@ def find_shared_errors(
         for values, profile in zip(np.tensordot(rotation.T, scores, 1), _profiles(part), strict=True)
     )
     return SharedErrors(rotation, processes, float(pairs.correlations(scores[0], latent.seen)[0]))
-
-
-def informative_rows(pattern: Pattern, shared: SharedErrors | None) -> Pattern:
-    """Return the rows from which to learn the hyperparameters: those that bring errors of their own.
-
-    Where errors are smooth, the others are many and tell only how rough a field is between neighbours. For
-    one that is smoother than its family, they would set a sill near 0, and its broad pattern would be lost.
-    """
-    rows = np.arange(len(pattern.members))
-    if shared is not None:
-        factor = pattern.factor(shared.processes[0].on(pattern), np.ones(len(rows)))
-        rows = rows[(factor.weights[:, -1] ** -2 >= _LEAST_NEW) | (rows < _FEWEST_ROWS)]
-    return pattern.thinned(rows, _MOST_ROWS)
 
 
 def _whitened_scores(part: Part, x: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -191,14 +138,14 @@ def _fit_process(scores: np.ndarray, profile: np.ndarray, seen: np.ndarray, pair
     apart = pairs.distances[pairs.distances > 0]
     lowest, highest = (apart[: _FEWEST_PAIRS * 5].mean(), 2 * apart[-1]) if len(apart) else (1.0, 1.0)
     steps = np.geomspace(lowest, highest, 2 + int(np.log2(highest / lowest)))
-    ranges, powers = np.array([*steps, *steps, np.inf]), np.array([1] * len(steps) + [2] * len(steps) + [1])
-    curves = pairs.sums(overlap * _curves(pairs.distances, ranges, powers)) / pairs.sums(overlap)
+    shapes = [(float(range_), power) for power in (1, 2) for range_ in steps] + [(np.inf, 1)]
+    curves = pairs.sums(overlap * [curve(pairs.distances, *shape) for shape in shapes]) / pairs.sums(overlap)
     weights = np.sqrt(np.minimum(pairs.sums(overlap), 100)) / np.minimum(variogram, 1)
     # The last column is a site's own error, and the last row makes the shares add up to 1.
     columns = np.vstack([1 - curves, np.ones(len(variogram))]).T * weights[:, None]
     heavy = 100 * weights.max()
     target = np.append((variogram - _LEAST_OWN) * weights, heavy * (1 - _LEAST_OWN))
-    shares = optimize.nnls(np.vstack([columns, np.full(len(ranges) + 1, heavy)]), target, maxiter=2000)[0]
+    shares = optimize.nnls(np.vstack([columns, np.full(len(shapes) + 1, heavy)]), target, maxiter=2000)[0]
     shares = (shares * (1 - _LEAST_OWN) / shares.sum())[:-1] * (pairs.sums(overlap).sum() > 0.1)
     profiles = None if np.allclose(profile, profile[:, :1]) else np.ascontiguousarray(profile.T)
-    return ErrorProcess(shares[shares > 0], ranges[shares > 0], powers[shares > 0], profiles)
+    return ErrorProcess(tuple((w, *shape) for w, shape in zip(shares, shapes, strict=True) if w), profiles)

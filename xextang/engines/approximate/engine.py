@@ -44,12 +44,13 @@ class ApproximateEngine:
         shape = settings.chains, limits.draws_per_chain(stations, settings.chains, settings.draws)
         draws: dict[str, np.ndarray] = {}
         diagnoses = []
+        needed = limits.memory_needed(stations, len(problem.maxima), shape[0] * shape[1] // _DRAW_TASKS)
         bar = progress_bar(settings.progress, total=100.01, desc="Fitting (approximate)", bar_format=_BAR)
         with bar, one_blas_thread():
             parts: list[Part] = [MagnitudePart(problem)]
             parts += [AnglePart(problem.angle, problem.coordinates)] if problem.angle else []
             work = tasks.Work({part.name: part for part in parts}, Pattern.of(problem.coordinates))
-            with workers(work, settings.scheduler, _DRAW_TASKS) as run_all:
+            with workers(work, settings.scheduler, _DRAW_TASKS, needed) as run_all:
                 for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
                     run = tasks.Runner(work, run_all, bar)
                     own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed)
@@ -72,8 +73,8 @@ def _fit_part(
     width = int(np.clip(total // _FEWEST_GROUPS, 1, _LARGEST_GROUP))
     count, rng = -(-total // width), tasks.generator(seed)
     jobs = [
-        partial(tasks.integrate, part.name, index, found.evidence, mode, count, own)
-        for index, (mode, own) in enumerate(zip(found.modes, seed.spawn(len(processes)), strict=True))
+        partial(tasks.integrate, evidence, mode, count, own)
+        for evidence, mode, own in zip(found.evidence, found.modes, seed.spawn(len(processes)), strict=True)
     ]
     integrated = run(jobs, 0.1 * share)
     groups = [
@@ -82,7 +83,7 @@ def _fit_part(
     ]
     starts = range(min(_DRAW_TASKS, count))
     jobs = [
-        partial(tasks.draw_groups, part.name, found.evidence.pseudo, found.mean, groups[s::_DRAW_TASKS])
+        partial(tasks.draw_groups, part.name, found.pseudo, found.shared, found.mean, groups[s::_DRAW_TASKS])
         for s in starts
     ]
     draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))
@@ -91,7 +92,7 @@ def _fit_part(
         within, effective["angle"] = draw_within_year(part, run.work.pattern, found.mean, total, rng)
         draws |= within
     outside = draws.pop("outside", np.zeros((1, len(found.mean)))).mean(axis=0)
-    shared = found.evidence.pseudo.shared.nearest if found.evidence.pseudo.shared else None
+    shared = found.shared.nearest if found.shared else None
     sizes = {name: size for name, size in effective.items() if size is not None}
     return draws, Diagnosis(
         part.name, found.rounds, found.change, sizes, iterations, found.shares, outside, shared

@@ -16,7 +16,7 @@ Values = dict[str, Any]
 LogLikelihood = Callable[[Values], float]
 
 _NEWTON_STEPS, _LONGEST_STEP, _DIFFERENCE = 40, 2.0, 0.2
-_FREEDOM, _ADAPTATIONS, _ENOUGH = 6, 4, 100
+_FREEDOM, _ADAPTATIONS, _BATCH, _ENOUGH = 6, 6, 112, 64
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ def draw_values(
     centre, covariance = mode.point, mode.root @ mode.root.T
     proposals, points, heights = [], np.empty((0, space.size)), np.empty(0)
     for _ in range(_ADAPTATIONS + space.size // 2):
-        uniform = stats.qmc.Halton(space.size + 1, seed=rng).random(192)
+        uniform = stats.qmc.Halton(space.size + 1, seed=rng).random(_BATCH)
         stretch = np.sqrt(_FREEDOM / special.chdtri(_FREEDOM, uniform[:, -1:]))
         new = centre + stretch * special.ndtri(uniform[:, :-1]) @ np.linalg.cholesky(covariance).T
         proposals.append(stats.multivariate_t(centre, covariance, _FREEDOM))

@@ -5,15 +5,16 @@ sites' own curvatures would pass for that, so their precision is then the expect
 means are matched.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from xextang.engines.approximate import tasks
-from xextang.engines.approximate.dependence import find_shared_errors, informative_rows
+from xextang.engines.approximate.dependence import find_shared_errors
+from xextang.engines.approximate.errors import Errors, SharedErrors
 from xextang.engines.approximate.hyper import Mode
-from xextang.engines.approximate.latent import Part
+from xextang.engines.approximate.latent import LatentProcess, Part
 from xextang.engines.approximate.sites import Cavities, Tilted
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother, left_out_variances
 
@@ -26,6 +27,8 @@ _LEAST_INFORMATION = 0.03
 _NO_PRECISION, _LEAST_VARIANCE = 1e-6, 1e-4
 # A short record can hardly tell its level from its trend. This share on the diagonal keeps them apart.
 _RIDGE = 1e-3
+# A pattern shows if its sill is this share of a site's error variance.
+_VISIBLE = 0.75
 # In standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
@@ -35,7 +38,9 @@ _SITES_PER_TASK, _MOST_TASKS = 250, 32
 class Propagated:
     """The sites' Gaussians, and how the rounds went."""
 
-    evidence: tasks.Evidence
+    pseudo: Pseudo
+    shared: SharedErrors | None
+    evidence: list[tasks.Evidence]
     mean: np.ndarray  # (station, component)
     modes: list[Mode]
     rounds: int
@@ -69,20 +74,22 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
     x = x + tilted.shift
     expected = expected_at(x)
     shared = find_shared_errors(part, pattern, x, expected) if part.shares_errors else None
-    rows = informative_rows(pattern, shared)
     smooth_weights = shared is not None and part.weighs_shared_errors
+    errors = Errors(pattern, shared)
+    rows = [Errors(errors.informative(_stands_out(p, expected)), shared) for p in latent.processes]
+    errors = errors if smooth_weights else Errors(pattern, None)
     weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if smooth_weights else sites
     modes: list[Mode] = [process.space.start for process in latent.processes]
     own_estimate = weighed.peak
     change, pace, left = np.inf, 1.0, 0.8 * share
     for rounds in range(1, MOST_ROUNDS + 1):
-        pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x), shared)
-        evidence = tasks.Evidence(pseudo, rows)
-        modes = run([partial(tasks.climb, part.name, i, evidence, mode) for i, mode in enumerate(modes)], 0)
+        pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x))
+        evidence = [tasks.Evidence(part.name, index, pseudo, each) for index, each in enumerate(rows)]
+        modes = run([partial(tasks.climb, *pair) for pair in zip(evidence, modes, strict=True)], 0)
         values = [
             process.space.values(mode.point) for process, mode in zip(latent.processes, modes, strict=True)
         ]
-        smoother = Smoother(pattern, latent, pseudo if smooth_weights else replace(pseudo, shared=None))
+        smoother = Smoother(latent, pseudo, errors)
         coefficients, fields, _ = Conditional(smoother, values, smooth_weights).mean()
         last, x = x, latent.combined(coefficients, fields)[..., 0].T
         variances = np.maximum(left_out_variances(smoother, values), _LEAST_VARIANCE * latent.units**2)
@@ -102,7 +109,13 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
             slope = pace * new.slope(x) + (1 - pace) * sites.slope(x)
             weighed = sites = _Sites(x + _solve(precision, slope), precision)
     run.bar.update(left)
-    return Propagated(evidence, x, modes, rounds, change, tilted.share)
+    return Propagated(pseudo, shared, evidence, x, modes, rounds, change, tilted.share)
+
+
+def _stands_out(process: LatentProcess, precision: np.ndarray) -> bool:
+    """Say whether, by its prior, a process can have a pattern that shows above the sites' errors."""
+    index, sill = process.components[0], process.space.values(process.space.start.point)["sill"]
+    return bool(sill * np.median(precision[:, index, index]) > _VISIBLE)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def normal_points(size: int, count: int) -> np.ndarray:
         return len(half) * (np.cosh(products).mean() - 2 * means.mean()), 2 * scale * slopes.ravel()
 
     start = np.random.RandomState(0).standard_normal(count // 2 * size)
-    half = optimize.minimize(discrepancy, start, jac=True, method="CG", options={"maxiter": 100}).x
+    half = optimize.minimize(discrepancy, start, jac=True, method="L-BFGS-B", options={"maxiter": 80}).x
     points = np.concatenate([half, -half]).reshape(count, size)
     values, vectors = np.linalg.eigh(points.T @ points / count)
     return points @ (vectors / np.sqrt(values)) @ vectors.T

@@ -7,21 +7,20 @@ C + R. Inside, arrays are (component, site, column), with the sites in the patte
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from xextang.engines.approximate.dependence import SharedErrors
+from xextang.engines.approximate.errors import Errors
 from xextang.engines.approximate.hyper import LogLikelihood, Values
 from xextang.engines.approximate.latent import Latent, LatentProcess
-from xextang.processes.sparse import Factor, Pattern
+from xextang.processes.sparse import Factor
 
 MOST_ITERATIONS = 400
 # A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
 # and for each site. A draw's variance is then too large by about that share.
-_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 2e-4
+_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 5e-4
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class Pseudo:
     values: np.ndarray  # (station, component)
     precision: np.ndarray  # (station, component, component)
     mixing: np.ndarray  # (component, component): see `Part.mixing`
-    shared: SharedErrors | None = None
 
 
 class Solution(NamedTuple):
@@ -45,11 +43,11 @@ class Solution(NamedTuple):
 class Smoother:
     """The pseudo-observations on a pattern's sites, in the form in which each process has its own."""
 
-    def __init__(self, pattern: Pattern, latent: Latent, pseudo: Pseudo) -> None:
-        self.pattern, self.latent, self.pseudo = pattern, latent, pseudo
-        sites, size = pattern.sites, len(latent.components)
+    def __init__(self, latent: Latent, pseudo: Pseudo, errors: Errors) -> None:
+        self.pattern, self.latent, self.pseudo, self.errors = errors.pattern, latent, pseudo, errors
+        sites, size = self.pattern.sites, len(latent.components)
         roots = np.linalg.inv(np.linalg.cholesky(pseudo.precision[sites])).mT
-        roots = roots @ pseudo.shared.rotation if pseudo.shared else roots
+        roots = roots if errors.rotation is None else roots @ errors.rotation
         values = pseudo.values[sites] - np.column_stack([c.mean[sites] for c in latent.components])
         design = np.stack([component.design[sites] for component in latent.components], axis=1)
         joined = np.linalg.inv(pseudo.mixing) @ np.concatenate([roots, values[..., None], design], axis=2)
@@ -58,33 +56,27 @@ class Smoother:
         for place, index in enumerate(self.plain):
             others = latent.spatial + self.plain[place + 1 :]
             products = (joined[..., :size] * joined[:, None, index, :size]).sum(axis=2)
-            joined[:, others] -= (products[:, others] / products[:, [index]])[..., None] * joined[
-                :, None, index
-            ]
+            shares = products[:, others] / products[:, [index]]
+            joined[:, others] -= shares[..., None] * joined[:, None, index]
         self.roots = np.ascontiguousarray(joined[..., :size])
         self.values = np.ascontiguousarray(joined[..., size].T)
         self.design = np.ascontiguousarray(joined[..., size + 1 :].swapaxes(0, 1))
         self.variances = np.square(self.roots).sum(axis=2).T
+        self._covariances: dict[int, np.ndarray] = {}
 
-    @cached_property
-    def _errors(self) -> tuple[list[Factor], list[np.ndarray | None]]:
-        """The factor of each whitened error's correlation, and each component's error covariance at pairs."""
-        if self.pseudo.shared is None:
-            return [], [None] * len(self.values)
-        factors, covariances = [], np.zeros((len(self.values), len(self.pattern.distances)))
-        for index, process in enumerate(self.pseudo.shared.processes):
-            correlations = process.on(self.pattern)
-            factors.append(self.pattern.factor(correlations, np.ones(len(self.roots))))
-            for component, covariance in enumerate(covariances):
-                covariance += correlations * self.pattern.products(self.roots[:, component, index, None])
-        return factors, list(covariances)
+    def _error_covariance(self, index: int) -> np.ndarray:
+        """Return that of one component's errors, at the pairs."""
+        if index not in self._covariances:
+            terms = zip(self.errors.correlations, self.roots[:, index].T, strict=True)
+            self._covariances[index] = sum(pairs * self.pattern.products(x[:, None]) for pairs, x in terms)
+        return self._covariances[index]
 
     def own_factor(
         self, index: int, prior: tuple[np.ndarray | None, np.ndarray] | None, shared: bool
     ) -> Factor:
         """Return the factor of one component's errors plus its process, whose covariance is `prior`."""
         pairs, variances = prior or (None, 0.0)
-        errors = self._errors[1][index] if shared else None
+        errors = self._error_covariance(index) if shared and self.errors.correlations else None
         total = errors if pairs is None else pairs if errors is None else pairs + errors
         return self.pattern.factor(total, variances + self.variances[index])
 
@@ -111,21 +103,21 @@ class Smoother:
     def draw_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw the pseudo-observations' errors."""
         errors = rng.standard_normal((*self.values.shape, count))
-        for index, factor in enumerate(self._errors[0]):
+        for index, factor in enumerate(self.errors.factors):
             errors[index] = factor.colour(errors[index])
         return _at_each_site(self.roots, errors)
 
     def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
         """Return R x."""
         x = _at_each_site(self.roots.mT, x)
-        for index, factor in enumerate(self._errors[0] if shared else ()):
+        for index, factor in enumerate(self.errors.factors if shared else ()):
             x[index] = factor.multiply(x[index])
         return _at_each_site(self.roots, x)
 
     def redundancy(self) -> np.ndarray:
         """Return how many sites share each error, (component, site): the sums of its correlations."""
         ones = np.ones((len(self.roots), 1))
-        sums = [np.maximum(factor.multiply(ones), 1) for factor in self._errors[0]]
+        sums = [np.maximum(factor.multiply(ones), 1) for factor in self.errors.factors]
         return (
             _at_each_site(np.square(self.roots), np.array(sums))[..., 0] / self.variances if sums else ones.T
         )

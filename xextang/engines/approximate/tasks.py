@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xextang.core.workers import RunAll
-from xextang.engines.approximate.hyper import Mode, Values, draw_values, find_mode
+from xextang.engines.approximate.errors import Errors, SharedErrors
+from xextang.engines.approximate.hyper import LogLikelihood, Mode, Space, Values, draw_values, find_mode
 from xextang.engines.approximate.latent import Part
 from xextang.engines.approximate.sites import Cavities, Tilted, tilt
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother
@@ -25,10 +26,17 @@ class Work:
 
 
 class Evidence(NamedTuple):
-    """The pseudo-observations, and the rows of them whose likelihood informs the hyperparameters."""
+    """What informs the hyperparameters of one of a part's processes."""
 
+    part: str
+    process: int
     pseudo: Pseudo
-    rows: Pattern
+    errors: Errors  # on the rows that count
+
+    def posterior(self, work: Work) -> tuple[Space, LogLikelihood]:
+        latent = work.parts[self.part].latent
+        process = latent.processes[self.process]
+        return process.space, Smoother(latent, self.pseudo, self.errors).log_likelihood(process)
 
 
 @dataclass(frozen=True)
@@ -50,29 +58,16 @@ def tilt_sites(name: str, sites: np.ndarray, cavities: Cavities, points: int, wo
     return Tilted(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def climb(name: str, index: int, evidence: Evidence, start: Mode | None, work: Work) -> Mode:
+def climb(evidence: Evidence, start: Mode, work: Work) -> Mode:
     """Return the mode of one process's hyperparameters."""
-    latent = work.parts[name].latent
-    process = latent.processes[index]
-    return find_mode(
-        process.space, Smoother(evidence.rows, latent, evidence.pseudo).log_likelihood(process), start
-    )
+    return find_mode(*evidence.posterior(work), start)
 
 
 def integrate(
-    name: str,
-    index: int,
-    evidence: Evidence,
-    mode: Mode,
-    count: int,
-    seed: np.random.SeedSequence,
-    work: Work,
+    evidence: Evidence, mode: Mode, count: int, seed: np.random.SeedSequence, work: Work
 ) -> tuple[list[Values], float | None]:
     """Return draws of one process's hyperparameters, and their effective sample size."""
-    latent = work.parts[name].latent
-    process = latent.processes[index]
-    log_likelihood = Smoother(evidence.rows, latent, evidence.pseudo).log_likelihood(process)
-    return draw_values(process.space, log_likelihood, mode, count, generator(seed))
+    return draw_values(*evidence.posterior(work), mode, count, generator(seed))
 
 
 def generator(seed: np.random.SeedSequence) -> np.random.Generator:
@@ -89,11 +84,11 @@ class Group(NamedTuple):
 
 
 def draw_groups(
-    name: str, pseudo: Pseudo, x: np.ndarray, groups: Sequence[Group], work: Work
+    name: str, pseudo: Pseudo, shared: SharedErrors | None, x: np.ndarray, groups: Sequence[Group], work: Work
 ) -> list[tuple[dict[str, np.ndarray], int]]:
     """Return each group's named draws, and the iterations that it took."""
     part, results = work.parts[name], []
-    smoother, to_named = Smoother(work.pattern, part.latent, pseudo), part.namer(x)
+    smoother, to_named = Smoother(part.latent, pseudo, Errors(work.pattern, shared)), part.namer(x)
     for group in groups:
         conditional = Conditional(smoother, group.hyperparameters, part.weighs_shared_errors)
         coefficients, fields, iterations = conditional.draw(generator(group.seed), group.size)
