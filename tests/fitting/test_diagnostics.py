@@ -11,7 +11,6 @@ from xextang.engines.mcmc.diagnostics import (
     complaint,
     diagnose,
     rhat_and_ess,
-    rival_mode,
     split_modes,
 )
 
@@ -57,17 +56,18 @@ def test_chains_in_different_modes_are_reported():
     noise = 0.2 * autoregression(0, 0, (4, 100))
     split = split_modes({"east_beta[q(0.95)]": noise + np.c_[[1.9, 1.9, -1.2, 1.9]], "east_beta[mu]": noise})
     assert split == ["east_beta[q(0.95)]"]
-    message = complaint(Diagnosis(1.5, "xi[S1]", 7.0, "xi_sill"), None, 8000, split)
+    message = "".join(complaint(Diagnosis(1.5, "xi[S1]", 7.0, "xi_sill"), None, 8000, split))
     assert all(
         part in message for part in ("different modes", "q(0.95)", "1.500 for xi[S1]", "7 for xi_sill")
     )
 
 
-def test_a_mode_without_a_clear_lead_is_reported():
-    def mode(score, slope):
-        beta = {"east_beta[Intercept]": 0.3, "east_beta[xi]": slope}
-        return {"score": score, "beta": beta, "beta_sd": dict.fromkeys(beta, 0.2)}
+def test_weights_that_are_poorly_known_are_reported():
+    sound = Diagnosis(1.001, "xi[S1]", 900.0, "xi_sill")
+    assert complaint(sound, None, 8000, [], 0.05) == ()
+    assert "±0.30" in complaint(sound, None, 8000, [], 0.3)[0]
 
-    assert "east_beta[xi] is near 1.8" in rival_mode([mode(-100, 1.8), mode(-103, -1.7)])
-    assert rival_mode([mode(-100, 1.8), mode(-130, -1.7)]) is None
-    assert rival_mode([mode(-100, 1.8)]) is None
+
+def test_only_a_light_mode_is_held_to_looser_limits():
+    assert [Diagnosis(1.03, "", 150.0, "", weight).converged for weight in (0.05, 0.5)] == [True, False]
+    assert not Diagnosis(1.2, "", 150.0, "", 0.05).converged

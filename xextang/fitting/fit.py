@@ -133,7 +133,7 @@ def fit(
         tail=tail,
     )
     seed = None if seed is None else whole_number(seed, "seed", 0)
-    if has_sectors := MAXIMUM in stations:
+    if has_sectors := MAXIMUM in stations and observations.magnitude_name != MAXIMUM:
         checked_sectors(observations, stations)  # Now, so that bad ones cost no fit.
     before = latest.snapshot(ds)
     result, complaint = _estimate(

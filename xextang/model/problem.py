@@ -98,7 +98,7 @@ class AngleProblem:
     @property
     def radians(self) -> np.ndarray:
         """The angles as they were written, (year, station)."""
-        return getattr(self.directions, "radians", self.directions)
+        return self.directions.radians
 
     @property
     def resultant(self) -> complex:

@@ -4,21 +4,24 @@ Every length here follows from the problem and the draws, never from a clock, so
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from xextang.core.progress import progress_bar
+from xextang.core.progress import progress_bar, tell
 from xextang.core.workers import RunAll, workers
-from xextang.engines.mcmc import chain, modes
+from xextang.engines.mcmc import chain
 from xextang.engines.mcmc.checkpoint import Checkpoint, Plan, Run
+from xextang.engines.mcmc.checks import checked
 from xextang.engines.mcmc.diagnostics import Diagnosis
+from xextang.engines.mcmc.mirror.mixture import SCREENING, Mode, weigh
+from xextang.engines.mcmc.mirror.search import find_modes, start_in_mode
 from xextang.model.problem import Problem
 
 SEGMENT_SECONDS = 1.0
+_COMPILING = "Compiling the sampler for this kind of model. That takes up to a minute, once after installing."
 #: The numbers of stored draws per chain at which convergence is checked. At the last, half are dropped.
 CHECKS = (250, 320, 400, 500, 640, 800, 1000, 1250, 1600, 2000)
 # The cap on a chain's sweeps: four chains reach it in about ten minutes on two cores.
@@ -45,33 +48,30 @@ def _sweeps_done(run: Run) -> int:
     return run.plan.warmup - chain.warmup_left(run.states[0]) + run.stored * run.thin if run.states else 0
 
 
-def _prepare(problem: Problem, seed: np.random.SeedSequence) -> list[modes.Mode]:
+def _compile(problem: Problem) -> None:
     # One sweep compiles the sampler in a single task, rather than in every worker at once.
-    chain.advance(problem, chain.start(problem, seed), 1)
-    return modes.find_modes(problem, seed)
+    chain.advance(problem, chain.start(problem, np.random.SeedSequence(0)), 1)
 
 
-def _start(run: Run, run_all: RunAll) -> Run:
-    """Search for modes once, and start every chain near the best."""
+def _start(problem: Problem, run: Run, run_all: RunAll) -> Run:
+    """Search for modes once, and start chains in each that may have mass."""
     search, *seeds = np.random.SeedSequence(run.seed).spawn(1 + run.plan.chains)
-    (found,) = run_all([partial(_prepare, seed=search)])
-    near = found[0].position if found else None
-    states = run_all([partial(chain.start, seed=seed, warmup=run.plan.warmup, near=near) for seed in seeds])
-    records = [
-        {"score": mode.score, "beta": mode.beta.tolist(), "beta_sd": mode.beta_sd.tolist()} for mode in found
+    pilots = find_modes(problem, search, run_all)
+    modes = [Mode.of(pilot, problem.angle.gev_terms) for pilot in pilots] if problem.angle else []
+    if len(modes) > 1:
+        modes = weigh(modes, [pilot.draws for pilot in pilots], SCREENING, run_all)
+    centres = [np.array(mode.centre) for mode in modes if mode.sampled]
+    starts = [(seed.spawn(1)[0], centre) for centre in centres for seed in seeds] or [
+        (seed, None) for seed in seeds
     ]
-    return replace(run, states=tuple(states), modes=records)
+    tasks = [partial(start_in_mode, seed=seed, warmup=run.plan.warmup, near=near) for seed, near in starts]
+    return replace(run, states=tuple(run_all(tasks)), modes=tuple(modes))
 
 
 def sample(
-    problem: Problem,
-    run: Run,
-    diagnose: Callable[..., Diagnosis],
-    scheduler: Any,
-    progress: bool | None,
-    store: Checkpoint | None,
+    problem: Problem, run: Run, scheduler: Any, progress: bool | None, store: Checkpoint | None
 ) -> tuple[Run, Diagnosis]:
-    """Take a new or resumed run to its end. `diagnose` is `diagnostics.diagnose`, given its labels."""
+    """Take a new or resumed run to its end."""
     with (
         workers(problem, scheduler, run.plan.chains) as run_all,
         progress_bar(
@@ -79,13 +79,16 @@ def sample(
         ) as bar,
     ):
         try:
-            run = run if run.states else _start(run, run_all)
+            if not run_all([chain.is_compiled])[0]:
+                tell(progress, _COMPILING)
+                run_all([_compile])
+            run = run if run.states else _start(problem, run, run_all)
             while True:
                 _show(bar, run)
                 if run.stored in (CHECKS if run.plan.draws is None else (run.plan.draws,)):
                     run = replace(run, blocks=(run.draws(),))
                     is_last = run.plan.draws is not None or run.stored * run.thin >= run.plan.cap
-                    diagnosis = diagnose(run.draws(), stop_early=not is_last)
+                    run, diagnosis = checked(problem, run, is_last, run_all)
                     bar.set_postfix_str(f"R-hat {diagnosis.rhat:.3f}, ESS {diagnosis.ess:.0f}")
                     if is_last or diagnosis.converged:
                         return run, diagnosis

@@ -5,7 +5,7 @@ import json
 import os
 import time
 import zipfile
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,13 @@ import numpy as np
 
 from xextang.core.errors import Argument, InputError
 from xextang.core.files import atomic
+from xextang.engines.mcmc.mirror.mixture import Mode
 from xextang.model.serial import from_json, to_json
 
-FORMAT = 1
+FORMAT = 2
 # Saving waits until this many times its own cost has passed.
 _SAVE_SPACING = 20
+_CLEAR_LEAD = 10.0
 
 Arrays = dict[str, np.ndarray]
 
@@ -46,7 +48,13 @@ class Run:
     states: tuple[Arrays, ...] = ()
     blocks: tuple[Arrays, ...] = ()  # of draws (chain, draw, ...), in order
     thin: int = 1
-    modes: list[dict[str, Any]] = field(default_factory=list)
+    modes: tuple[Mode, ...] = ()
+    format: int = FORMAT  # of the states
+
+    @property
+    def sampled_modes(self) -> list[Mode]:
+        """The modes that have chains: `plan.chains` each, in this order."""
+        return [mode for mode in self.modes if mode.sampled]
 
     @property
     def stored(self) -> int:
@@ -70,6 +78,28 @@ def digest(*parts: Any) -> str:
         else:
             total.update(repr(part.tolist()).encode())
     return total.hexdigest()
+
+
+def _modes(header: dict[str, Any]) -> tuple[Mode, ...]:
+    if header["format"] > 1:
+        return tuple(Mode(**mode) for mode in header["modes"])
+    # Format 1 has chains in its first mode alone, and scores too rough to rule out a close rival.
+    scores = [mode["score"] for mode in header["modes"]]
+    error = 0.5 if len(scores) > 1 and scores[0] - scores[1] < _CLEAR_LEAD else 0.0
+    return tuple(
+        Mode(
+            mode["beta"],
+            mode["beta_sd"],
+            [],
+            [],
+            mode["score"] - scores[0],
+            _CLEAR_LEAD / 2,
+            float(not index),
+            error,
+            not index,
+        )
+        for index, mode in enumerate(header["modes"])
+    )
 
 
 class Checkpoint:
@@ -104,7 +134,8 @@ class Checkpoint:
                 states,
                 blocks,
                 header["thin"],
-                header["modes"],
+                _modes(header),
+                header["format"],
             )
         except InputError:
             raise
@@ -115,10 +146,10 @@ class Checkpoint:
             ) from None
 
     def _refuse_other(self, header: dict[str, Any], seed: int | None) -> None:
-        if header["format"] != FORMAT:
+        if header["format"] not in range(1, FORMAT + 1):
             raise InputError(
                 f"The checkpoint {self.path} has format {header['format']}, and this version of xextang "
-                f"reads format {FORMAT}. Resume with the version that wrote it, or choose another path."
+                f"reads up to format {FORMAT}. Upgrade xextang, or choose another path."
             )
         if header["identity"].setdefault("recording", None) is None:  # It began in format 1.
             self.identity["recording"] = None
@@ -143,7 +174,7 @@ class Checkpoint:
         began = time.monotonic()
         header = {"format": FORMAT, "identity": self.identity, "chains": len(run.states)}
         header |= {"model": run.model, "plan": asdict(run.plan)}
-        header |= {"seed": run.seed, "thin": run.thin, "modes": run.modes}
+        header |= {"seed": run.seed, "thin": run.thin, "modes": [asdict(mode) for mode in run.modes]}
         groups = {f"chain{chain}": state for chain, state in enumerate(run.states)} | {"draws": run.draws()}
         arrays: dict[str, Any] = {
             f"{group}/{name}": values for group, members in groups.items() for name, values in members.items()

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from xextang.core.errors import Argument, Part
 from xextang.core.text import listing
 from xextang.engines.convergence import FEWEST_DRAWS, MAX_RHAT, MIN_ESS, rhat_and_ess
 
-# Modes' scores are approximate, so a smaller lead settles nothing.
-_CLEAR_LEAD = 10.0
+# A mode with under this weight moves no result much, and is held to looser limits.
+_LIGHT, _LIGHT_RHAT, _LIGHT_ESS = 0.2, 1.05, 100
+#: The largest standard error of a mode's weight that gets no warning.
+MAX_WEIGHT_ERROR = 0.1
 # The quick screen: batches per chain, its margin, and how many of a vector's entries are ranked regardless.
 _BATCHES, _MARGIN, _ALWAYS_CHECKED = 20, 3.0, 8
 
@@ -23,14 +25,24 @@ class Diagnosis:
     rhat_parameter: str
     ess: float
     ess_parameter: str
+    weight: float = 1.0  # of the mode that it concerns
+
+    @property
+    def limits(self) -> tuple[float, int]:
+        """The highest R-hat and the lowest ESS that pass."""
+        return (MAX_RHAT, MIN_ESS) if self.weight >= _LIGHT else (_LIGHT_RHAT, _LIGHT_ESS)
 
     @property
     def converged(self) -> bool:
-        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+        return self.rhat <= self.limits[0] and self.ess >= self.limits[1]
 
 
 def diagnose(
-    draws: Mapping[str, np.ndarray], labels: Mapping[str, Sequence[str]], *, stop_early: bool = False
+    draws: Mapping[str, np.ndarray],
+    labels: Mapping[str, Sequence[str]],
+    weight: float = 1.0,
+    *,
+    stop_early: bool = False,
 ) -> Diagnosis:
     """Find the worst parameters among `draws`. `labels` names the entries of vectors.
 
@@ -42,24 +54,26 @@ def diagnose(
             continue
         entries = values.reshape(*values.shape[:2], -1)
         names = [f"{name}[{label}]" for label in labels[name]] if values.ndim > 2 else [name]
-        doubt = _doubt(entries)
-        chosen = (doubt > 1) | (doubt >= np.sort(doubt)[-_ALWAYS_CHECKED:][0])
+        suspicion = _screen(entries)
+        chosen = (suspicion > 1) | (suspicion >= np.sort(suspicion)[-_ALWAYS_CHECKED:][0])
         # A station's value may be constant by design, as a fixed xi is; it then follows from the others.
         if values.ndim > 2 and not name.endswith("_beta"):
             chosen &= np.ptp(entries, axis=(0, 1)) > 0
-        suspects += [(doubt[index], names[index], entries[..., index]) for index in np.flatnonzero(chosen)]
+        suspects += [
+            (suspicion[index], names[index], entries[..., index]) for index in np.flatnonzero(chosen)
+        ]
     highest, lowest = (-np.inf, ""), (np.inf, "")
     for _, name, values in sorted(suspects, key=lambda suspect: (-suspect[0], suspect[1])):
         rhat, ess = rhat_and_ess(values)
         # A sampled parameter that never moved has not converged.
         highest = max(highest, (np.inf if np.isnan(rhat) else float(rhat), name))
         lowest = min(lowest, (0.0 if np.isnan(ess) else float(ess), name))
-        if stop_early and not Diagnosis(*highest, *lowest).converged:
+        if stop_early and not Diagnosis(*highest, *lowest, weight).converged:
             break
-    return Diagnosis(*highest, *lowest)
+    return Diagnosis(*highest, *lowest, weight)
 
 
-def _doubt(entries: np.ndarray) -> np.ndarray:
+def _screen(entries: np.ndarray) -> np.ndarray:
     """Score each entry of (chain, draw, entry): under 1, it passes both tests by a wide margin.
 
     Ranking the draws at every station would cost a quarter as much as making them. Plain moments of the
@@ -69,7 +83,7 @@ def _doubt(entries: np.ndarray) -> np.ndarray:
     if count < 10 * _BATCHES:
         return np.full(size, np.inf)
     batches = entries[:, count % _BATCHES :].reshape(chains * _BATCHES, -1, size)
-    doubt = np.zeros(size)
+    suspicion = np.zeros(size)
     for values in (batches, np.abs(batches - batches.mean(axis=(0, 1)))):
         means = values.mean(axis=1)
         halves = means.reshape(2 * chains, -1, size).mean(axis=1)
@@ -77,8 +91,10 @@ def _doubt(entries: np.ndarray) -> np.ndarray:
             variance = values.var(axis=(0, 1))
             excess = (halves.var(axis=0, ddof=1) / variance - 2 / count) / 2
             ess = len(means) * variance / means.var(axis=0, ddof=1)
-            doubt = np.max([doubt, _MARGIN * excess / (MAX_RHAT - 1), _MARGIN * MIN_ESS / ess], axis=0)
-    return np.where(np.isnan(doubt), np.inf, doubt)
+            suspicion = np.max(
+                [suspicion, _MARGIN * excess / (MAX_RHAT - 1), _MARGIN * MIN_ESS / ess], axis=0
+            )
+    return np.where(np.isnan(suspicion), np.inf, suspicion)
 
 
 def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
@@ -91,41 +107,42 @@ def split_modes(coefficients: Mapping[str, np.ndarray]) -> list[str]:
     ]
 
 
-def rival_mode(modes: Sequence[Mapping[str, Any]]) -> str | None:
-    """Return the text of a warning, if the best of the recorded modes has no clear lead."""
-    if len(modes) < 2 or modes[0]["score"] - modes[1]["score"] >= _CLEAR_LEAD:
-        return None
-    best, rival = modes[0]["beta"], modes[1]["beta"]
-    name = max(best, key=lambda name: abs(best[name] - rival[name]) / modes[0]["beta_sd"][name])
-    return (
-        f"The data hardly choose between two modes of the posterior: {name} is near {best[name]:.3g} in the "
-        f"one that this fit describes, and near {rival[name]:.3g} in another. Return levels may differ "
-        "between them by more than this fit's intervals show. Choose a mode with a prior on the angle's "
-        "coefficients (Angle's beta), or take mu, sigma, xi and q(p) out of the angle's formulas."
-    )
+_CHOOSE_A_MODE = (
+    "choose a mode with a prior on the angle's coefficients (Angle's beta), or take mu, sigma, xi and q(p) "
+    "out of the angle's formulas."
+)
 
 
-def complaint(diagnosis: Diagnosis, draws: int | None, sweeps: int, split: Sequence[str]) -> str | None:
-    """Return the text of the ConvergenceWarning, if one is due. `draws` is what the user asked for."""
+def complaint(
+    diagnosis: Diagnosis, draws: int | None, sweeps: int, split: Sequence[str], weight_error: float = 0.0
+) -> tuple[Part, ...]:
+    """Return the parts of the ConvergenceWarning, if one is due. `draws` is what the user asked for."""
     if diagnosis.converged:
-        return None
-    faults = []
-    if diagnosis.rhat > MAX_RHAT:
+        if weight_error <= MAX_WEIGHT_ERROR:
+            return ()
+        return (
+            f"The posterior has several modes, whose weights are known only to ±{weight_error:.2f}, so "
+            f"another seed may give other levels. Compare the modes in the summary; then {_CHOOSE_A_MODE}",
+        )
+    faults, (most, least) = [], diagnosis.limits
+    if diagnosis.rhat > most:
         value = f"{diagnosis.rhat:.3f}" if np.isfinite(diagnosis.rhat) else "undefined"
-        faults.append(f"R-hat is {value} for {diagnosis.rhat_parameter} (at most {MAX_RHAT} is needed)")
-    if diagnosis.ess < MIN_ESS:
-        faults.append(f"bulk ESS is {int(diagnosis.ess)} for {diagnosis.ess_parameter} ({MIN_ESS} is needed)")
+        faults.append(f"R-hat is {value} for {diagnosis.rhat_parameter} (at most {most} is needed)")
+    if diagnosis.ess < least:
+        faults.append(f"bulk ESS is {int(diagnosis.ess)} for {diagnosis.ess_parameter} ({least} is needed)")
+    remedy: tuple[Part, ...]
     if split:
         remedy = (
             f"The chains found different modes: they disagree on {listing(split)}, and their shares are not "
-            "the modes' probabilities. Look at fit.extang.plot.trace(), then choose a mode with a prior on "
-            "those coefficients (Angle's beta), or take mu, sigma, xi and q(p) out of the angle's formulas."
+            f"the modes' probabilities. Look at the fit's trace plot, then {_CHOOSE_A_MODE}",
         )
     elif draws is not None:
-        remedy = "Raise draws, or leave it at None to run until the chains converge."
+        remedy = ("Raise ", Argument("draws"), ", or leave it out to run until the chains converge.")
     else:
         remedy = (
-            f"Run longer, with draws={2 * sweeps} and a checkpoint; or simplify the model, by using fewer "
-            "terms or by fixing the hyperparameter named."
+            "Run longer, with ",
+            Argument("draws", 2 * sweeps),
+            " and a checkpoint; or simplify the model, by using fewer terms or by fixing the "
+            "hyperparameter named.",
         )
-    return f"The chains have not converged after {sweeps:,} sweeps each: {'; '.join(faults)}. {remedy}"
+    return f"The chains have not converged after {sweeps:,} sweeps each: {'; '.join(faults)}. ", *remedy

@@ -1,15 +1,17 @@
 """Markov chain Monte Carlo as an engine."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from xextang.engines.base import Result, Settings
-from xextang.engines.mcmc import diagnostics, limits
+from xextang.engines.base import Result, Settings, Statistic
+from xextang.engines.mcmc import chain, diagnostics, limits
 from xextang.engines.mcmc.chains import CHECKS, make_plan, sample
-from xextang.engines.mcmc.checkpoint import Checkpoint, Run
+from xextang.engines.mcmc.checkpoint import FORMAT, Checkpoint, Run
+from xextang.engines.mcmc.checks import parameters
+from xextang.engines.mcmc.mirror import mixture
+from xextang.engines.mcmc.mirror.density import angle_coefficients
 from xextang.model.problem import Problem
 
 
@@ -28,34 +30,64 @@ class McmcEngine:
     def run(self, problem: Problem, settings: Settings) -> Result:
         plan = make_plan(problem, settings.chains, settings.draws, settings.warmup)
         run = self.saved or Run(settings.seed, self.model_json, plan)
+        if run.format < FORMAT:
+            run = replace(
+                run, states=tuple(chain.migrated(problem, state) for state in run.states), format=FORMAT
+            )
         if self.store:
             # At once, so that a path that cannot be written costs no work.
             self.store.save(run)
-        diagnose = partial(diagnostics.diagnose, labels=problem.labels)
-        run, diagnosis = sample(problem, run, diagnose, settings.scheduler, settings.progress, self.store)
-        draws = run.draws()
-        coefficients = _angle_coefficients(problem, draws)
-        names = list(coefficients)
-        coupled = [names[term] for term in problem.angle.gev_terms] if problem.angle else []
-        split = diagnostics.split_modes({name: coefficients[name] for name in coupled})
-        record: dict[str, Any] = {
+        run, diagnosis = sample(problem, run, settings.scheduler, settings.progress, self.store)
+        draws, statistics, split = parameters(run.draws()), _move_statistics(run), []
+        names = [
+            f"{name}[{label}]"
+            for name in ("east_beta", "north_beta")
+            for label in problem.labels.get(name, ())
+        ]
+        # Best first, as the fit lists them.
+        modes = sorted(run.modes, key=lambda mode: (not mode.sampled, -mode.weight, -mode.score))
+        if len(sampled := run.sampled_modes) > 1:
+            places = mixture.places_by_mode(problem, sampled, draws)
+            chosen, labels = mixture.mixed(sampled, places, run.stored, run.seed)
+            draws, ranks = mixture.taken(draws, chosen), np.array([modes.index(mode) for mode in sampled])
+            statistics["mode"] = Statistic(("chain", "draw"), ranks[labels], "mode of the posterior")
+        elif problem.angle:
+            beta = angle_coefficients(draws)
+            split = diagnostics.split_modes(
+                {names[term]: beta[..., term] for term in problem.angle.gev_terms}
+            )
+        record = {
             "warmup": run.plan.warmup,
             "thin": run.thin,
             "rhat": diagnosis.rhat if np.isfinite(diagnosis.rhat) else None,
             "ess": diagnosis.ess,
-            "modes": [
-                mode | {key: dict(zip(names, mode[key], strict=True)) for key in ("beta", "beta_sd")}
-                for mode in run.modes
-            ],
+            "modes": [_described(mode, names) for mode in modes],
         }
-        complaint = diagnostics.complaint(diagnosis, run.plan.draws, run.stored * run.thin, split)
-        return Result(draws, (complaint,) if complaint else (), record)
+        weight_error = max((mode.weight_error for mode in sampled), default=0.0)
+        complaint = diagnostics.complaint(
+            diagnosis, run.plan.draws, run.stored * run.thin, split, weight_error
+        )
+        return Result(draws, complaint, record, statistics)
 
 
-def _angle_coefficients(problem: Problem, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Return the draws (chain, draw) of each term of the angle's mean, by its label."""
+def _move_statistics(run: Run) -> dict[str, Statistic]:
+    """Return each move's acceptance and divergences, over the modes that each of the fit's chains holds."""
+    found = [chain.move_statistics(state) for state in run.states]
+    shape = -1, run.plan.chains, len(chain.MOVES)
+    acceptance, divergences = (
+        np.reshape([one[key] for one in found], shape) for key in ("acceptance", "divergences")
+    )
     return {
-        f"{name}[{label}]": draws[name][..., index]
-        for name in ("east_beta", "north_beta")
-        for index, label in enumerate(problem.labels.get(name, ()))
+        "move": Statistic(("move",), np.array(chain.MOVES), "the sampler's move"),
+        "acceptance": Statistic(
+            ("chain", "move"), acceptance.mean(axis=0), "share of proposals accepted after warm-up"
+        ),
+        "divergences": Statistic(
+            ("chain", "move"), divergences.sum(axis=0), "divergent proposals after warm-up"
+        ),
     }
+
+
+def _described(mode: mixture.Mode, names: list[str]) -> dict[str, Any]:
+    figures = {key: getattr(mode, key) for key in ("weight", "weight_error", "score", "score_error")}
+    return figures | {key: dict(zip(names, getattr(mode, key), strict=True)) for key in ("beta", "beta_sd")}
