@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xextang.metadata.conventions import share_of_year, wrap_degrees
-from xextang.stations.lattices import cell_evidence, likeliest_ways, tied_pairs
+from xextang.stations.lattices import cell_evidence, likeliest_ways
 from xextang.stations.steps import Steps
+from xextang.stations.ties import stations_with_ties, tied_pairs
 
 # Arcs this wide always matter. Narrower ones do once this share of a station's pairs of angles are equal.
 _WIDE, _MANY_TIES = 22.5, 0.25
+# With fewer equal pairs than this, not even a third of a record can be in 16 compass points.
+_FEWEST_TIES = 0.005
 
 
 class _Way(NamedTuple):
@@ -41,10 +44,14 @@ _STEPS = np.array([way.step for way in _WAYS], float)
 
 
 def angle_arcs(degrees: np.ndarray) -> Steps:
-    """Find the arc, in degrees, of each of (time, station) directions in [0, 360)."""
-    ties, _ = tied_pairs(degrees)
-    if not ties.any():
-        return Steps(degrees, np.zeros(degrees.shape))
+    """Find the arc, in degrees, of each of (time, station) directions in [0, 360). Narrow ones may be 0."""
+    centre, width = degrees.copy(), np.zeros(degrees.shape)
+    if (tied := stations_with_ties(degrees, _FEWEST_TIES)).any():
+        centre[:, tied], width[:, tied] = _on_lattices(degrees[:, tied])
+    return Steps(centre, width)
+
+
+def _on_lattices(degrees: np.ndarray) -> Steps:
     width = _spread(degrees)
 
     def evidence(ways: np.ndarray, stations: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from xextang.core.errors import Action, Argument, Part
 from xextang.metadata import conventions
 from xextang.metadata.geometry import Geometry, positions_of
 from xextang.metadata.names import find_variable
-from xextang.stations.observations import MARK_MISSING, constant_stations
 from xextang.stations.outliers import LENGTH_RATIOS, SPEED_RATIOS, grade_stations, grade_values, quantiles
+from xextang.stations.ties import constant_stations
 
 Severity = Literal["error", "warning", "note"]
 
@@ -25,6 +25,7 @@ _FILL_VALUES_FROM = 9e19
 _IMPOSSIBLE_SPEED, _DOUBTFUL_SPEED = 120.0, 80.0
 SHORT_RECORD, FEW_STATIONS = 10, 5
 _SAME_POSITION_KM = 1e-6
+_MARK_MISSING = Action("mark_missing", "ds[name].where(ds[name] != code)")
 _GRADES: tuple[tuple[int, Severity], ...] = ((2, "warning"), (1, "note"))
 
 
@@ -65,7 +66,7 @@ def impossible_magnitudes(values: xr.DataArray, sign: float) -> Iterator[Finding
     apart = (finite > 2 * high - median) | (finite < low - (high - low) / 2)
     sure = large | (small & ((finite < 0) | (finite * (unit or 0) > _DOUBTFUL_SPEED)))
     code = fill | (sure & apart)
-    marking = "It looks like a code for a missing value. Mark it as missing with ", MARK_MISSING, "."
+    marking = "It looks like a code for a missing value. Mark it as missing with ", _MARK_MISSING, "."
     yield Finding("error", "sentinel code", values, code, marking)
     doubtful = small & apart & ~code
     yield Finding("warning", "sentinel code", values, doubtful, marking)

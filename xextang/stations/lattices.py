@@ -26,19 +26,6 @@ def cell_evidence(allowed: np.ndarray, step: np.ndarray, finest: np.ndarray, wid
     return np.where(allowed, on - off, -_STRAY)
 
 
-def tied_pairs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return how many pairs of each station's values are equal, and how many pairs it has."""
-    count = np.isfinite(values).sum(axis=0)
-    return earlier_ties(np.sort(values, axis=0)).sum(axis=0), count * (count - 1) // 2
-
-
-def earlier_ties(ordered: np.ndarray) -> np.ndarray:
-    """Return how many rows above each sorted value hold the same."""
-    rows = np.arange(len(ordered))[:, None]
-    is_new = np.diff(ordered, axis=0, prepend=np.nan) != 0
-    return rows - np.maximum.accumulate(rows * is_new, axis=0)
-
-
 def likeliest_ways(
     values: np.ndarray, evidence: Evidence, doubts: np.ndarray, always: int | None = None
 ) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import Action, Argument, InputError, Part
+from xextang.core.errors import Argument, InputError, Part
 from xextang.core.text import listing
 from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.metadata import conventions
@@ -19,11 +19,7 @@ from xextang.metadata.names import find_variable
 from xextang.stations import stored
 from xextang.stations.dims import DIMS, as_station_data, refuse_extra_dims, refuse_other_dims, whole_years
 from xextang.stations.grids import GRID_DIMS
-from xextang.stations.lattices import tied_pairs
-
-# Fewer equal values than this happen by chance in rounded records.
-CONSTANT_RUN = 5
-MARK_MISSING = Action("mark_missing", "ds[name].where(ds[name] != code)")
+from xextang.stations.ties import constant_stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,24 +153,6 @@ def find_magnitude(dataset: xr.Dataset, name: str | None) -> str:
             ".",
         )
     return found
-
-
-def constant_stations(values: xr.DataArray, run: int = CONSTANT_RUN) -> xr.DataArray:
-    """Which stations have one value only, at least `run` times, where the others' ties do not explain it.
-
-    Coarse steps, or a pile of zeros, give some stations one value by chance.
-    """
-    cells = values.transpose(..., "station").values.reshape(-1, values.sizes["station"])
-    count, lowest = np.isfinite(cells).sum(axis=0), np.fmin.reduce(cells)
-    varies = np.fmax.reduce(cells) > lowest
-    constant = (count >= run) & ~varies
-    if constant.any() and varies.any():
-        ties, pairs = tied_pairs(cells[:, varies])
-        # The chance of the commonest value is at most the root of the chance of a tie.
-        by_chance = np.sqrt(np.quantile(ties / pairs, 0.9)) ** np.maximum(count - 1, 0) * len(count)
-        piled = (cells[:, varies] == np.nanmin(lowest)).sum() >= max(run, 0.02 * count[varies].sum())
-        constant &= (by_chance < 1e-3) & ~(piled & (lowest == np.nanmin(lowest)))
-    return values["station"].copy(data=constant)
 
 
 def with_station_ids(dataset: xr.Dataset) -> xr.Dataset:

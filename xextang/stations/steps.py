@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xextang.metadata.conventions import METRES_PER_SECOND
-from xextang.stations.lattices import cell_evidence, earlier_ties, likeliest_ways, tied_pairs
+from xextang.stations.lattices import cell_evidence, likeliest_ways
+from xextang.stations.ties import earlier_ties, stations_with_ties
 
 # Taken as exact, values with a step of this many σ give a σ that is about 2% too large.
 _COARSE = 0.7
@@ -54,11 +55,7 @@ def magnitude_steps(values: np.ndarray) -> Steps:
     telling = np.where(values > np.nanmin(values), values, np.nan)
     if not (telling < np.nanmin(values) + _COARSE * scale).any():
         telling = values
-    ties, pairs = tied_pairs(telling)
-    tied = ties > _FEWEST_TIES * pairs
-    if ties.sum() > 10 * _FEWEST_TIES * pairs.sum():
-        # Where ties are the rule, a short record without any is rounded too.
-        tied[:] = True
+    tied = stations_with_ties(telling, _FEWEST_TIES)
     if tied.any():
         centre[:, tied], width[:, tied] = _on_lattices(
             values[:, tied], telling[:, tied], scale[tied], decimal[tied]
