@@ -108,7 +108,7 @@ def compare_models(options):
 
 
 def cross_validate(options):
-    """Cross-validate each model over a whole network, with the approximate engine. The first is the baseline."""
+    """Cross-validate each model over a network, with the approximate engine. The first is the baseline."""
     data = network(options.folder, options.network)
     thirds = pd.qcut(data["ruggedness"].to_series(), 3, ["flat", "middle", "rugged"])
     rows, baseline = {}, None

@@ -2,7 +2,7 @@
 
 from scipy import stats
 
-from xextang.model.spec import Angle, Distribution, Field, Model
+from xextang.model.spec import Angle, Distribution, Field, Model, SiteEffect
 
 # Each term, and the standard deviation of its coefficient's prior. The priors are in the covariates' own
 # units, so a term that a network cannot tell, such as the sea's far inland, stays small. Terms are centred,
@@ -41,7 +41,8 @@ def wind_model() -> Model:
     'log'
     """
     direction, beta = _regression(_DIRECTION, 0.0, 3.0)
-    return Model(_gust(3.5), _gust(1.5), angle=Angle(direction, direction, beta=beta))
+    valleys = SiteEffect(nugget_by="log(ruggedness + 20)", nugget_beta=stats.norm(0.0, 1.0))
+    return Model(_gust(3.5), _gust(1.5), angle=Angle(direction, direction, beta=beta, site_effect=valleys))
 
 
 def _gust(level: float) -> Field:
