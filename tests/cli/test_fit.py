@@ -145,7 +145,7 @@ def test_summary_refuses_what_is_no_fit(run, table):
         assert status == 2 and message in err
 
 
-@pytest.mark.parametrize("command", ["demo", "fit", "predict", "summary"])
+@pytest.mark.parametrize("command", ["demo", "check", "fit", "predict", "summary", "plot", "report"])
 def test_each_command_has_help(run, command):
     status, out, _ = run(command, "--help")
     assert status == 0 and "--overwrite" in out

@@ -2,35 +2,51 @@
 
 import sys
 from argparse import Namespace
-from functools import partial
+
+import pandas as pd
 
 from xextang import demo
-from xextang.cli import outputs
-from xextang.cli.predict import scheduled, write_maps
+from xextang.cli import options, outputs
+from xextang.cli.places import scheduled
+from xextang.cli.plot import save
+from xextang.cli.predict import write_maps
 from xextang.cli.summary import print_summary
-from xextang.model.spec import Model
+from xextang.gis.terrain import add_terrain
+from xextang.model.wind import wind_model
+from xextang.plot import style
+
+# Invented places, on the simulated relief.
+_SITES = {
+    "name": ["Atlantic headland", "Midland plain", "Eastern summit"],
+    "lon": [-9.42, -7.75, -6.42],
+    "lat": [52.98, 53.42, 52.96],
+}
 
 
 def run(arguments: Namespace) -> None:
     folder, overwrite = arguments.out, arguments.overwrite
-    fit_path, picture = folder / "fit.nc", folder / "map.png"
-    outputs.check_targets([fit_path, picture, *sorted(folder.glob("*.tif"))], overwrite)
+    fit_path, picture, report = folder / "fit.nc", folder / "map.png", folder / "report.html"
+    outputs.check_targets([fit_path, picture, report, *sorted(folder.glob("*.tif"))], overwrite)
 
-    stations = demo.stations()
-    print(f"{stations.attrs['title']}: nothing here was measured.", flush=True)
+    relief, outline = demo.relief(), demo.outline()
+    stations = add_terrain(demo.stations(), relief)
+    title = stations.attrs["title"]
+    print(f"{title}: nothing here was measured.", flush=True)
     print("Fitting. The first run also compiles the sampler, which takes a minute or so.\n", file=sys.stderr)
-    model = Model(mu="lon + lat + alt", angle="lon + lat")
-    fit = stations.extang.fit(model, seed=1, progress=arguments.progress, scheduler=arguments.scheduler)
+    fit = stations.extang.fit(
+        wind_model(), seed=1, progress=arguments.progress, scheduler=arguments.scheduler
+    )
     print_summary(fit)
     print()
-    outputs.write(fit_path, fit.to_netcdf, overwrite)
+    outputs.write_netcdf(fit_path, fit, overwrite)
     with scheduled(arguments.scheduler):
-        maps = fit.extang.predict(demo.grid()).assign_attrs(title=stations.attrs["title"]).compute()
-        write_maps(maps, arguments)
-
-    import matplotlib
-
-    matplotlib.use("agg")
-    ax = maps.extang.plot.map("return_level", return_period=50, outline=demo.outline(), stations=stations)
-    ax.set_title(f"Simulated gusts on a simulated relief\n{ax.get_title()}")
-    outputs.write(picture, partial(ax.figure.savefig, dpi=150), overwrite)
+        grid = add_terrain(demo.grid(), relief)
+        maps = fit.extang.predict(grid).assign_attrs(title=title).compute()
+        write_maps(maps, folder, **options.given(arguments, "overwrite", "progress"))
+        with style.offscreen():
+            ax = maps.extang.plot.map("return_level", return_period=50, outline=outline, stations=stations)
+        ax.set_title(f"Simulated gusts on a simulated relief\n{ax.get_title()}")
+        save(ax.figure, picture, overwrite)
+        sites = add_terrain(pd.DataFrame(_SITES), relief)
+        fit.extang.report(report, sites, grid=grid, outline=outline, title=title, overwrite=overwrite)
+    print(f"Wrote {report}\n\nOpen the report in a browser: {report.absolute()}")

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from xextang.cli.hints import with_hints
 from xextang.cli.parser import build_parser
+from xextang.cli.remedies import for_terminal
 from xextang.core.errors import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     seen = set()
 
     def report(kind: str, message: object) -> None:
-        text = f"xextang: {kind}: {with_hints(str(message), vars(arguments))}"
+        text = f"xextang: {kind}: {for_terminal(message, arguments)}"
         if text not in seen:
             seen.add(text)
             print(text, file=sys.stderr)

@@ -1,116 +1,168 @@
 """`xextang predict`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import dask
 import pandas as pd
 import xarray as xr
 
-from xextang.cli import inputs, options, outputs, points
+from xextang.cli import factors, inputs, options, outputs, places, points
+from xextang.cli.tables import print_levels
 from xextang.core.errors import InputError
 from xextang.core.text import listing
-from xextang.core.workers import scheduler_function
-from xextang.gis.grid import make_grid
-from xextang.gis.raster import open_raster
+from xextang.plot.records import site_names
+from xextang.posterior.result import open_fit
+from xextang.prediction.reach import length_units
+from xextang.stations.grids import is_grid
 
-_GEOTIFF = (".tif", ".tiff")
-_SHARED = ("return_periods", "year", "draws", "seed")
+_ROWS = (*outputs.TABLES, *outputs.VECTORS)
+_LAYERS = ("arrows", "spacing", "zonal")
+_CELLS_ACROSS = 400
+# Maps up to this size are computed once for all the files that they go to.
+_KEPT_BYTES = 1e9
 
 
 def run(arguments: Namespace) -> None:
-    out, overwrite, suffix = arguments.out, arguments.overwrite, arguments.out.suffix.lower()
-    covariates = options.covariates(arguments)
-    sources = [arguments.fit, arguments.grid, arguments.region, arguments.points, *covariates.values()]
-    on_grid = bool(arguments.grid or arguments.region)
-    if not on_grid:
-        outputs.check_suffix(out, (*outputs.TABLES, *outputs.VECTORS, *inputs.NETCDF), "Values at points")
-    elif suffix in (*_GEOTIFF, ".zarr", *outputs.TABLES, *outputs.VECTORS):
-        raise InputError(
-            f"Maps cannot be written as {out}. Name a folder, for a GeoTIFF per variable, or a .nc."
-        )
-    if not on_grid or suffix in inputs.NETCDF:
-        outputs.check_targets([out], overwrite, sources)
+    out = arguments.out
+    places.refuse_wrong_kind(arguments)
+    _refuse_misfits(arguments)
+    suffix = None if out is None else out.suffix.lower()
+    as_rows = suffix is None or suffix in _ROWS
+    if ((arguments.grid or arguments.region) and as_rows) or suffix in (*places.GEOTIFF, ".zarr"):
+        what = f"written as {out}" if out else "printed"
+        raise InputError(f"Maps cannot be {what}. Name a folder, for a GeoTIFF per variable, or a .nc.")
+    if suffix in (*_ROWS, *inputs.NETCDF):
+        outputs.check_targets([out], arguments.overwrite, options.input_files(arguments))
 
-    _refuse_wrong_kind(arguments)
     fit = inputs.read_fit(arguments.fit)
-    where = _where(arguments, covariates)
-    with scheduled(arguments.scheduler):
-        if suffix in inputs.NETCDF:
-            outputs.write(out, _maps(fit, where, arguments).to_netcdf, overwrite)
-        elif on_grid:
-            maps = _maps(fit, where, arguments)
-            outputs.check_targets([out / f"{name}.tif" for name in maps], overwrite, sources)
-            write_maps(maps, arguments)
+    where = places.named_sites(fit, arguments, None if as_rows else _CELLS_ACROSS)
+    on_grid = not arguments.points and (where is not None or is_grid(fit))
+    if as_rows or not on_grid:
+        options.refuse_unused(arguments, (*_LAYERS, "styles", "split_bands"), "for values at points")
+        if out is not None:
+            outputs.check_suffix(out, (*_ROWS, *inputs.NETCDF), "Values at points")
+    with places.scheduled(arguments.scheduler):
+        if as_rows:
+            _give_table(fit, where, arguments)
         else:
-            crs = None if where is None else where.attrs.get("crs")
-            save = outputs.save_table if suffix in outputs.TABLES else partial(points.save_layer, crs=crs)
-            outputs.write(out, partial(save, _table(fit, where, arguments)), overwrite)
+            _write_layers(_maps(fit, where, arguments), arguments)
 
 
-@contextmanager
-def scheduled(scheduler: str | None) -> Iterator[None]:
-    """Send all of dask's work to this scheduler."""
-    with ExitStack() as stack:
-        if scheduler is not None:
-            stack.enter_context(dask.config.set(scheduler=scheduler_function(scheduler, stack)))
-        yield
+def _refuse_misfits(arguments: Namespace) -> None:
+    if arguments.factors:
+        options.refuse_unused(arguments, ("thresholds", "sectors", "arrows"), "with --factors")
+        if len(arguments.return_periods or ()) > 1:
+            raise InputError("--factors takes one return period. Give one, as in --return-periods 50.")
+    else:
+        options.refuse_unused(arguments, ["group"], "without --factors")
+    if arguments.change:
+        options.refuse_unused(arguments, ("thresholds", "sectors", "arrows", "year"), "with --change")
+    if not arguments.arrows:
+        options.refuse_unused(arguments, ["spacing"], "without --arrows")
 
 
-def write_maps(maps: xr.Dataset, arguments: Namespace) -> None:
-    paths = maps.extang.to_geotiff(arguments.out, overwrite=arguments.overwrite, progress=arguments.progress)
-    for path in paths:
+def write_maps(maps: xr.Dataset, folder: Path, **settings: Any) -> None:
+    for path in maps.extang.to_geotiff(folder, **settings):
         print(f"Wrote {path}")
 
 
-def _refuse_wrong_kind(arguments: Namespace) -> None:
-    """Name the right option, where a reader could only say that the file is not its format."""
-    for option, wrong, kind, remedy in (
-        ("grid", outputs.TABLES, "a table", "--points"),
-        ("grid", (".geojson", ".shp"), "a vector file", "--region for an area, or --points"),
-        ("region", _GEOTIFF, "a raster", "--grid"),
-        ("points", _GEOTIFF, "a raster", "--grid"),
-    ):
-        if (path := getattr(arguments, option)) and path.suffix.lower() in wrong:
-            raise InputError(f"{path} is {kind}, which --{option} does not take. Use {remedy}.")
+def _write_layers(maps: xr.Dataset, arguments: Namespace) -> None:
+    """Write maps as GeoTIFFs in a folder, or as netCDF, with the vector layers that were asked for."""
+    out, overwrite = arguments.out, arguments.overwrite
+    one_file = out.suffix.lower() in inputs.NETCDF
+    if one_file:
+        options.refuse_unused(arguments, ("styles", "split_bands"), "for netCDF")
+    if unknown := [name for name in arguments.only or () if name not in maps.data_vars]:
+        raise InputError(f"--only names {listing(unknown)}. Choose from {listing(maps, 20)}.")
+    if arguments.arrows and "direction_mode" not in maps:
+        raise InputError("--arrows needs a fit with a direction. Leave it out.")
+    names = arguments.only or list(maps.data_vars)
+    vectors = {
+        name: out.with_name(f"{out.stem}_{name}.gpkg") if one_file else out / f"{name}.gpkg"
+        for name in options.given(arguments, "arrows", "zonal")
+    }
+    rasters = [] if one_file or arguments.split_bands else [out / f"{name}.tif" for name in names]
+    outputs.check_targets([*rasters, *vectors.values()], overwrite, options.input_files(arguments))
 
-
-def _where(arguments: Namespace, covariates: dict[str, Any]) -> xr.Dataset | None:
-    if arguments.region:
-        if arguments.resolution is None:
-            raise InputError("--region needs --resolution, a cell's side in the CRS's units, such as 2000.")
-        sites = make_grid(arguments.region, arguments.resolution, crs=arguments.crs)
-    elif arguments.grid:
-        options.refuse_unused(arguments, ("resolution", "crs"), "with --grid, whose own cells are kept")
-        sites = open_raster(arguments.grid).dataset
-    elif arguments.points:
-        options.refuse_unused(arguments, ["resolution"], "with --points")
-        sites = points.read_points(arguments.points, arguments.crs)
+    if vectors and maps[names].nbytes < _KEPT_BYTES:
+        maps = maps.assign(maps[names].compute().data_vars)
+    layers = {}
+    if arguments.zonal:
+        layers["zonal"] = maps[names].extang.zonal(arguments.zonal)
+    if arguments.arrows:
+        layers["arrows"] = maps.extang.arrows(arguments.spacing)
+    if one_file:
+        outputs.write_netcdf(out, maps[names], overwrite, arguments.progress)
     else:
-        options.refuse_unused(arguments, ("resolution", "crs", "covariate"), "at the fitted stations")
-        return None
-    return sites.extang.add_covariates(**covariates) if covariates else sites
+        write_maps(
+            maps[names], out, **options.given(arguments, "styles", "split_bands", "overwrite", "progress")
+        )
+    for name, layer in layers.items():
+        outputs.write(vectors[name], partial(outputs.save_shapes, layer), overwrite)
 
 
 def _maps(fit: xr.Dataset, where: Any, arguments: Namespace) -> xr.Dataset:
     options.refuse_unused(arguments, ["interval"], "for maps or netCDF, which take --quantiles")
-    wanted = options.given(arguments, *_SHARED, "quantiles", "sectors", "thresholds")
-    maps = fit.extang.predict(where, **wanted)
-    if unknown := [name for name in arguments.only or () if name not in maps.data_vars]:
-        raise InputError(f"--only names {listing(unknown)}. Choose from {listing(maps, 20)}.")
-    maps = maps[arguments.only] if arguments.only else maps
+    wanted = options.scenario(arguments) | options.given(arguments, "quantiles")
+    if arguments.factors:
+        maps = fit.extang.factors(where, **wanted, **factors.settings(arguments))
+    elif arguments.change:
+        start, end = map(_time, arguments.change)
+        maps = fit.extang.change(
+            where, start=start, end=end, **wanted, **options.given(arguments, "return_periods")
+        )
+    else:
+        maps = fit.extang.predict(
+            where, **wanted, **options.given(arguments, "return_periods", "sectors", "thresholds")
+        )
     return points.label_results(maps, where) if arguments.points else maps
 
 
+def _time(text: str) -> float | dict[str, float]:
+    """Return a year, or covariates along year from "warming=2" or "warming=2,year=2050"."""
+    if "=" not in text:
+        return options.number(text, "--change")
+    pairs = [part.partition("=")[::2] for part in text.split(",")]
+    return options.numbers_by_name(pairs, "--change")
+
+
+def _give_table(fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace) -> None:
+    unused = ("quantiles", "sectors", "only", "change")
+    options.refuse_unused(arguments, unused, "for a table, only for maps or a .nc")
+    if where is None and is_grid(fit) and (arguments.factors or arguments.thresholds):
+        raise InputError("On a grid these results are maps. Name a folder or a .nc, or give --points.")
+    out, observations = arguments.out, open_fit(fit).observations
+    as_layer = out is not None and out.suffix.lower() in outputs.VECTORS
+    by_sector = None
+    if not arguments.factors:
+        results = _table(fit, where, arguments)
+    elif as_layer:
+        results = factors.side_by_side(*factors.tables(fit, where, arguments))
+    else:
+        results, by_sector = factors.tables(fit, where, arguments)
+    if where is None:
+        table = results.reset_index()
+    else:
+        table = points.join_results(results, where) if out else results.assign(site=site_names(where))
+    if by_sector is not None:
+        table = factors.in_rows(table, by_sector)
+
+    if out is None:
+        labels = ["station", "name"] if where is None else ["site"]
+        print_levels(table, table.filter([*labels, "sector"]), observations.units, length_units(observations))
+    else:
+        crs = observations.geometry.crs if where is None else where.attrs.get("crs")
+        save = partial(points.save_layer, crs=crs) if as_layer else outputs.save_table
+        outputs.write(out, partial(save, table), arguments.overwrite)
+
+
 def _table(fit: xr.Dataset, where: Any, arguments: Namespace) -> pd.DataFrame:
-    options.refuse_unused(arguments, ("quantiles", "sectors", "only"), "for a table, only for maps or a .nc")
-    shared = options.given(arguments, *_SHARED)
-    table = fit.extang.table(where, **shared, **options.given(arguments, "interval"))
+    wanted = options.scenario(arguments) | options.given(arguments, "return_periods")
+    table = fit.extang.table(where, **wanted, **options.given(arguments, "interval"))
     if arguments.thresholds:
-        maps = fit.extang.predict(where, thresholds=arguments.thresholds, **shared)
+        maps = fit.extang.predict(where, thresholds=arguments.thresholds, **wanted)
         for level, chances in zip(arguments.thresholds, maps["exceedance_probability"].values, strict=True):
             table[f"exceedance_probability_{level:.15g}"] = chances
-    return table.reset_index() if where is None else points.join_results(table, where)
+    return table

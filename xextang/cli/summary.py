@@ -6,39 +6,42 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from xextang.cli import outputs
+from xextang.cli import options, outputs
 from xextang.cli.inputs import read_fit
+from xextang.cli.tables import print_levels
 from xextang.posterior.result import open_fit
-
-_FORMATS = {"ess": "{:,.0f}", "r_hat": "{:.3f}", "widening": "{:.2f}"}
+from xextang.report.parameters import convergence, parameter_table
+from xextang.report.terms import counted
+from xextang.stations.grids import is_grid
+from xextang.stations.recording import described
 
 
 def run(arguments: Namespace) -> None:
     if arguments.out:
         outputs.check_suffix(arguments.out, outputs.TABLES, "A summary")
         outputs.check_targets([arguments.out], arguments.overwrite, [arguments.fit])
-    table = print_summary(read_fit(arguments.fit), arguments.stations)
+    fit = read_fit(arguments.fit)
+    if arguments.at_site:
+        table = fit.extang.at_site(**options.given(arguments, "return_periods"))
+        print_levels(table, table.reset_index().filter(["station", "name"]), table["level_units"].iloc[0])
+    else:
+        options.refuse_unused(arguments, ["return_periods"], "without --at-site")
+        table = print_summary(fit, arguments.stations)
     if arguments.out:
         outputs.write(arguments.out, partial(outputs.save_table, table.reset_index()), arguments.overwrite)
 
 
 def print_summary(fit: xr.Dataset, stations: bool = False) -> pd.DataFrame:
-    """Print what was fitted, the parameters and whether the chains converged, and return the table."""
+    """Print what was fitted, the parameters and whether the fit converged, and return the unrounded table."""
     fitted = open_fit(fit)
-    data, record, sizes = fitted.observations, fitted.run, fitted.posterior.sizes
+    data = fitted.observations
     years = data.dataset["year"].values
     angle = f"with the {data.angle_kind} in {data.angle_name!r}" if data.angle_name else "without an angle"
-    print(
-        f"{data.magnitude_name!r} ({data.units or 'no units given'}), {angle}: "
-        f"{sizes['station']} stations, {years[0]} to {years[-1]}\n"
-    )
+    sites = counted(data.dataset.sizes["station"], "cell" if is_grid(data.dataset) else "station")
+    extremes = "Minima" if data.sign < 0 else "Maxima"
+    what = f"{extremes} of {data.magnitude_name!r} ({data.units or 'no units given'})"
+    print(f"{what}, {angle}: {sites}, {years[0]} to {years[-1]}", *described(data), "", sep="\n")
     table = fit.extang.summary(stations=stations)
-    formats = {name: _FORMATS.get(name, "{:.4g}").format for name in table}
-    print(table.to_string(formatters=formats, index_names=False, col_space=9))
-    verdict = "Converged" if record["converged"] else "NOT CONVERGED"
-    rhat = "undefined" if record["rhat"] is None else f"{record['rhat']:.3f}"
-    print(
-        f"\n{verdict}: highest R-hat {rhat}, lowest bulk ESS {record['ess']:,.0f}. "
-        f"Chains: {sizes['chain']} of {sizes['draw']:,} draws, seed {record['seed']}."
-    )
+    print(parameter_table(fitted, table).to_string(index_names=False, col_space=7))
+    print(f"\n{convergence(fitted)}")
     return table

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xextang.core.errors import InputError
 from xextang.plot import calibration, chains, checks, maps, observed
+from xextang.plot.sectors import sector_levels
 
 _Arguments = ParamSpec("_Arguments")
 _Drawn = TypeVar("_Drawn")
@@ -43,6 +44,7 @@ class Plots:
     qq = _method(checks.qq)
     return_levels = _method(checks.return_levels)
     direction = _method(checks.direction)
+    sectors = _method(sector_levels)
 
     # Scores
     calibration = _method(calibration.calibration)

@@ -51,7 +51,9 @@ def calibration(scores: xr.Dataset, *, ax: Sequence[Axes] | np.ndarray | None = 
     for axes, (part, pit) in zip(panels, pits.items(), strict=False):
         _histogram(axes, pit, part)
     panels[0].legend(loc="lower center", **style.LEGEND | {"frameon": True, "edgecolor": "none"})
-    _exceedances(panels[-1], pits["magnitude"])
+    _exceedances(
+        panels[-1], pits["magnitude"] if scores.attrs.get("tail") == "lower" else 1 - pits["magnitude"]
+    )
     return panels
 
 
@@ -77,9 +79,10 @@ def _histogram(ax: Any, pit: np.ndarray, part: str) -> None:
     ax.set(xlim=(0, 1), xlabel="Probability integral transform", ylabel="Density", title=part.capitalize())
 
 
-def _exceedances(ax: Any, pit: np.ndarray) -> None:
+def _exceedances(ax: Any, beyond: np.ndarray) -> None:
+    """Draw how often levels were passed, from the probability of a value more extreme than each."""
     periods = np.array([2, 5, 10, 20, 50, 100])
-    share, low, high = _shares(1 - pit[..., None] < 1 / periods, pit)
+    share, low, high = _shares(beyond[..., None] < 1 / periods, beyond)
     ax.vlines(periods, low * periods, high * periods, color=style.MODEL)
     ax.plot(periods, share * periods, **style.DOTS | {"color": style.MODEL})
     ax.axhline(1, **_IDEAL)

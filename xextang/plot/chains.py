@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
-from xextang.engines.mcmc.diagnostics import MAX_RHAT, MIN_ESS, rhat_and_ess
+from xextang.engines.convergence import MAX_RHAT, MIN_ESS, rhat_and_ess
 from xextang.metadata.conventions import units_of
 from xextang.plot import records, style
 from xextang.posterior.latest import fit_of

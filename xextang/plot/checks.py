@@ -119,7 +119,7 @@ def draw_return_levels(
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlim(_period(first - 0.15), _period(last + 1e-6))
     minima = parameters.sign < 0
-    name = "return level of minima" if minima else "return level"
+    name = "return level of the minima" if minima else "return level"
     ax.set(xlabel="Return period (years)", ylabel=style.axis_label(name, units))
     ax.legend(loc="lower left" if minima else "upper left", reverse=True, **style.LEGEND)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from xextang.core.arguments import whole_number
 from xextang.core.errors import Argument, InputError
+from xextang.gis.styles import COMPASS, MONTH_STARTS, MONTHS
 from xextang.metadata.conventions import is_date, to_datetime64
 from xextang.plot import style
 from xextang.plot.records import in_degrees
@@ -40,7 +41,7 @@ class Sectors:
             raise InputError(
                 Argument("sectors", count), " cannot be used with dates, whose sectors are months."
             )
-        turns = style.MONTH_STARTS / 365 if months else (np.arange(count + 1) - 0.5) / count
+        turns = MONTH_STARTS / 365 if months else (np.arange(count + 1) - 0.5) / count
         return cls(2 * np.pi * turns, np.empty(0, int), np.eye(count), months)
 
     @classmethod
@@ -107,9 +108,9 @@ def clockwise_axes(ax: Any, months: bool) -> Any:
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
     if months:
-        ax.set_xticks(np.pi * (style.MONTH_STARTS[:-1] + style.MONTH_STARTS[1:]) / 365, style.MONTHS)
+        ax.set_xticks(np.pi * (MONTH_STARTS[:-1] + MONTH_STARTS[1:]) / 365, MONTHS)
     else:
-        ax.set_xticks(np.radians(np.arange(0, 360, 45)), style.COMPASS)
+        ax.set_xticks(np.radians(np.arange(0, 360, 45)), COMPASS)
     ax.grid(color=style.FAINT, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines["polar"].set_color("0.6")

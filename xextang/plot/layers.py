@@ -106,9 +106,3 @@ def _position(axis: xr.DataArray, wanted: Any) -> int:
             f"{problem}. Give ", Action("select", f"{axis.name}=", {"dim": axis.name}), f" one of {shown}."
         )
     return int(found[0])
-
-
-def corners(centres: Floats) -> Floats:
-    """Return one coordinate of the cells' corners, from that of their centres."""
-    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-    return (padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4

@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xextang.core.errors import Argument, InputError
+from xextang.gis.raster import corners
+from xextang.gis.styles import MONTHS
 from xextang.metadata.conventions import is_date, units_of
 from xextang.model.priors import is_number
 from xextang.plot import marks, records, style
 from xextang.plot.colours import add_colourbar, colour_scale
 from xextang.plot.geography import Canvas
-from xextang.plot.layers import Layout, corners
+from xextang.plot.layers import Layout
 from xextang.posterior.result import is_fit
 from xextang.stations.grids import is_grid, on_grid
 from xextang.stations.observations import as_numbers
@@ -95,8 +97,7 @@ def map_variable(
     if not np.isfinite(shown.values).any():
         raise InputError(f"{variable!r} is missing everywhere. Check that the covariates cover the sites.")
 
-    minima = maps.attrs.get("tail") == "lower" and "level" in shown.attrs.get("long_name", "")
-    canvas = _paint(layout, shown, colour_scale(shown, cmap, vmin, vmax, minima), outline, ax)
+    canvas = _paint(layout, shown, colour_scale(shown, cmap, vmin, vmax), outline, ax)
     legend = []
     if _DIRECTION in loaded:
         legend += marks.arrows(
@@ -143,12 +144,12 @@ def stations(
     data, count = found.data, found.data.sizes["station"]
     if labels and count > _MOST_LABELS:
         raise InputError(f"{count:,} labels would hide the map. Select at most {_MOST_LABELS} stations.")
-    layout, minima = Layout.of(data), False
+    layout = Layout.of(data)
     if variable is not None and layout.has(variable):
         shown = layout.select(variable, {})[0].compute()
     else:
         values = as_numbers(found.magnitude(variable).compute())
-        shown, minima = _median(values), found.sign(values) < 0
+        shown = _median(values, found.sign(values))
     layers = xr.Dataset({"shown": shown.variable})
     angle = found.angle(None) if arrows else None
     if angle is not None and not is_date(angle):
@@ -160,7 +161,7 @@ def stations(
         layers = layout.dataset.transpose(*layout.dims)
     shown = layers["shown"].rename(shown.name)
 
-    canvas = _paint(layout, shown, colour_scale(shown, None, None, None, minima), outline, ax)
+    canvas = _paint(layout, shown, colour_scale(shown, None, None, None), outline, ax)
     legend = (
         marks.arrows(canvas, layout, layers[_DIRECTION].values, "Mean direction")
         if _DIRECTION in layers
@@ -175,11 +176,11 @@ def stations(
     return canvas.ax
 
 
-def _median(values: xr.DataArray) -> xr.DataArray:
+def _median(values: xr.DataArray, sign: int) -> xr.DataArray:
     if values.isnull().all():
         raise InputError(f"{values.name!r} is missing everywhere. Name another variable.")
     median = xr.DataArray(values.to_pandas().median().to_numpy(), dims="station", name=values.name)
-    long_name = f"median {values.attrs.get('long_name', values.name)}"
+    long_name = f"median {values.attrs.get('long_name', values.name)}{' of the minima' * (sign < 0)}"
     return median.assign_attrs(long_name=long_name, units=units_of(values))
 
 
@@ -219,8 +220,6 @@ def _paint(layout: Layout, shown: xr.DataArray, scale: dict[str, Any], outline: 
 
 def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str:
     name = shown.attrs.get("long_name") or str(shown.name).replace("_", " ")
-    if maps.attrs.get("tail") == "lower" and "minim" not in name:
-        name = name.replace("return level", "return level of minima")
     details = []
     for dim, label in chosen.items():
         text = f"{label:g}" if is_number(label) else str(label)
@@ -234,14 +233,15 @@ def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str
         elif dim == "sector":
             months = maps[dim].attrs.get("long_name") == "month"
             details.append(
-                text if isinstance(label, str) else style.MONTHS[label - 1] if months else f"from {text}°"
+                text if isinstance(label, str) else MONTHS[label - 1] if months else f"from {text}°"
             )
         else:
             details.append(f"{dim} {text} {units_of(maps[dim])}".strip())
-    if maps.attrs.get("covariates"):
-        details.append(f"at {maps.attrs['covariates']}")
-    elif "year" in maps.attrs:
-        details.append(f"in {maps.attrs['year']}")
+    details += [
+        f"{word} {maps.attrs[key]}"
+        for word, key in (("in", "year"), ("at", "covariates"))
+        if key in maps.attrs
+    ]
     return style.literal(fill(", ".join([style.capitalised(name), *details]), 46))
 
 

@@ -13,6 +13,7 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from xextang.core.errors import Argument, InputError
+from xextang.gis.styles import SEQUENTIAL
 from xextang.metadata.conventions import is_date, to_datetime64
 from xextang.plot import records, style
 from xextang.plot.dial import Sectors, dial_axes
@@ -143,7 +144,7 @@ def _classes(values: np.ndarray, has_angle: np.ndarray, sign: int) -> list[tuple
     if (shown := values[known & has_angle]).size:
         ticks = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(shown.min(), shown.max())
         inner = [tick for tick in ticks if shown.min() < tick <= shown.max()]
-        colours = colormaps[style.SEQUENTIAL](np.linspace(0.25, 0.95, len(inner) + 1))
+        colours = colormaps[SEQUENTIAL](np.linspace(0.25, 0.95, len(inner) + 1))
         ranges = list(pairwise([-np.inf, *inner, np.inf]))[::sign]
         for (low, high), colour in zip(ranges, colours, strict=True):
             label = (

@@ -12,12 +12,12 @@ from xextang.core.errors import InputError
 from xextang.core.text import listing, simplify
 from xextang.gis.sites import find_sites
 from xextang.metadata import conventions
-from xextang.metadata.cf import decoded
 from xextang.metadata.geometry import locate, positions_of
 from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
 from xextang.stations import stored
-from xextang.stations.grids import as_stations, is_grid
+from xextang.stations.dims import as_station_data
+from xextang.stations.grids import is_grid
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
 from xextang.stations.recording import tail_sign
 
@@ -111,11 +111,7 @@ def station_title(ds: xr.Dataset, index: int) -> str:
 
 def _station_data(ds: xr.Dataset) -> xr.Dataset:
     """Return the records in station data or a yearly grid, with a dim `station`."""
-    ds = as_stations(decoded(ds))
-    over_time = [dim for dim in ("year", "time") if dim in ds.dims]
-    if "station" not in ds.dims and over_time and ("station" in ds.coords or len(ds.dims) == 1):
-        labels = [name for name in ("name",) if name in ds.coords and ds[name].ndim == 0]
-        ds = ds.reset_coords(labels).expand_dims("station").set_coords(labels)
+    ds = as_station_data(ds)
     if "station" not in ds.dims:
         raise InputError(
             f"This plot needs station data or a yearly grid, but the dims are {listing(ds.dims)}. "

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,12 +19,6 @@ MODEL, SECOND, INK, FAINT = "#0b6aa2", "#d55e00", "#222222", "#dddddd"
 BAND: dict[str, Any] = {"color": MODEL, "alpha": 0.2, "linewidth": 0}
 DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": INK, "zorder": 3}
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
-SEQUENTIAL, DIVERGING, CYCLIC = "YlGnBu", "RdBu_r", "twilight"
-
-COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-#: The days before each month of a common year, and before the next year.
-MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 _OFFSCREEN = ContextVar("offscreen", default=False)
 

@@ -1,0 +1,84 @@
+"""From the files and options of a command to yearly extremes."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xextang.cli import inputs, options
+from xextang.core.errors import InputError
+from xextang.metadata.cf import decoded
+from xextang.metadata.conventions import is_date
+from xextang.posterior.result import is_fit
+from xextang.stations.dims import is_yearly
+
+BLOCKS = ("start_month", "season", "min_coverage", "step")
+# The least share of a year with which the likelihood of part years has been checked.
+_PART_YEAR = 0.4
+
+
+def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
+    """Read data, and say which of a table's columns were taken for what."""
+    data = inputs.read_data(files, arguments)
+    if columns := data.attrs.get("columns"):
+        print(f"Columns: {columns}", file=sys.stderr)
+    return data
+
+
+def read_fit_or_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
+    """Read a fit, or else data."""
+    if len(files) == 1 and files[0].suffix.lower() in inputs.NETCDF and is_fit(inputs.open_dataset(files[0])):
+        return inputs.read_fit(files[0])
+    return read_data(files, arguments)
+
+
+def variable_names(arguments: Namespace) -> dict[str, Any]:
+    """Return the `magnitude` and the `angle` that --variables and --no-angle name."""
+    magnitude, *angles = arguments.variables or [None, None]
+    if len(angles) > 1:
+        raise InputError("--variables takes a magnitude and at most one angle. Put DATA before it.")
+    has_formula = getattr(arguments, "angle", None) is not None
+    if arguments.no_angle and (any(angles) or has_formula):
+        raise InputError("--no-angle cannot be used with an angle's name or formula. Keep one.")
+    # A formula for the angle says that one is wanted, so it is then found by its usual name.
+    angle = angles[0] if angles else None if has_formula else False
+    return {"magnitude": magnitude, "angle": False if arguments.no_angle else angle}
+
+
+def is_series(data: xr.Dataset) -> bool:
+    """Say whether data lies along a time axis with several values in a year."""
+    data = decoded(data)
+    return "year" not in data.dims and "time" in data.dims and not is_yearly(data["time"])
+
+
+def yearly(data: xr.Dataset, arguments: Namespace) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Return the yearly extremes of the years wanted, and the names of their magnitude and angle."""
+    names, wanted = variable_names(arguments), options.given(arguments, *BLOCKS)
+    if arguments.command == "fit":
+        wanted |= options.given(arguments, "sectors")
+    if is_series(data):
+        if getattr(arguments, "part_years", None):
+            wanted.setdefault("min_coverage", _PART_YEAR)
+        # The date of each extreme comes out of the reduction, which needs no name for it.
+        dated = names["angle"] == "date" or (names["angle"] in data and is_date(data[names["angle"]]))
+        reduce = data.extang.block_minima if arguments.tail == "lower" else data.extang.block_maxima
+        data = reduce(**names | ({"angle": False} if dated else {}), **wanted)
+        names |= {role: None for role, name in names.items() if name and name not in data.variables}
+    else:
+        options.refuse_unused(arguments, wanted, "with data that already holds yearly extremes")
+    return _in_years(decoded(data), arguments.years) if arguments.years else data, names
+
+
+def _in_years(data: xr.Dataset, span: list[int]) -> xr.Dataset:
+    dim = next((dim for dim in ("year", "time") if dim in data.dims), None)
+    if dim is None:
+        return data  # The fit says what is wrong with such data.
+    (first, last), years = span, (data[dim].dt.year if is_date(data[dim]) else data[dim]).values
+    if years.dtype.kind not in "iuf":
+        raise InputError("--years needs 'year' to hold numbers. Leave it out, or change the file.")
+    data = data.isel({dim: (years >= first) & (years <= last)})
+    if not data.sizes[dim]:
+        raise InputError(f"--years {first} {last} leaves nothing of {years.min()} to {years.max()}.")
+    return data

@@ -1,0 +1,54 @@
+"""The model that the options of `xextang fit` state."""
+
+import re
+from argparse import Namespace
+from dataclasses import replace
+
+from xextang.cli import options
+from xextang.core.errors import InputError
+from xextang.model.parameters import FIELDS
+from xextang.model.spec import Field, Model
+from xextang.model.wind import wind_model
+
+
+def stated_model(arguments: Namespace) -> Model:
+    """Return the default model, or with --relief the one for wind, with each option's change to it."""
+    model = wind_model() if arguments.relief else Model()
+    covariance = options.given(arguments, "covariance")
+    changes = {name: dict(covariance) for name in FIELDS}
+    for name, formula in options.given(arguments, *FIELDS).items():
+        changes[name]["formula"] = formula
+    if arguments.mu_link:
+        changes["mu"]["link"] = arguments.mu_link
+    for setting in ("varying", "nugget_by"):
+        pairs = [_field_and_value(text) for text in getattr(arguments, setting)]
+        for name, value in options.by_name(pairs, options.spelled(setting)).items():
+            changes[name][setting] = value
+
+    # "1" is the formula of an intercept; any other number fixes the shape.
+    shape = (
+        "1" if arguments.xi is None or arguments.xi.strip() == "1" else options.number_or_text(arguments.xi)
+    )
+    fields: dict[str, Field | float] = {}
+    if isinstance(shape, float):
+        if changes.pop("xi").keys() & {"varying", "nugget_by"}:
+            raise InputError(f"--xi {arguments.xi} fixes the shape, so nothing in it varies. Give a formula.")
+        fields["xi"] = shape
+    for name, change in changes.items():
+        own = getattr(model, name)
+        # Priors belong to the terms that they were stated for.
+        if change.keys() & {"formula", "link", "varying"}:
+            change["beta"] = None
+        if "nugget_by" in change:
+            change["nugget_beta"] = None
+        fields[name] = replace(own if isinstance(own, Field) else Field(), **change)
+    formulas = (
+        {} if arguments.angle is None else {"east": arguments.angle, "north": arguments.angle, "beta": None}
+    )
+    angle = replace(model.angle, **formulas, **covariance)
+    return replace(model, **fields, angle=angle, **options.given(arguments, "shared_storms"))
+
+
+def _field_and_value(text: str) -> tuple[str, str]:
+    found = re.fullmatch(rf"\s*({'|'.join(FIELDS)})\s*=(?!=)(.*)", text)
+    return (found[1], found[2]) if found else ("mu", text)

@@ -1,0 +1,85 @@
+"""The remedies of the library's messages, in the words of a terminal."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from xextang.cli.parser import option_names
+from xextang.core.errors import Action, Argument, Message, Remedy
+
+_CRS_TOOLS = {"points": "--crs", "raster": "gdal_translate -a_srs", "shapes": "ogr2ogr -a_srs"}
+#: The words for each kind of Action, from its details.
+ACTIONS: dict[str, Callable[[Mapping[str, Any]], str]] = {
+    "add_covariate": lambda details: f"--covariate {details.get('name') or 'NAME'}=FILE",
+    "add_terrain": lambda _: "--relief FILE",
+    "block_maxima": lambda _: "`xextang fit`, which does so by itself",
+    "check": lambda _: "`xextang check`",
+    "choose_layer": lambda _: "ogr2ogr, which copies one layer to a file of its own",
+    "cover_area": lambda _: "--region",
+    "find_breaks": lambda _: "`xextang check --breaks-out FILE`",
+    "give_points": lambda _: "with --points",
+    "mark_missing": lambda _: "--missing CODE",
+    "point_number": lambda _: " (point 0 is the first row)",
+    "reader": lambda details: f"--reader {details['name']}",
+    "select": lambda details: f"--select {details['dim']}= and",
+    "set_angle_units": lambda _: "(radians) or (degrees) at the end of the column's heading",
+    "set_crs": lambda details: _CRS_TOOLS[details.get("what", "points")],
+}
+# Arguments that are given as one repeated option: its name, and what it takes.
+_REPEATED = {
+    "columns": ("--column", "NAME=HEADING"),
+    "covariates": ("--at", "NAME=NUMBER"),
+    "groups": ("--group", "NAME=SECTORS"),
+}
+
+
+def for_terminal(message: object, arguments: Namespace) -> str:
+    """Return an error or a warning, with each of its remedies as an option or a command."""
+    if not isinstance(message, Message):
+        return str(message)
+    return message.worded(lambda remedy: terminal_words(remedy, arguments))
+
+
+def terminal_words(remedy: Remedy, arguments: Namespace) -> str:
+    """Return what to type. A remedy that has no option says that it is for Python."""
+    words = None
+    if isinstance(remedy, Argument):
+        words = _option(remedy, arguments)
+    elif isinstance(remedy, Action) and remedy.kind in ACTIONS:
+        words = ACTIONS[remedy.kind](remedy.details)
+    return f"{remedy} (in Python)" if words is None else words
+
+
+def _option(argument: Argument, arguments: Namespace) -> str | None:
+    name, value = argument.name, argument.value
+    if name in ("magnitude", "variable") and "variables" in arguments:
+        return f"--variables {'MAGNITUDE' if value is ... else _typed(value)}"
+    if name == "angle" and value is not False:
+        magnitude = (getattr(arguments, "variables", None) or ["MAGNITUDE"])[0]
+        return f"--variables {_typed(magnitude)} {'ANGLE' if value is ... else _typed(value)}"
+    if name in _REPEATED:
+        option, placeholder = _REPEATED[name]
+        pairs = [_typed({key: item}) for key, item in value.items()] if isinstance(value, Mapping) else []
+        return " ".join(f"{option} {pair}" for pair in pairs or [placeholder])
+    if name not in option_names():
+        return None
+    dashed = name.replace("_", "-")
+    if value is False:
+        return f"--no-{dashed}"
+    return f"--{dashed}" if value is ... or value is True or value is None else f"--{dashed} {_typed(value)}"
+
+
+def _typed(value: Any) -> str:
+    """Return a value as it is typed in a shell."""
+    if isinstance(value, Mapping):
+        return " ".join(shlex.quote(f"{key}={_joined(item)}") for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return " ".join(map(_typed, value))
+    return shlex.quote(_joined(value))
+
+
+def _joined(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_joined, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

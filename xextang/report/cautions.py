@@ -1,0 +1,145 @@
+"""The warnings that stand beside a report's numbers: those of one site, and those of all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from xextang.plot.records import station_label
+from xextang.prediction.places import Places
+from xextang.prediction.reach import Reach, far_distance, warn_if_remote
+from xextang.report.findings import Findings, when
+from xextang.report.results import Results
+from xextang.report.terms import Request, Terms, counted, covariate, joined, years
+
+# A covariate that is out by less than this share of its range rounds to the range's own end.
+_LEAST_EXTRAPOLATION, _SERIOUS_EXTRAPOLATION = 0.005, 0.25
+# Periods longer than this many times the records rest on the GEV's form more than on the data.
+_TIMES_THE_RECORD = 4
+
+
+@dataclass(frozen=True)
+class Caution:
+    label: str
+    text: str
+    serious: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SiteCautions:
+    """Finds what bears on each listed site."""
+
+    results: Results
+    terms: Terms
+    findings: pd.DataFrame
+
+    def of(self, row: int) -> list[Caution]:
+        fitted = self.results.request.fitted
+        cautions = [Caution("Not converged", "These levels cannot be trusted.", True)] * (
+            not fitted.run.get("converged", True)
+        )
+        if not self.results.known[row]:
+            values = self.results.covariates.iloc[row]
+            missing = joined([str(name) for name in values.index[values.isna()]])
+            reason = (
+                f"This site has no value of {missing}." if missing else "A formula has no value at this site."
+            )
+            return [Caution("No result", reason, True)]
+        if self.results.where is not None:
+            cautions += [*self._far(row), *self._extrapolated(row)]
+        return [*cautions, *self._doubtful_records(row)]
+
+    def raise_covered(self) -> None:
+        """Raise those of `predict`'s warnings that `of` gives site by site."""
+        fitted, sites = self.results.request.fitted, self.results.sites
+        warn_if_remote(fitted.observations, sites)
+        if sites.preview is not None and not sites.preview.empty:
+            fitted.designs.warn_if_far(sites.preview)
+
+    def problems(self, station: int) -> str:
+        """Return what the check warns of in one station's record, as "outlier in 1999"."""
+        label = self.results.request.fitted.observations.dataset["station"].values[station]
+        if label not in self._warned.groups:
+            return ""
+        problems = []
+        for problem, rows in self._warned.get_group(label).groupby("problem", sort=False):
+            times = list(dict.fromkeys(filter(None, map(when, rows.to_dict("records")))))
+            times = times if len(times) <= 3 else [counted(len(times), "year")]
+            problems.append(f"{problem} in {joined(times)}" if times else str(problem))
+        return "; ".join(problems)
+
+    @cached_property
+    def _warned(self) -> "pd.api.typing.DataFrameGroupBy":
+        return self.findings[self.findings["severity"] != "note"].groupby("station")
+
+    @cached_property
+    def _far_distance(self) -> float:
+        return far_distance(self.results.request.fitted.observations)
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self.results.request.fitted)
+
+    def _far(self, row: int) -> Iterator[Caution]:
+        distance = self.results.levels["distance_to_station"].values[row]
+        if distance > self._far_distance:
+            text = (
+                f"The nearest {self.terms.station} is {self.terms.distance(distance)} away, so the data says "
+                "little about this site. Check that its two coordinates are not swapped."
+            )
+            yield Caution("Far from the data", text, True)
+
+    def _extrapolated(self, row: int) -> Iterator[Caution]:
+        data = self.results.request.fitted.observations.dataset
+        values, shares, parts = self.results.covariates.iloc[[row]], [], []
+        for name in values if self.results.levels["extrapolation"].values[row] > _LEAST_EXTRAPOLATION else ():
+            (share,) = self._reach.extrapolation(Places(np.zeros((1, 3)), values[[name]]))
+            if share > _LEAST_EXTRAPOLATION:
+                ends = values[name].item(), data[name].min().item(), data[name].max().item()
+                own, least, most = (covariate(name, value, data) for value in ends)
+                shares.append(share)
+                parts.append(f"{name} is {own}, where the {self.terms.station}s span {least} to {most}")
+        if parts:
+            yield Caution("Extrapolated", f"Here {'; '.join(parts)}.", max(shares) > _SERIOUS_EXTRAPOLATION)
+
+    def _doubtful_records(self, row: int) -> Iterator[Caution]:
+        observations, station = self.results.request.fitted.observations, self.terms.station
+        if self.results.where is None:
+            own = self.results.stations[row]
+            if not observations.recorded[own]:
+                yield Caution("No record", f"This {station} has no data, so its levels come from the others.")
+            elif problems := self.problems(own):
+                yield Caution("Doubtful record", f"The check of this {station} found: {problems}.")
+            return
+        for distance, near in zip(*(array[row] for array in self.results.neighbours), strict=True):
+            if distance <= self._far_distance and (problems := self.problems(near)):
+                name, away = station_label(observations.dataset, near), self.terms.distance(distance)
+                yield Caution("Doubtful record nearby", f"{name}, {away} away: {problems}.")
+
+
+def general_cautions(request: Request, terms: Terms, findings: Findings) -> Iterator[Caution]:
+    """Yield what bears on every site."""
+    fitted = request.fitted
+    if not fitted.run.get("converged", True):
+        yield Caution(
+            "Do not use these numbers", fitted.run.get("warning") or "The fit has not converged.", True
+        )
+    for group in findings.groups():
+        if group.severity != "note" and group.of_network:
+            yield Caution(group.problem.capitalize(), group.meaning or "See the check of the data.")
+    lengths = np.isfinite(fitted.observations.maxima).sum(axis=0)[fitted.observations.recorded]
+    if len(lengths) == 1:
+        text = "Nothing here shows how extremes vary in space, so levels hold only at that station."
+        yield Caution("One station", text)
+    usual = np.median(lengths)
+    if long := [years(period) for period in request.periods if period > _TIMES_THE_RECORD * usual]:
+        text = (
+            f"A typical record has {usual:.0f} years, so levels for {joined(long)} years rest on the assumed "
+            "form of the tail."
+        )
+        yield Caution("Beyond the records", text)
+    if not fitted.model.shared_storms and len(lengths) > 1:
+        text = f"The fit takes the {terms.station}s as independent, so the intervals may be too narrow."
+        yield Caution("Shared storms left out", text)

@@ -1,0 +1,239 @@
+"""`report`: a fit's design values, and all that a reviewer asks about them, in one HTML file."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xextang.assessment.summary import summary
+from xextang.core.arguments import whole_number
+from xextang.core.errors import Argument, DataWarning, InputError, warn
+from xextang.core.files import atomic
+from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.plot.records import site_names
+from xextang.posterior.result import open_fit
+from xextang.prediction.arguments import interval_bounds, period_axis
+from xextang.report import figures, findings, prose, sites
+from xextang.report.cautions import Caution, SiteCautions, general_cautions
+from xextang.report.parameters import parameter_table
+from xextang.report.results import Results
+from xextang.report.terms import Request, Terms, years
+from xextang.stations.recording import described
+
+MOST_SITES, MOST_PAGES, MOST_PERIODS = 2000, 100, 8
+_PROVENANCE = {
+    "software": "Software",
+    "fitted_with": "Fitted with",
+    "model": "Model",
+    "method": "Method",
+    "years": "Years",
+    "stations": "Stations",
+    "fit_seed": "Seed of the fit",
+    "convergence": "Convergence",
+    "data_credit": "Data",
+}
+
+
+def report(
+    fit: xr.Dataset,
+    path: str | os.PathLike[str],
+    where: Any = None,
+    *,
+    return_periods: ArrayLike = (10, 50, 100),
+    interval: float = 0.9,
+    grid: Any = None,
+    outline: Any = None,
+    title: str | None = None,
+    credit: str | None = None,
+    details: int = 12,
+    year: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    seed: int | None = 0,
+    overwrite: bool = False,
+) -> Path:
+    """Write a report: one HTML file that needs no network, and prints on A4.
+
+    It opens with the return levels at the sites, each beside the warnings that bear on it. Maps follow, then
+    a page for each site, the check of the data, the model, its convergence and the limits of use.
+
+    Parameters
+    ----------
+    path
+        The file to write, ending in ``.html``.
+    where : points or None
+        Up to 2,000 sites, as in `table`. A column ``name`` labels them. None is the fitted stations; of over
+        600, or of a grid's cells, the most severe are listed. A raster here is taken as `grid`.
+    return_periods
+        Up to 8, in years. Maps and sectors show 50 years if that is among them, and otherwise the longest.
+    grid : raster, optional
+        Where to map, as in `predict`. By default the maps show the fitted stations or cells.
+    outline
+        Coasts or borders to draw on the maps: a vector file or a GeoDataFrame.
+    title, credit
+        The report's title, and whose data it is. By default they come from the data.
+    details
+        How many sites, from the first, get a page of their own: at most 100.
+    interval, year, covariates, draws, seed
+        As in `table`.
+    overwrite
+        Whether to replace an existing file.
+
+    Returns
+    -------
+    pathlib.Path
+    """
+    fitted, target = open_fit(fit), _target(path, overwrite)
+    periods = tuple(sorted(period_axis(return_periods).values.tolist()))
+    if len(periods) > MOST_PERIODS:
+        raise InputError(
+            Argument("return_periods"), f" has {len(periods)} values. A page holds {MOST_PERIODS}."
+        )
+    if whole_number(details, "details", 0) > MOST_PAGES:
+        raise InputError(Argument("details", details), f" is too many pages. Give at most {MOST_PAGES}.")
+    interval_bounds(interval)
+    points, grid = _points_and_grid(where, grid)
+    time, sampling = {"year": year, "covariates": covariates}, {"draws": draws, "seed": seed}
+    results = Results(Request(fitted, periods, interval, time, sampling), points)
+
+    with figures.drawing(), _kept_warnings() as messages:
+        content = _content(results, grid, outline, details, messages)
+    for message in messages:
+        warn(*message.args, category=type(message))
+    if title is not None:
+        content["title"] = str(title)
+    if credit is not None:
+        content["credit"] = content["provenance"]["Data"] = str(credit)
+    page = _templates().get_template("report.html").render(content)
+    with atomic(target) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+        _target(target, overwrite)  # The file may have appeared during the work.
+    return target
+
+
+def _target(path: Any, overwrite: bool) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"The report's path comes first, as in 'report.html', and not a {type(path).__name__}."
+        )
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in (".html", ".htm") or target.is_dir():
+        raise InputError(
+            f"A report cannot be written as {str(path)!r}. Name a file that ends in .html; a browser prints "
+            "it as PDF."
+        )
+    if os.path.lexists(target) and not overwrite:
+        raise InputError(f"{target} already exists. Pass ", Argument("overwrite", True), " to replace it.")
+    return target
+
+
+def _points_and_grid(where: Any, grid: Any) -> tuple[pd.DataFrame | xr.Dataset | None, Any]:
+    if is_shapes(where) and not isinstance(where, pd.DataFrame):
+        where = open_shapes(where)
+    if isinstance(where, pd.DataFrame):
+        count = len(where)
+    elif isinstance(where, xr.Dataset) and {"point", "station"} & set(where.dims):
+        count = where.sizes.get("station", where.sizes.get("point", 0))
+    elif where is None or grid is None:
+        return None, grid if where is None else where
+    else:
+        raise InputError(
+            "A report's sites are points, such as a DataFrame. Give the raster once, as ",
+            Argument("grid"),
+            ".",
+        )
+    if count > MOST_SITES:
+        raise InputError(
+            f"A report lists at most {MOST_SITES:,} sites, and there are {count:,}. Give them in parts."
+        )
+    # With their names as labels, a warning names a site as the report does.
+    if isinstance(where, pd.DataFrame):
+        return where.set_axis(site_names(where)), grid
+    return where if "station" in where.dims else where.assign_coords(point=site_names(where)), grid
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[Warning]]:
+    """Gather the warnings about the data, each once, so that the report can hold them. Others pass."""
+    kept: list[Warning] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def keep(message: Any, *args: Any, **kwargs: Any) -> None:
+            if not isinstance(message, DataWarning):
+                show(message, *args, **kwargs)
+            elif str(message) not in map(str, kept):
+                kept.append(message)
+
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = keep
+        yield kept
+
+
+def _content(
+    results: Results, grid: Any, outline: Any, details: int, messages: list[Warning]
+) -> dict[str, Any]:
+    """Return all that the templates show."""
+    request, fitted = results.request, results.request.fitted
+    terms = Terms(request, results.levels.attrs, new_sites=results.where is not None)
+    found = findings.Findings.of_fit(fitted)
+    cautions = SiteCautions(results, terms, found.table)
+    rows = sites.site_rows(results, terms, cautions)
+    of_sites = len(messages)
+    maps = figures.map_pictures(results, terms, grid, outline)
+    of_maps = [Caution("In the maps", str(message)) for message in messages[of_sites:]]
+    pages = sites.pages(results, terms, cautions, rows, details)
+    with _kept_warnings() as covered:
+        cautions.raise_covered()
+    raised = [
+        Caution("Warning", text) for text in map(str, messages[:of_sites]) if text not in map(str, covered)
+    ]
+    provenance = {_PROVENANCE.get(name, name): value for name, value in fitted.provenance().items()}
+    drawn = f"{results.levels.attrs['draws']:,}, chosen with seed {request.sampling['seed']}"
+    return {
+        "title": "Extreme wind speeds" if terms.is_wind else f"Extremes of {terms.quantity}",
+        "credit": None if provenance["Data"] == "not stated" else provenance["Data"],
+        "terms": terms,
+        "periods": request.periods,
+        "headline": request.headline,
+        "new_sites": results.where is not None,
+        "basis": prose.basis(fitted, terms),
+        "answer": prose.answer(results, terms, rows),
+        "selection": prose.selection(results, terms),
+        "general": [*general_cautions(request, terms, found), *raised],
+        "sites": rows,
+        "sectors": None if results.sectors is None else sites.sector_words(results.sectors),
+        "maps": maps,
+        "map_cautions": of_maps,
+        "pages": pages,
+        "paged": {page.site.number for page in pages},
+        "own_fits": prose.own_fits(fitted, terms),
+        "data": prose.data(fitted, terms),
+        "recording": described(fitted.observations),
+        "findings": found.groups(),
+        "model": list(prose.model(fitted, terms)),
+        "convergence": prose.checks(fitted),
+        "parameters": parameter_table(fitted, summary(fitted.dataset, stations=False)),
+        "limits": list(prose.limits(request, terms)),
+        "provenance": provenance | {"Posterior draws used": drawn, "Written on": date.today().isoformat()},
+    }
+
+
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("xextang.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["years"] = years
+    return environment

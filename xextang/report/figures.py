@@ -1,0 +1,207 @@
+"""A report's figures, each as an SVG picture that the page holds within itself."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import xarray as xr
+
+from xextang.gis.raster import open_raster
+from xextang.plot import style
+from xextang.plot.checks import draw_direction, draw_return_levels
+from xextang.plot.dial import Sectors
+from xextang.plot.maps import map_variable
+from xextang.plot.ranked import Ranked
+from xextang.plot.records import station_label
+from xextang.plot.sectors import draw_sector_levels
+from xextang.prediction.reach import far_distance
+from xextang.report.results import Results
+from xextang.report.terms import Terms, years
+from xextang.stations.grids import is_grid
+
+# A map on a page shows no more cells than this, and its colours need no more draws.
+_MOST_CELLS, _MAP_DRAWS = 20_000, 250
+_MOST_NUMBERED, _MOST_STATION_DOTS = 60, 1000
+_PIXELS_PER_INCH = 96
+_LOOK = {
+    "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
+    "font.size": 10.5,
+    "axes.unicode_minus": False,
+    # Text is left to the browser, which has fonts for every script. The salt makes a report repeatable.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "xextang",
+}
+_NEARBY = {"color": "0.5", "markerfacecolor": "white", "markeredgewidth": 0.8, "markersize": 3.5}
+
+
+@dataclass(frozen=True)
+class Picture:
+    uri: str
+    width: int
+    height: int
+    subject: str
+    caption: str
+
+    @property
+    def aspect(self) -> float:
+        return self.width / self.height
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw in the report's look, whatever the user's own settings are."""
+    with matplotlib.style.context(["default", _LOOK]), style.offscreen(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def _picture(figure: Any, subject: str, caption: str, trim: bool = False) -> Picture:
+    box = figure.bbox_inches
+    if trim:
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        box = figure.get_tightbbox().padded(0.05)
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=170, bbox_inches=box if trim else None, metadata={"Date": None})
+    uri = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+    return Picture(uri, *(round(_PIXELS_PER_INCH * side * 1.25) for side in box.size), subject, caption)
+
+
+class SitePictures:
+    """The figures of the listed sites `rows`. The methods take an index into those."""
+
+    def __init__(self, results: Results, terms: Terms, rows: np.ndarray) -> None:
+        self.results, self.terms, self.rows = results, terms, rows
+        self.draws = results.draws(rows)
+        self.parameters = self.draws.gev(**results.request.time)
+
+    def curves(self, index: int) -> list[Picture]:
+        """Return the return curve and, for a fit with an angle, the rose."""
+        results, row = self.results, self.rows[index]
+        observations = results.request.fitted.observations
+        distance, station = (array[row, 0] for array in results.neighbours)
+        whose = f"{station_label(observations.dataset, station)}, {self.terms.distance(distance)} away"
+        is_own = results.where is None and observations.recorded[results.stations[row]]
+        if is_own:
+            station, whose = results.stations[row], f"this {self.terms.station}"
+        label = "Observed" if is_own else f"Nearest {self.terms.station}"
+        pictures = [self._return_curve(index, station, whose, label, {} if is_own else _NEARBY)]
+        if self.draws.angle is not None:
+            pictures.append(self._rose(index, station, whose, label))
+        return pictures
+
+    def _return_curve(
+        self, index: int, station: int, whose: str, label: str, dots: dict[str, Any]
+    ) -> Picture:
+        request = self.results.request
+        observed = Ranked.of(request.fitted, station, self.draws.predictor.draws)
+        ax = style.lighten(style.new_figure(4.4, 3.0, "none").add_axes((0.135, 0.155, 0.835, 0.825)))
+        longest, units = max(200, *request.periods), request.fitted.observations.units
+        parameters = self.parameters.at([index])
+        draw_return_levels(
+            ax, parameters, replace(observed, label=label), units, request.interval, longest, **dots
+        )
+        caption = (
+            f"The dots are the yearly {self.terms.extremes} of "
+            f"{whose}{observed.label.removeprefix('Observed')}."
+        )
+        return _picture(ax.figure, "Return curve", caption)
+
+    def _rose(self, index: int, station: int, whose: str, label: str) -> Picture:
+        request = self.results.request
+        assert self.draws.angle is not None
+        petals = Sectors.observed(request.fitted.observations, station, 12)
+        ax = style.new_figure(4.4, 3.0, "none").add_axes((0.07, 0.1, 0.55, 0.8), projection="polar")
+        draw_direction(ax, self.draws.angle, index, petals, request.interval, label)
+        ax.set_xlabel("")
+        ax.tick_params(axis="x", pad=0, labelsize="small")
+        ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1.12), handlelength=1.2, **style.LEGEND)
+        subject = f"{'Month' if petals.months else 'Direction'} of the yearly {self.terms.extreme}"
+        part = "each month" if petals.months else "30° sectors, by where it comes from"
+        bars = f" The bars are those of {whose}." if petals.total else ""
+        return _picture(ax.figure, subject, f"Share of years in {part}.{bars}")
+
+    def polar(self, index: int) -> Picture:
+        """Return the levels by sector."""
+        results, row = self.results, self.rows[index]
+        assert results.sectors is not None
+        ax = style.new_figure(3.5, 3.9, "none").add_axes((0.11, 0.22, 0.78, 0.7), projection="polar")
+        overall = results.levels["return_level"].sel(return_period=results.request.headline)
+        draw_sector_levels(ax, results.sectors.isel(site=row), overall.isel(site=row, quantile=1).item())
+        ax.set_xlabel("")
+        ax.tick_params(axis="x", pad=0, labelsize="small")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, columnspacing=1, **style.LEGEND)
+        subject = f"{years(results.request.headline)}-year level{self.terms.in_units}"
+        return _picture(ax.figure, subject, "")
+
+
+def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> list[Picture]:
+    """Return maps of the headline level and of its uncertainty: on `grid`, or where the data lies."""
+    request = results.request
+    observations = request.fitted.observations
+    options: dict[str, Any] = {"outline": outline}
+    caption = f"At each {terms.station}."
+    if grid is not None:
+        draws = min(request.sampling["draws"], _MAP_DRAWS)
+        maps = results.predict(_thinned(grid), return_periods=request.headline, draws=draws)
+        maps = maps[
+            [name for name in ("return_level", "direction_mode", "distance_to_station") if name in maps]
+        ]
+        maps, far = maps.compute(), far_distance(observations)
+        options["hatch_beyond"] = float(f"{far:.2g}") if (maps["distance_to_station"] > far).any() else None
+        few = observations.maxima.shape[1] <= _MOST_STATION_DOTS and not is_grid(observations.dataset)
+        options["stations"] = observations.dataset if few else None
+        caption = "A cell stands for its centre, and can differ from a site within it."
+    elif np.ptp(observations.coordinates, axis=0).any():
+        maps = results.everywhere
+    else:
+        return []
+    options["sites"] = _numbered(results)
+    level = maps["return_level"].isel(return_period=0, drop=True)
+    lower, median, upper = (level.isel(quantile=index, drop=True) for index in range(3))
+    name = f"{years(request.headline)}-year level"
+    layers = maps.drop_dims(["return_period", "quantile"]).assign(
+        median=median.assign_attrs(level.attrs, long_name=name),
+        width=(upper - lower).assign_attrs(level.attrs, long_name=f"width of the {terms.interval} interval"),
+    )
+    first = map_variable(layers, "median", **options)
+    second = map_variable(layers, "width", arrows=False, cmap="Oranges", **options)
+    for ax in (first, second):
+        ax.set_title("")
+    doubt = f"The width of that level's {terms.interval} interval."
+    return [
+        _picture(first.figure, f"The {name}{terms.scenario}", f"Posterior median. {caption}", trim=True),
+        _picture(second.figure, "Its uncertainty", doubt, trim=True),
+    ]
+
+
+def _thinned(grid: Any) -> Any:
+    raster = open_raster(grid)
+    step = math.ceil(math.sqrt(math.prod(raster.shape) / _MOST_CELLS))
+    if step == 1:
+        return grid
+    source = grid if isinstance(grid, xr.DataArray) else raster.dataset
+    return source.isel(
+        {
+            dim: slice(step // 2 % size, None, step)
+            for dim, size in zip(raster.dims, raster.shape, strict=True)
+        }
+    )
+
+
+def _numbered(results: Results) -> xr.Dataset | None:
+    """Return the listed sites, named by their numbers. One far from the data would dwarf the map."""
+    observations = results.request.fitted.observations
+    near = np.flatnonzero(results.neighbours[0][:, 0] <= far_distance(observations))
+    if not 0 < len(near) <= _MOST_NUMBERED or (
+        results.where is None and len(near) == observations.maxima.shape[1]
+    ):
+        return None
+    return results.located.isel(point=near).assign_coords(name=("point", (near + 1).astype(str)))

@@ -1,0 +1,157 @@
+"""The numbers of a report. They come from `predict` and `factors`, so they are the same as a user gets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xextang.gis.sites import Sites
+from xextang.metadata.geometry import stated_crs
+from xextang.plot.records import site_names, station_label
+from xextang.prediction.arguments import interval_bounds
+from xextang.prediction.draws import SiteDraws, draw_at
+from xextang.prediction.factors import factors
+from xextang.prediction.maps import predict
+from xextang.prediction.tiles import checked_sites
+from xextang.report.terms import Request
+from xextang.sectors.stored import has_sectors
+from xextang.stations.grids import CELL, is_grid
+
+#: Up to this many stations are all listed. Of more, and of a grid's cells, a few stand for the rest.
+MOST_STATIONS = 600
+MOST_EXTREME = 10
+NEIGHBOURS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The results at the listed sites: the points of `where`, or with None some of the fitted stations."""
+
+    request: Request
+    where: pd.DataFrame | xr.Dataset | None
+
+    def predict(self, where: Any, **changes: Any) -> xr.Dataset:
+        """Return `predict` for the request. The quantiles are the lower bound, the median and the upper."""
+        request = self.request
+        asked = {"return_periods": request.periods, "quantiles": interval_bounds(request.interval)}
+        return predict(
+            request.fitted.dataset, where, **{**asked, **request.time, **request.sampling, **changes}
+        )
+
+    @cached_property
+    def everywhere(self) -> xr.Dataset:
+        """The headline level at every fitted station, or on the fitted grid."""
+        if is_grid(self.request.fitted.observations.dataset) or self.where is not None:
+            return self.predict(None, return_periods=self.request.headline)[["return_level"]].compute()
+        return self._at_fitted[["return_level"]].sel(return_period=[self.request.headline])
+
+    @cached_property
+    def _at_fitted(self) -> xr.Dataset:
+        return self.predict(None)
+
+    @cached_property
+    def station_medians(self) -> np.ndarray:
+        """The headline level's median at each fitted station or cell."""
+        data = self.request.fitted.observations.dataset
+        medians = self.everywhere["return_level"].isel(return_period=0, quantile=1).values
+        return medians.ravel()[data[CELL].values] if is_grid(data) else medians
+
+    @cached_property
+    def stations(self) -> np.ndarray:
+        """The indices of the stations that are listed when there are no other sites."""
+        observations = self.request.fitted.observations
+        count = observations.maxima.shape[1]
+        if count <= (MOST_EXTREME + 2 if is_grid(observations.dataset) else MOST_STATIONS):
+            return np.arange(count)
+        order = np.argsort(-observations.sign * self.station_medians, kind="stable")
+        return order[[*range(MOST_EXTREME), count // 2, count - 1]]
+
+    @cached_property
+    def levels(self) -> xr.Dataset:
+        """`predict` at the listed sites, along the dim `site`."""
+        return self._listed(self._at_fitted if self.where is None else self.predict(self.where))
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Whether each listed site has results."""
+        return self.levels["return_level"].notnull().any(["return_period", "quantile"]).values
+
+    @cached_property
+    def sectors(self) -> xr.Dataset | None:
+        """`factors` at the listed sites, if the fit has its sectors' own extremes."""
+        request = self.request
+        if not has_sectors(request.fitted):
+            return None
+        asked = {"return_period": request.headline, "quantiles": interval_bounds(request.interval)}
+        return self._listed(
+            factors(request.fitted.dataset, self.where, **asked, **request.time, **request.sampling)
+        )
+
+    def _listed(self, result: xr.Dataset) -> xr.Dataset:
+        data = self.request.fitted.observations.dataset
+        if self.where is not None:
+            dim = "point" if "point" in result.dims else "station"
+            return result.isel({dim: xr.Variable("site", np.arange(result.sizes[dim]))})
+        if not is_grid(data):
+            return result.isel(station=xr.Variable("site", self.stations))
+        layer = next(iter(result.values()))
+        cells = np.unravel_index(data[CELL].values[self.stations], layer.shape[-2:])
+        picks = {dim: xr.Variable("site", index) for dim, index in zip(layer.dims[-2:], cells, strict=True)}
+        return result.isel(picks).compute()
+
+    @cached_property
+    def names(self) -> list[str]:
+        data = self.request.fitted.observations.dataset
+        if self.where is None:
+            return [station_label(data, index) for index in self.stations]
+        return site_names(self.where)
+
+    @cached_property
+    def located(self) -> xr.Dataset:
+        """The positions of the listed sites along the dim `point`, with their CRS."""
+        data = self.request.fitted.observations.dataset
+        listed = data.isel(station=self.stations) if self.where is None else self.levels
+        axes = {name: listed.variables[name] for name in ("lon", "lat", "x", "y") if name in listed.variables}
+        coords = {name: ("point", axis.values, axis.attrs) for name, axis in axes.items()}
+        return xr.Dataset(coords=coords, attrs={"crs": stated_crs(listed)})
+
+    @cached_property
+    def sites(self) -> Sites:
+        return checked_sites(self.request.fitted, self.where)
+
+    @cached_property
+    def _read(self) -> tuple[np.ndarray, pd.DataFrame]:
+        coordinates, covariates, _ = self.sites.read(self.sites.dataset)
+        rows = self.stations if self.where is None else slice(None)
+        return coordinates[rows], covariates.iloc[rows]
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The model's covariates at each listed site, in the stations' units."""
+        return self._read[1]
+
+    @cached_property
+    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distances and the indices, (site, neighbour), of the nearest stations that have data."""
+        observations = self.request.fitted.observations
+        recorded = np.flatnonzero(observations.recorded)
+        ranks = list(range(1, min(NEIGHBOURS, len(recorded)) + 1))
+        distances, found = KDTree(observations.coordinates[recorded]).query(
+            np.nan_to_num(self._read[0]), ranks
+        )
+        return np.where(np.isnan(self._read[0][:, :1]), np.nan, distances), recorded[found]
+
+    def draws(self, rows: np.ndarray) -> SiteDraws:
+        """Return the draws at some of the listed sites, all of which have results."""
+        request, where = self.request, self.where
+        if where is None:
+            return draw_at(request.fitted, stations=self.stations[rows], **request.sampling)
+        if isinstance(where, xr.Dataset):
+            where = where.isel({"point" if "point" in where.dims else "station": rows})
+        else:
+            where = where.iloc[rows]
+        return draw_at(request.fitted, where, **request.sampling)

@@ -1,0 +1,112 @@
+"""The words that suit one fit and one request: its quantity, its units, its tail, its kind of site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xextang.gis.styles import MONTHS
+from xextang.metadata.conventions import metres_per_second
+from xextang.plot.style import readable_units
+from xextang.posterior.result import Fitted
+from xextang.prediction.reach import length_units
+from xextang.report.rounding import MISSING, significant
+from xextang.stations.grids import is_grid
+
+_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked of a fit. `time` and `sampling` are arguments of `predict`."""
+
+    fitted: Fitted
+    periods: tuple[float, ...]
+    interval: float
+    time: Mapping[str, Any]
+    sampling: Mapping[str, Any]
+
+    @property
+    def headline(self) -> float:
+        """The period of maps and sectors: the codes' 50 years if that was asked for, and else the longest."""
+        return 50 if 50 in self.periods else max(self.periods)
+
+
+class Terms:
+    """The words of a report."""
+
+    def __init__(self, request: Request, stated: Mapping[str, Any], new_sites: bool) -> None:
+        """`stated` holds the attributes of the results, which say for which year or climate they hold."""
+        observations = request.fitted.observations
+        attrs = observations.dataset[observations.magnitude_name].attrs
+        minima = observations.sign < 0
+        self.quantity = str(attrs.get("long_name") or observations.magnitude_name.replace("_", " "))
+        self.is_wind = metres_per_second(observations.units) is not None
+        self.units = readable_units(observations.units)
+        self.in_units = f" ({self.units})" if self.units else ""
+        self.extreme, self.extremes = ("minimum", "minima") if minima else ("maximum", "maxima")
+        self.record = "Lowest" if minima else "Highest"
+        self.passed = "undershot" if minima else "exceeded"
+        self.interval = f"{100 * request.interval:g}%"
+        self.station = "cell" if is_grid(observations.dataset) else "station"
+        self.place = "site" if new_sites else self.station
+        self.angle = {"direction": "Main direction", "season": "Main date"}.get(observations.angle_kind or "")
+        self.scenario = "".join(
+            f" {word} {stated[key]}" for word, key in (("in", "year"), ("at", "covariates")) if key in stated
+        )
+        self._length = length_units(observations)
+
+    def amount(self, number: str) -> str:
+        return f"{number} {self.units}".strip()
+
+    def distance(self, length: float) -> str:
+        if np.isnan(length):
+            return MISSING
+        number = f"{length:,.{int(length < 9.95)}f}" if self._length else significant(length, 2)
+        return f"{number} {self._length}".strip()
+
+
+def years(period: float) -> str:
+    return f"{period:,.15g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def bearing(degrees: float) -> str:
+    """Return a direction as "WSW 250°". No estimate warrants steps finer than 5°."""
+    if np.isnan(degrees):
+        return MISSING
+    return f"{_POINTS[round(degrees / 22.5) % 16]} {round(degrees / 5) * 5 % 360}°"
+
+
+def day_of_year(day: float) -> str:
+    if np.isnan(day):
+        return MISSING
+    when = date(2001, 1, 1) + timedelta(int(day) - 1)
+    return f"{when.day} {MONTHS[when.month - 1]}"
+
+
+def position(place: Mapping[str, Any]) -> str:
+    """Return a site's longitude and latitude, or else its x and y."""
+    if "lon" in place and "lat" in place:
+        lon, lat = (place["lon"] + 180) % 360 - 180, place["lat"]
+        return f"{abs(lat):.3f}° {'NS'[int(lat < 0)]}, {abs(lon):.3f}° {'EW'[int(lon < 0)]}"
+    return f"x {place['x']:,.7g}, y {place['y']:,.7g}"
+
+
+def covariate(name: str, value: Any, data: xr.Dataset) -> str:
+    """Return a covariate's value with its units, as "412 m"."""
+    if isinstance(value, str):
+        return value
+    units = readable_units(data[name].attrs.get("units", "")) if name in data.variables else ""
+    number = f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.{3 if abs(value) >= 10 else 2}g}"
+    return f"{number}°" if units.startswith("degree") else f"{number} {units}".strip()
