@@ -20,7 +20,7 @@ QUICK = ("--chains", 1, "--draws", 10, "--warmup", 10, "--out", "fit.nc")
     [
         ("x,y,alt\n6e5,7e5,3\n", "--crs"),
         ("lon,lat\n-8,53\n", "--covariate alt=FILE"),
-        ("lon,lat,alt\n-8,53,1\n-8,953,1\n", "(point 0 is the first row)"),
+        ("lon,lat,alt\n-8,53,1\n-8,953,1\n", "at point 2"),
     ],
 )
 def test_bad_points_get_a_remedy_for_the_terminal(run, fit_file, text, hint):

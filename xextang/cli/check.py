@@ -62,7 +62,7 @@ def _check(data: xr.Dataset, arguments: Namespace) -> tuple[Findings, xr.Dataset
 
 def _print(findings: Findings, arguments: Namespace) -> None:
     for group in findings.groups():
-        print(f"{group.severity}: {group.problem} ({group.count:,})")
+        print(f"{group.severity}: {group.problem} ({group.count:,}): {group.variable!r}")
         for text in filter(None, [group.places, for_terminal(group.advice, arguments)]):
             print(fill(text, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False))
         print()

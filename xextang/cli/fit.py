@@ -10,6 +10,7 @@ import xarray as xr
 from xextang.cli import inputs, options, outputs, places
 from xextang.cli.data import read_data, variable_names, yearly
 from xextang.cli.model import stated_model
+from xextang.cli.rows import read_rows
 from xextang.cli.summary import print_summary
 from xextang.core.errors import InputError
 
@@ -38,15 +39,17 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     if arguments.rounding:
         settings["rounding"] = options.numbers_by_name(arguments.rounding, "--rounding")
     if arguments.breaks:
-        settings["breaks"] = inputs.read_rows(arguments.breaks)
+        settings["breaks"] = read_rows(arguments.breaks, "station", "year")
     return settings
 
 
 def _with_yearly(data: xr.Dataset, path: Path) -> xr.Dataset:
     """Add a table's columns as covariates along year."""
-    table = inputs.read_rows(path)
-    if "year" not in table or table["year"].duplicated().any() or "year" not in data.dims:
-        raise InputError(f"{path} must have a column 'year', with one row for each year of the data.")
+    table = read_rows(path, "year")
+    if table["year"].duplicated().any():
+        raise InputError(f"{path} gives a year more than once. Keep one row for each.")
+    if "year" not in data.dims:
+        raise InputError("--yearly needs data with a dim 'year'. Rename its dim of time.")
     if taken := [name for name in table if name != "year" and name in data.variables]:
         raise InputError(f"The data already has {taken[0]!r}. Rename that column of {path}.")
     table = table.set_index("year").reindex(pd.Index(data["year"].values))

@@ -232,6 +232,7 @@ def drawing(group: Any) -> None:
     add("--return-period", type=float, metavar="T", help="sectors: in years (default: 50)")
     add("--sectors", type=int, metavar="N", help="rose and direction: the number of sectors (default: 12)")
     add("--hatch-beyond", type=float, metavar="KM", help="map: hatch what is farther from every station")
+    add("--hatch-extrapolation", type=float, metavar="SHARE", help="map: hatch what is extrapolated by more")
     add("--arrows", action=_EITHER, help="map and stations: draw the direction (default: yes)")
     add("--labels", action="store_true", default=None, help="stations: write their ids")
     outline(group)

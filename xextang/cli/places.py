@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -14,7 +15,10 @@ from xextang.core.errors import InputError
 from xextang.core.workers import scheduler_function
 from xextang.gis.grid import make_grid
 from xextang.gis.raster import open_raster
+from xextang.gis.sites import INSIDE
 from xextang.metadata.geometry import continuous_longitude, crs_text, is_lonlat, positions_of, transform
+from xextang.metadata.names import find_variable
+from xextang.plot.records import site_names
 from xextang.posterior.result import open_fit
 
 GEOTIFF = (".tif", ".tiff")
@@ -53,11 +57,14 @@ def named_points(arguments: Namespace) -> xr.Dataset | None:
     """Return the sites of --points."""
     if not arguments.points:
         return None
-    return with_covariates(read_points(arguments.points, arguments.crs), arguments)
+    points = read_points(arguments.points, arguments.crs)
+    # Messages name a site by this label: its name, or else its row.
+    labels = site_names(points) if "name" in points else np.arange(1, points.sizes["point"] + 1)
+    return with_covariates(points.assign_coords(point=labels), arguments)
 
 
 def named_grid(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Dataset | None:
-    """Return the grid of --grid or --region, or one around the stations, by default `cells` across."""
+    """Return the grid of --grid or --region, or one of about `cells` cells around the stations."""
     if arguments.grid:
         unused = ["resolution"] if arguments.points else ["resolution", "crs"]
         options.refuse_unused(arguments, unused, "with --grid, whose own cells are kept")
@@ -70,7 +77,16 @@ def named_grid(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Dataset 
         grid = _around_stations(fit, arguments, cells)
     else:
         return None
-    return None if grid is None else with_covariates(grid, arguments)
+    if grid is None:
+        return None
+    if arguments.relief and not (
+        arguments.region or find_variable(grid, "alt") or (arguments.grid and INSIDE in grid)
+    ):
+        # The relief fills gaps in the altitude on land alone, which keeps the maps off the sea.
+        raster = open_raster(grid)
+        blank = raster.dims, da.full(raster.shape, np.nan, chunks=raster.chunks([])), {"units": "m"}
+        grid = grid.assign(alt=blank).drop_vars(INSIDE, errors="ignore")
+    return with_covariates(grid, arguments)
 
 
 def named_sites(fit: xr.Dataset, arguments: Namespace, cells: int | None) -> xr.Dataset | None:
@@ -100,8 +116,9 @@ def _around_stations(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Da
     span = max(np.ptp(x), np.ptp(y))
     if not span:
         return None
-    step = _round_step(span / cells) if arguments.resolution is None else arguments.resolution
-    margin = max(_MARGIN * span, step)
+    margin = _MARGIN * span
+    area = (np.ptp(x) + 2 * margin) * (np.ptp(y) + 2 * margin)
+    step = _round_step(np.sqrt(area / cells)) if arguments.resolution is None else arguments.resolution
     low, high = np.array([x.min(), y.min()]) - margin, np.array([x.max(), y.max()]) + margin
     if step > 0:
         low, high = step * np.floor(low / step), step * np.ceil(high / step)
@@ -112,4 +129,8 @@ def _around_stations(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Da
 
 def _round_step(least: float) -> float:
     power = 10 ** np.floor(np.log10(least))
-    return float(next(power * factor for factor in (1, 2, 2.5, 4, 5, 10) if power * factor >= least))
+    return float(
+        next(
+            power * factor for factor in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if power * factor >= least
+        )
+    )

@@ -29,12 +29,13 @@ _SETTINGS = (
     "return_period",
     "sectors",
     "hatch_beyond",
+    "hatch_extrapolation",
     "arrows",
     "labels",
     "outline",
 )
 _PLACES = ("grid", "region", "points", "relief", "resolution", "covariate")
-_CELLS_ACROSS, _MAP_DRAWS, _DOTS_PER_INCH = 200, 400, 200
+_CELLS, _MAP_DRAWS, _DOTS_PER_INCH = 30_000, 400, 200
 
 
 def run(arguments: Namespace) -> None:
@@ -114,6 +115,6 @@ def _maps(files: list[Path], selection: dict[str, Any], arguments: Namespace) ->
     wanted = {
         f"{dim}s": selection[dim] for dim in ("return_period", "quantile", "threshold") if dim in selection
     }
-    where = places.named_sites(fit, arguments, _CELLS_ACROSS)
+    where = places.named_sites(fit, arguments, _CELLS)
     draws = {} if where is None or arguments.points else {"draws": _MAP_DRAWS}
     return fit.extang.predict(where, **wanted, **draws)

@@ -19,7 +19,7 @@ from xextang.stations.grids import is_grid
 
 _ROWS = (*outputs.TABLES, *outputs.VECTORS)
 _LAYERS = ("arrows", "spacing", "zonal")
-_CELLS_ACROSS = 400
+_CELLS = 50_000
 # Maps up to this size are computed once for all the files that they go to.
 _KEPT_BYTES = 1e9
 
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
         outputs.check_targets([out], arguments.overwrite, options.input_files(arguments))
 
     fit = inputs.read_fit(arguments.fit)
-    where = places.named_sites(fit, arguments, None if as_rows else _CELLS_ACROSS)
+    where = places.named_sites(fit, arguments, None if as_rows else _CELLS)
     on_grid = not arguments.points and (where is not None or is_grid(fit))
     if as_rows or not on_grid:
         options.refuse_unused(arguments, (*_LAYERS, "styles", "split_bands"), "for values at points")
@@ -117,7 +117,12 @@ def _maps(fit: xr.Dataset, where: Any, arguments: Namespace) -> xr.Dataset:
         maps = fit.extang.predict(
             where, **wanted, **options.given(arguments, "return_periods", "sectors", "thresholds")
         )
-    return points.label_results(maps, where) if arguments.points else maps
+    return _labelled(maps, where) if arguments.points else maps
+
+
+def _labelled(results: xr.Dataset, where: xr.Dataset) -> xr.Dataset:
+    numbered = results.assign_coords(point=range(where.sizes["point"]))
+    return points.label_results(numbered, where.drop_vars("point"))
 
 
 def _time(text: str) -> float | dict[str, float]:
@@ -145,7 +150,11 @@ def _give_table(fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace)
     if where is None:
         table = results.reset_index()
     else:
-        table = points.join_results(results, where) if out else results.assign(site=site_names(where))
+        table = (
+            points.join_results(results, where.drop_vars("point"))
+            if out
+            else results.assign(site=site_names(where))
+        )
     if by_sector is not None:
         table = factors.in_rows(table, by_sector)
 

@@ -15,12 +15,11 @@ ACTIONS: dict[str, Callable[[Mapping[str, Any]], str]] = {
     "add_terrain": lambda _: "--relief FILE",
     "block_maxima": lambda _: "`xextang fit`, which does so by itself",
     "check": lambda _: "`xextang check`",
-    "choose_layer": lambda _: "ogr2ogr, which copies one layer to a file of its own",
+    "choose_layer": lambda _: "ogr2ogr or gdal_translate, into a file of its own",
     "cover_area": lambda _: "--region",
     "find_breaks": lambda _: "`xextang check --breaks-out FILE`",
     "give_points": lambda _: "with --points",
     "mark_missing": lambda _: "--missing CODE",
-    "point_number": lambda _: " (point 0 is the first row)",
     "reader": lambda details: f"--reader {details['name']}",
     "select": lambda details: f"--select {details['dim']}= and",
     "set_angle_units": lambda _: "(radians) or (degrees) at the end of the column's heading",
@@ -58,6 +57,8 @@ def _option(argument: Argument, arguments: Namespace) -> str | None:
     if name == "angle" and value is not False:
         magnitude = (getattr(arguments, "variables", None) or ["MAGNITUDE"])[0]
         return f"--variables {_typed(magnitude)} {'ANGLE' if value is ... else _typed(value)}"
+    if name in ("start", "end"):
+        return f"--change {name.upper()}" if value is ... else f"--change with the {name} {_typed(value)}"
     if name in _REPEATED:
         option, placeholder = _REPEATED[name]
         pairs = [_typed({key: item}) for key, item in value.items()] if isinstance(value, Mapping) else []

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from xextang.cli import inputs, options, outputs, places
 
-_CELLS_ACROSS = 180
+_CELLS = 19_000
 _CONTENT = ("return_periods", "interval", "outline", "title", "credit", "details", "overwrite")
 
 
@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> None:
     places.refuse_wrong_kind(arguments)
     fit = inputs.read_fit(arguments.fit)
     with places.scheduled(arguments.scheduler):
-        where, grid = places.named_points(arguments), places.named_grid(fit, arguments, _CELLS_ACROSS)
+        where, grid = places.named_points(arguments), places.named_grid(fit, arguments, _CELLS)
         if where is None and grid is None:
             options.refuse_unused(arguments, ("crs", "covariate"), "at the fitted stations")
         settings = options.scenario(arguments) | options.given(arguments, *_CONTENT)

@@ -22,7 +22,7 @@ from xextang.posterior.result import is_fit
 from xextang.stations.grids import is_grid, on_grid
 from xextang.stations.observations import as_numbers
 
-_DIRECTION, _DISTANCE = "direction_mode", "distance_to_station"
+_DIRECTION, _DISTANCE, _OUTSIDE = "direction_mode", "distance_to_station", "extrapolation"
 _MOST_LABELS = 600
 # More dots than this lose their rims, and are drawn as one picture so that a PDF stays small.
 _MANY_DOTS = 1000
@@ -34,6 +34,7 @@ def map_variable(
     arrows: bool = True,
     *,
     hatch_beyond: float | None = None,
+    hatch_extrapolation: float | None = None,
     outline: Any = None,
     stations: xr.Dataset | None = None,
     sites: pd.DataFrame | xr.Dataset | None = None,
@@ -53,6 +54,8 @@ def map_variable(
         Whether to draw the main direction, if the maps have one. Arrows point where the wind goes.
     hatch_beyond
         Hatch the cells that are farther than this from every station, in km.
+    hatch_extrapolation
+        Hatch the cells whose ``extrapolation`` is above this share of the stations' range.
     outline
         Coasts or borders to draw: a vector file or a GeoDataFrame.
     stations
@@ -81,16 +84,22 @@ def map_variable(
     layers = {"shown": shown.variable}
     if arrows and layout.has(_DIRECTION):
         layers[_DIRECTION] = layout.dataset[_DIRECTION].variable
-    if hatch_beyond is not None:
-        if not is_number(hatch_beyond) or not hatch_beyond > 0:
-            raise InputError(
-                Argument("hatch_beyond", hatch_beyond), " is not a distance. Give one in km, such as 50."
-            )
-        if not layout.has(_DISTANCE):
-            raise InputError(
-                Argument("hatch_beyond"), f" needs {_DISTANCE!r}. Keep that variable in the maps."
-            )
-        layers[_DISTANCE] = layout.dataset[_DISTANCE].variable
+    limits = {
+        _DISTANCE: ("hatch_beyond", hatch_beyond),
+        _OUTSIDE: ("hatch_extrapolation", hatch_extrapolation),
+    }
+    for name, (argument, limit) in limits.items():
+        if limit is not None:
+            if not is_number(limit) or not limit >= 0:
+                example = (
+                    "a distance. Give one in km, such as 50"
+                    if name == _DISTANCE
+                    else "a share. Give one such as 0.1"
+                )
+                raise InputError(Argument(argument, limit), f" is not {example}.")
+            if not layout.has(name):
+                raise InputError(Argument(argument), f" needs {name!r}. Keep that variable in the maps.")
+            layers[name] = layout.dataset[name].variable
     # Together, so that lazy variables share their work.
     loaded = xr.Dataset(layers).transpose(*layout.dims).compute()
     shown = loaded["shown"].rename(variable)
@@ -104,7 +113,14 @@ def map_variable(
             canvas, layout, loaded[_DIRECTION].where(shown.notnull()).values, "Main direction"
         )
     if hatch_beyond is not None:
-        legend += marks.hatch(canvas, layout, loaded[_DISTANCE].where(shown.notnull()), hatch_beyond)
+        far = (loaded[_DISTANCE].where(shown.notnull()) > hatch_beyond).values
+        label = " ".join(
+            filter(None, [f"Over {hatch_beyond:g}", units_of(loaded[_DISTANCE]), "from a station"])
+        )
+        legend += marks.hatch(canvas, layout, far, label, "////")
+    if hatch_extrapolation is not None:
+        outside = (loaded[_OUTSIDE].where(shown.notnull()) > hatch_extrapolation).values
+        legend += marks.hatch(canvas, layout, outside, "Unlike any station: extrapolated", "\\" * 6)
     if stations is not None:
         legend += marks.stations(canvas, Layout.of(records.Records.of(stations).data))
     if sites is not None:

@@ -9,7 +9,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from xextang.metadata.conventions import units_of
 from xextang.plot import records, style
 from xextang.plot.geography import Canvas
 from xextang.plot.layers import Layout
@@ -18,7 +17,7 @@ _ARROWS_ACROSS, _MOST_ARROWS = 20, 300
 
 
 def arrows(canvas: Canvas, layout: Layout, direction: np.ndarray, what: str) -> list[Any]:
-    """Draw arrows along the flow, which is opposite to `direction`, and return the legend's entry."""
+    """Draw arrows along the flow, which is opposite to `direction`."""
     drawn = np.isfinite(direction)
     if drawn.any() and layout.is_mesh:
         step = max(round(max(np.ptp(indices) for indices in np.nonzero(drawn)) / _ARROWS_ACROSS), 1)
@@ -61,18 +60,17 @@ def _spread_out(x: np.ndarray, y: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     return kept
 
 
-def hatch(canvas: Canvas, layout: Layout, distance: xr.DataArray, limit: float) -> list[Any]:
-    """Mark the sites that are far from the data, and return the legend's entry."""
+def hatch(canvas: Canvas, layout: Layout, flagged: np.ndarray, label: str, pattern: str) -> list[Any]:
+    """Hatch the cells that are flagged, or cross the points."""
     x, y = canvas.place(layout.x, layout.y)
-    far = distance.values > limit
-    label = style.literal(" ".join(filter(None, [f"Over {limit:g}", units_of(distance), "from a station"])))
+    label = style.literal(label)
     if not layout.is_mesh:
-        return canvas.ax.plot(x[far], y[far], "x", color=style.INK, zorder=6, label=label)
-    if far.any():
-        levels = [limit, 2 * float(distance.max())]
-        area = canvas.ax.contourf(x, y, distance.values, levels, colors="none", hatches=["////"], zorder=2)
+        marker = "x" if "/" in pattern else "+"
+        return canvas.ax.plot(x[flagged], y[flagged], marker, color=style.INK, zorder=6, label=label)
+    if flagged.any():
+        area = canvas.ax.contourf(x, y, flagged, [0.5, 1.5], colors="none", hatches=[pattern], zorder=2)
         area.set(edgecolor="0.3", linewidth=0)
-    return [Patch(facecolor="none", edgecolor="0.3", linewidth=0, hatch="////", label=label)]
+    return [Patch(facecolor="none", edgecolor="0.3", linewidth=0, hatch=pattern, label=label)]
 
 
 def stations(canvas: Canvas, layout: Layout) -> list[Any]:

@@ -24,7 +24,7 @@ from xextang.stations.recording import tail_sign
 #: A station's id or name, or a table of one row with a position and the model's covariates.
 Place: TypeAlias = str | int | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | None
 # The columns that may name a site, the best first.
-_LABELS = ("name", "site", "site_name", "label", "station", "id", "site_id", "point")
+_LABELS = ("name", "site", "site_name", "label", "station", "id", "site_id")
 
 
 def one_row(place: Place) -> pd.DataFrame | xr.Dataset | None:
@@ -47,7 +47,7 @@ def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
     if isinstance(sites, xr.Dataset):
         dim = "station" if "station" in sites.dims else "point"
         columns = {name: v.values for name, v in sites.variables.items() if v.dims == (dim,)}
-        sites = pd.DataFrame(columns, pd.RangeIndex(sites.sizes[dim]))
+        sites = pd.DataFrame(columns, sites[dim].values)
     headings = {simplify(heading): heading for heading in sites.columns}
     choices = [sites[headings[name]] for name in _LABELS if name in headings]
     choices += [] if pd.api.types.is_integer_dtype(sites.index) else [sites.index]

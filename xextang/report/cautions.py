@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from xextang.gis.sites import Sites
+from xextang.model.parameters import FIELDS
 from xextang.plot.records import station_label
+from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.prediction.reach import Reach, far_distance, warn_if_remote
 from xextang.report.findings import Findings, when
@@ -15,9 +18,10 @@ from xextang.report.results import Results
 from xextang.report.terms import Request, Terms, counted, covariate, joined, years
 
 # A covariate that is out by less than this share of its range rounds to the range's own end.
-_LEAST_EXTRAPOLATION, _SERIOUS_EXTRAPOLATION = 0.005, 0.25
+_LEAST_EXTRAPOLATION, SERIOUS_EXTRAPOLATION = 0.005, 0.25
 # Periods longer than this many times the records rest on the GEV's form more than on the data.
 _TIMES_THE_RECORD = 4
+_MOST_COVARIATES = 2
 
 
 @dataclass(frozen=True)
@@ -50,13 +54,6 @@ class SiteCautions:
         if self.results.where is not None:
             cautions += [*self._far(row), *self._extrapolated(row)]
         return [*cautions, *self._doubtful_records(row)]
-
-    def raise_covered(self) -> None:
-        """Raise those of `predict`'s warnings that `of` gives site by site."""
-        fitted, sites = self.results.request.fitted, self.results.sites
-        warn_if_remote(fitted.observations, sites)
-        if sites.preview is not None and not sites.preview.empty:
-            fitted.designs.warn_if_far(sites.preview)
 
     def problems(self, station: int) -> str:
         """Return what the check warns of in one station's record, as "outlier in 1999"."""
@@ -92,17 +89,42 @@ class SiteCautions:
             yield Caution("Far from the data", text, True)
 
     def _extrapolated(self, row: int) -> Iterator[Caution]:
+        if not self.results.levels["extrapolation"].values[row] > _LEAST_EXTRAPOLATION:
+            return
+        fitted, values = self.results.request.fitted, self.results.covariates.iloc[[row]]
+        shares = {
+            name: self._reach.extrapolation(Places(np.zeros((1, 3)), values[[name]]))[0] for name in values
+        }
+        outside = sorted(
+            (name for name in shares if shares[name] > _LEAST_EXTRAPOLATION), key=lambda name: -shares[name]
+        )
+        in_levels = {
+            name
+            for part, design in fitted.designs.items()
+            if part.partition("_")[0] in FIELDS
+            for name in (*design.by_station, *design.by_both)
+        }
+        sentences = []
+        for subject, names in (
+            ("The levels rest", [name for name in outside if name in in_levels]),
+            (
+                f"The {fitted.observations.angle_kind} rests",
+                [name for name in outside if name not in in_levels],
+            ),
+        ):
+            if names:
+                parts = [self._against_range(name, values[name].item()) for name in names[:_MOST_COVARIATES]]
+                parts += [f"{len(names) - _MOST_COVARIATES} more"] * (len(names) > _MOST_COVARIATES)
+                sentences.append(f"{subject} on values that no {self.terms.station} has: {joined(parts)}.")
+        serious = any(shares[name] > SERIOUS_EXTRAPOLATION for name in in_levels.intersection(outside))
+        yield Caution("Extrapolated", " ".join(sentences), serious)
+
+    def _against_range(self, name: str, value: float) -> str:
         data = self.results.request.fitted.observations.dataset
-        values, shares, parts = self.results.covariates.iloc[[row]], [], []
-        for name in values if self.results.levels["extrapolation"].values[row] > _LEAST_EXTRAPOLATION else ():
-            (share,) = self._reach.extrapolation(Places(np.zeros((1, 3)), values[[name]]))
-            if share > _LEAST_EXTRAPOLATION:
-                ends = values[name].item(), data[name].min().item(), data[name].max().item()
-                own, least, most = (covariate(name, value, data) for value in ends)
-                shares.append(share)
-                parts.append(f"{name} is {own}, where the {self.terms.station}s span {least} to {most}")
-        if parts:
-            yield Caution("Extrapolated", f"Here {'; '.join(parts)}.", max(shares) > _SERIOUS_EXTRAPOLATION)
+        own, least, most = (
+            covariate(name, v, data) for v in (value, data[name].min().item(), data[name].max().item())
+        )
+        return f"{name} is {own} (theirs: {least} to {most})"
 
     def _doubtful_records(self, row: int) -> Iterator[Caution]:
         observations, station = self.results.request.fitted.observations, self.terms.station
@@ -117,6 +139,14 @@ class SiteCautions:
             if distance <= self._far_distance and (problems := self.problems(near)):
                 name, away = station_label(observations.dataset, near), self.terms.distance(distance)
                 yield Caution("Doubtful record nearby", f"{name}, {away} away: {problems}.")
+
+
+def raise_shown(fitted: Fitted, sites: Sites) -> None:
+    """Raise those of `predict`'s warnings that a report shows place by place, in its tables or its maps."""
+    if len(sites.dims) == 1:
+        warn_if_remote(fitted.observations, sites)
+    if sites.preview is not None and not sites.preview.empty:
+        fitted.designs.warn_if_far(sites.preview)
 
 
 def general_cautions(request: Request, terms: Terms, findings: Findings) -> Iterator[Caution]:

@@ -18,11 +18,13 @@ from xextang.core.arguments import whole_number
 from xextang.core.errors import Argument, DataWarning, InputError, warn
 from xextang.core.files import atomic
 from xextang.gis.shapes import is_shapes, open_shapes
+from xextang.gis.sites import Sites
 from xextang.plot.records import site_names
-from xextang.posterior.result import open_fit
+from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import interval_bounds, period_axis
+from xextang.prediction.tiles import checked_sites
 from xextang.report import figures, findings, prose, sites
-from xextang.report.cautions import Caution, SiteCautions, general_cautions
+from xextang.report.cautions import Caution, SiteCautions, general_cautions, raise_shown
 from xextang.report.parameters import parameter_table
 from xextang.report.results import Results
 from xextang.report.terms import Request, Terms, years
@@ -178,6 +180,13 @@ def _kept_warnings() -> Iterator[list[Warning]]:
         yield kept
 
 
+def _unshown(messages: list[Warning], fitted: Fitted, places: Sites) -> list[Warning]:
+    """Return the warnings that the report does not show at these places already."""
+    with _kept_warnings() as shown:
+        raise_shown(fitted, places)
+    return [message for message in messages if str(message) not in map(str, shown)]
+
+
 def _content(
     results: Results, grid: Any, outline: Any, details: int, messages: list[Warning]
 ) -> dict[str, Any]:
@@ -187,15 +196,14 @@ def _content(
     found = findings.Findings.of_fit(fitted)
     cautions = SiteCautions(results, terms, found.table)
     rows = sites.site_rows(results, terms, cautions)
-    of_sites = len(messages)
-    maps = figures.map_pictures(results, terms, grid, outline)
-    of_maps = [Caution("In the maps", str(message)) for message in messages[of_sites:]]
     pages = sites.pages(results, terms, cautions, rows, details)
-    with _kept_warnings() as covered:
-        cautions.raise_covered()
-    raised = [
-        Caution("Warning", text) for text in map(str, messages[:of_sites]) if text not in map(str, covered)
-    ]
+    raised = _unshown(messages, fitted, results.sites)
+    with _kept_warnings() as of_maps:
+        grid = None if grid is None else figures.thinned(grid)
+        maps = figures.map_pictures(results, terms, grid, outline)
+        of_maps = [] if grid is None else _unshown(of_maps, fitted, checked_sites(fitted, grid))
+    for message in of_maps:
+        warn(*message.args)
     provenance = {_PROVENANCE.get(name, name): value for name, value in fitted.provenance().items()}
     drawn = f"{results.levels.attrs['draws']:,}, chosen with seed {request.sampling['seed']}"
     return {
@@ -208,11 +216,14 @@ def _content(
         "basis": prose.basis(fitted, terms),
         "answer": prose.answer(results, terms, rows),
         "selection": prose.selection(results, terms),
-        "general": [*general_cautions(request, terms, found), *raised],
+        "general": [
+            *general_cautions(request, terms, found),
+            *(Caution("Warning", str(message)) for message in raised),
+        ],
         "sites": rows,
         "sectors": None if results.sectors is None else sites.sector_words(results.sectors),
         "maps": maps,
-        "map_cautions": of_maps,
+        "map_cautions": [Caution("Warning", str(message)) for message in of_maps],
         "pages": pages,
         "paged": {page.site.number for page in pages},
         "own_fits": prose.own_fits(fitted, terms),

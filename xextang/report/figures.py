@@ -22,18 +22,22 @@ from xextang.plot.ranked import Ranked
 from xextang.plot.records import station_label
 from xextang.plot.sectors import draw_sector_levels
 from xextang.prediction.reach import far_distance
+from xextang.report.cautions import SERIOUS_EXTRAPOLATION
 from xextang.report.results import Results
 from xextang.report.terms import Terms, years
 from xextang.stations.grids import is_grid
 
 # A map on a page shows no more cells than this, and its colours need no more draws.
-_MOST_CELLS, _MAP_DRAWS = 20_000, 250
+_MOST_CELLS, _MAP_DRAWS = 20_000, 200
 _MOST_NUMBERED, _MOST_STATION_DOTS = 60, 1000
-_PIXELS_PER_INCH = 96
+_MAPPED = ("return_level", "direction_mode", "distance_to_station", "extrapolation")
+# More than a screen has, so that a figure fills its column.
+_PIXELS_PER_INCH = 130
 _LOOK = {
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 10.5,
     "axes.unicode_minus": False,
+    "hatch.linewidth": 0.5,
     # Text is left to the browser, which has fonts for every script. The salt makes a report repeatable.
     "svg.fonttype": "none",
     "svg.hashsalt": "xextang",
@@ -65,13 +69,14 @@ def drawing() -> Iterator[None]:
 def _picture(figure: Any, subject: str, caption: str, trim: bool = False) -> Picture:
     box = figure.bbox_inches
     if trim:
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")
+        # A map is slow to lay out, so that is done once, and not again when it is saved.
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)
         box = figure.get_tightbbox().padded(0.05)
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=170, bbox_inches=box if trim else None, metadata={"Date": None})
     uri = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return Picture(uri, *(round(_PIXELS_PER_INCH * side * 1.25) for side in box.size), subject, caption)
+    return Picture(uri, *(round(_PIXELS_PER_INCH * side) for side in box.size), subject, caption)
 
 
 class SitePictures:
@@ -102,7 +107,7 @@ class SitePictures:
     ) -> Picture:
         request = self.results.request
         observed = Ranked.of(request.fitted, station, self.draws.predictor.draws)
-        ax = style.lighten(style.new_figure(4.4, 3.0, "none").add_axes((0.135, 0.155, 0.835, 0.825)))
+        ax = style.lighten(style.new_figure(4.4, 2.85, "none").add_axes((0.135, 0.165, 0.835, 0.815)))
         longest, units = max(200, *request.periods), request.fitted.observations.units
         parameters = self.parameters.at([index])
         draw_return_levels(
@@ -118,7 +123,7 @@ class SitePictures:
         request = self.results.request
         assert self.draws.angle is not None
         petals = Sectors.observed(request.fitted.observations, station, 12)
-        ax = style.new_figure(4.4, 3.0, "none").add_axes((0.07, 0.1, 0.55, 0.8), projection="polar")
+        ax = style.new_figure(4.4, 2.85, "none").add_axes((0.07, 0.1, 0.55, 0.8), projection="polar")
         draw_direction(ax, self.draws.angle, index, petals, request.interval, label)
         ax.set_xlabel("")
         ax.tick_params(axis="x", pad=0, labelsize="small")
@@ -132,33 +137,41 @@ class SitePictures:
         """Return the levels by sector."""
         results, row = self.results, self.rows[index]
         assert results.sectors is not None
-        ax = style.new_figure(3.5, 3.9, "none").add_axes((0.11, 0.22, 0.78, 0.7), projection="polar")
+        ax = style.new_figure(3.7, 3.3, "none").add_axes((0.15, 0.22, 0.7, 0.71), projection="polar")
         overall = results.levels["return_level"].sel(return_period=results.request.headline)
         draw_sector_levels(ax, results.sectors.isel(site=row), overall.isel(site=row, quantile=1).item())
         ax.set_xlabel("")
         ax.tick_params(axis="x", pad=0, labelsize="small")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, columnspacing=1, **style.LEGEND)
-        subject = f"{years(results.request.headline)}-year level{self.terms.in_units}"
-        return _picture(ax.figure, subject, "")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=2, columnspacing=1, **style.LEGEND)
+        period = years(results.request.headline)
+        caption = (
+            f"The levels of equal risk are predictive. The chance that any of them is {self.terms.passed} "
+            f"in a year is 1 in {period}."
+        )
+        return _picture(ax.figure, f"The {period}-year level{self.terms.in_units}", caption)
 
 
 def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> list[Picture]:
-    """Return maps of the headline level and of its uncertainty: on `grid`, or where the data lies."""
+    """Return maps of the headline level and its uncertainty, on a `thinned` grid or where the data lies."""
     request = results.request
     observations = request.fitted.observations
     options: dict[str, Any] = {"outline": outline}
-    caption = f"At each {terms.station}."
+    hatching: dict[str, Any] = {}
+    caption, doubt = f"At each {terms.station}.", f"The width of that level's {terms.interval} interval."
     if grid is not None:
         draws = min(request.sampling["draws"], _MAP_DRAWS)
-        maps = results.predict(_thinned(grid), return_periods=request.headline, draws=draws)
-        maps = maps[
-            [name for name in ("return_level", "direction_mode", "distance_to_station") if name in maps]
-        ]
-        maps, far = maps.compute(), far_distance(observations)
-        options["hatch_beyond"] = float(f"{far:.2g}") if (maps["distance_to_station"] > far).any() else None
+        maps = results.predict(grid, return_periods=request.headline, draws=draws)
+        maps, far = maps[[name for name in _MAPPED if name in maps]].compute(), far_distance(observations)
+        if (maps["distance_to_station"] > far).any():
+            options["hatch_beyond"] = float(f"{far:.2g}")
         few = observations.maxima.shape[1] <= _MOST_STATION_DOTS and not is_grid(observations.dataset)
         options["stations"] = observations.dataset if few else None
         caption = "A cell stands for its centre, and can differ from a site within it."
+        if outside := int((maps["extrapolation"] > SERIOUS_EXTRAPOLATION).sum()):
+            hatching["hatch_extrapolation"] = SERIOUS_EXTRAPOLATION
+            share = outside / int(maps["extrapolation"].count())
+            caption += f" In {100 * share:.2g}% of the cells it is extrapolated, as the next map shows."
+            doubt += " Where it is hatched, a covariate lies far outside the stations' range."
     elif np.ptp(observations.coordinates, axis=0).any():
         maps = results.everywhere
     else:
@@ -172,28 +185,24 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
         width=(upper - lower).assign_attrs(level.attrs, long_name=f"width of the {terms.interval} interval"),
     )
     first = map_variable(layers, "median", **options)
-    second = map_variable(layers, "width", arrows=False, cmap="Oranges", **options)
+    second = map_variable(layers, "width", arrows=False, cmap="Oranges", **options, **hatching)
     for ax in (first, second):
         ax.set_title("")
-    doubt = f"The width of that level's {terms.interval} interval."
     return [
         _picture(first.figure, f"The {name}{terms.scenario}", f"Posterior median. {caption}", trim=True),
         _picture(second.figure, "Its uncertainty", doubt, trim=True),
     ]
 
 
-def _thinned(grid: Any) -> Any:
+def thinned(grid: Any) -> Any:
+    """Return as much of a raster as a map on a page can show, in memory."""
     raster = open_raster(grid)
     step = math.ceil(math.sqrt(math.prod(raster.shape) / _MOST_CELLS))
-    if step == 1:
-        return grid
     source = grid if isinstance(grid, xr.DataArray) else raster.dataset
-    return source.isel(
-        {
-            dim: slice(step // 2 % size, None, step)
-            for dim, size in zip(raster.dims, raster.shape, strict=True)
-        }
-    )
+    kept = {
+        dim: slice(step // 2 % size, None, step) for dim, size in zip(raster.dims, raster.shape, strict=True)
+    }
+    return source.isel(kept).compute()
 
 
 def _numbered(results: Results) -> xr.Dataset | None:

@@ -21,6 +21,7 @@ class Group:
 
     severity: str
     problem: str
+    variable: str
     count: int
     places: str
     advice: Message
@@ -69,7 +70,17 @@ class Findings:
             places = [_place(row) for row in rows.head(_MOST_PLACES).to_dict("records")]
             places += [f"and {len(rows) - _MOST_PLACES:,} more"] * (len(rows) > _MOST_PLACES)
             message, of_network = Message(*self.parts[advice]), bool(rows["station"].isna().all())
-            groups.append(Group(severity, problem, len(rows), "; ".join(places), message, of_network))
+            groups.append(
+                Group(
+                    severity,
+                    problem,
+                    rows["variable"].iloc[0],
+                    len(rows),
+                    "; ".join(places),
+                    message,
+                    of_network,
+                )
+            )
         return groups
 
 

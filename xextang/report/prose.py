@@ -102,28 +102,24 @@ def model(fitted: Fitted, terms: Terms) -> Iterator[str]:
         "each borrows strength from its neighbours, and a site with no record gets values from those "
         "around it."
     )
-    yield " ".join(_field(fitted, terms, name) for name in _MEANINGS)
+    yield from (_field(fitted, terms, name) for name in _MEANINGS)
     if fitted.model.angle:
         what = "direction" if fitted.observations.angle_kind == "direction" else "date"
         drivers = _drivers(fitted, fitted.designs["east"], fitted.designs["north"])
-        parts = [f"depends on {drivers}"] * bool(drivers)
-        parts += ["has a lasting part that is particular to each place"] * bool(
-            fitted.model.angle.site_effect
-        )
         yield (
             f"The {what} of the {terms.extreme} follows a projected normal distribution, which can have one "
-            f"peak or two. It {joined(parts) or 'is the same everywhere'}."
+            "peak or two."
+            + f" It depends on {drivers}." * bool(drivers)
+            + " Each place also has a lasting tendency of its own." * bool(fitted.model.angle.site_effect)
         )
     if has_sectors(fitted):
         yield (
             f"Levels by sector or month rest on the yearly {terms.extremes} within each of them, pooled over "
             f"neighbouring sectors and {terms.station}s."
         )
-    storms = f", and for the fact that one event reaches many {terms.station}s" * fitted.model.shared_storms
-    yield (
-        f"The fit is Bayesian. An interval allows for the shortness of the records, for the distance to the "
-        f"{terms.station}s{storms}."
-    ).replace("records, for", "records, for" if storms else "records and for")
+    doubts = ["the shortness of the records", f"a site's distance from the {terms.station}s"]
+    doubts += [f"the fact that one event reaches many {terms.station}s"] * fitted.model.shared_storms
+    yield f"The fit is Bayesian. Its intervals allow for {joined(doubts)}."
 
 
 def _field(fitted: Fitted, terms: Terms, name: str) -> str:
@@ -131,10 +127,14 @@ def _field(fitted: Fitted, terms: Terms, name: str) -> str:
     if not isinstance(field, Field):
         return f"{subject} is fixed at {field:g}{', which makes the distribution a Gumbel' * (field == 0)}."
     drivers = _drivers(fitted, fitted.designs[name])
-    parts = [f"depends on {drivers}"] * bool(drivers)
-    parts += [f"{'otherwise ' * bool(drivers)}varies smoothly in space"] * (field.sill != 0)
-    parts += [f"has a trend in {field.varying} that differs from place to place"] * bool(field.varying)
-    return f"{subject} {joined(parts) or 'is the same everywhere'}."
+    if not drivers:
+        text = f"{subject} {'is the same everywhere' if field.sill == 0 else 'varies smoothly in space'}."
+    else:
+        text = (
+            f"{subject} depends on "
+            f"{drivers}.{' What that leaves varies smoothly in space.' * (field.sill != 0)}"
+        )
+    return text + f" Its trend in {field.varying} differs from place to place." * bool(field.varying)
 
 
 def _drivers(fitted: Fitted, *designs: Design) -> str:
@@ -161,10 +161,7 @@ def checks(fitted: Fitted) -> str:
             f"R-hat of at most {MAX_RHAT} and an effective sample size (ESS) of at least {MIN_ESS}."
         )
     else:
-        rule = (
-            "The posterior was approximated, as large networks and grids need, and the method checks its "
-            "own result."
-        )
+        rule = "The posterior was approximated, and the method checks whether that can be trusted."
     return (
         f"{convergence(fitted)} {rule} Convergence shows that the calculation is sound, and not that the "
         "model is right."
