@@ -364,7 +364,9 @@ def _field(value: Any, name: str) -> Field | float:
         return value
     if name == "xi" and is_number(value):
         if value not in _SHAPE:
-            raise InputError(f"xi={value} is outside {_SHAPE}. Give a value within it, or a formula.")
+            raise InputError(
+                Argument("xi", value), f" is outside {_SHAPE}. Give a value within it, or a formula."
+            )
         return float(value)
     raise InputError(
         f'{name} is a formula such as "1" or "lat + alt", or a Field, not {value!r}. '

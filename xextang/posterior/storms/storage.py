@@ -35,7 +35,7 @@ def read_patterns(fit: xr.Dataset, designs: Designs) -> dict[str, np.ndarray]:
     for stored, dims in pattern_dims(designs).items():
         if stored not in fit or set(fit[stored].dims) != set(dims) or not np.isfinite(fit[stored]).all():
             raise InputError(
-                f"This fit lacks {stored!r} along {dims}, which shared_storms=True needs. "
+                f"This fit lacks {stored!r} along {dims}, which its correction for shared storms needs. "
                 "Use the fit as it was returned, or fit the data again."
             )
         patterns[stored.removesuffix("_storms")] = fit[stored].transpose(*dims).values

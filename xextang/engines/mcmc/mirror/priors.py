@@ -1,7 +1,7 @@
 """The priors of the fields and of the angle's latent mean, with their plain coefficients integrated out."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -19,7 +19,7 @@ class Hyper(NamedTuple):
     """A sampled hyperparameter, with a map between its support and the real line."""
 
     name: str
-    prior: Prior
+    prior: Any  # frozen, from scipy.stats
     low: float
     high: float
 
@@ -33,7 +33,7 @@ class Hyper(NamedTuple):
         else:
             value = self.low + (self.high - self.low) * special.expit(point)
             jacobian = special.log_expit(point) + special.log_expit(-point)
-        return value, self.prior.frozen().logpdf(value) + jacobian
+        return value, self.prior.logpdf(value) + jacobian
 
 
 class Conditional:
@@ -94,7 +94,7 @@ class FieldPrior:
         self.hypers = [
             Hyper(
                 f"{name}_{key}",
-                prior,
+                prior.frozen(),
                 max(prior.support()[0], 0),
                 min(prior.support()[1], highest.get(key, np.inf)),
             )
