@@ -1,11 +1,19 @@
-"""Maps to GeoTIFF, against plain per-draw NumPy kriging of the three GEV fields in the same run.
+"""Maps of France against commit 8c0014a in the same run, the errors of the shortcuts, and large networks.
 
-    python -m tests.benchmarks.bench_maps [--data FOLDER] [--resolution 1000] [--draws 1000] [--fit fit.nc]
+    python -m tests.benchmarks.bench_maps [PART ...] [--data FOLDER] [--fit fit.nc] [--peer FOLDER] [--window]
 
-FOLDER holds france_wind.csv, france_outline.geojson and france_relief.tif. Times are CPU seconds.
+The parts are headline, every, errors and networks; the default is all. The data is france_wind.csv,
+france_outline.geojson and france_relief.tif. A saved fit must be one that the peer can open.
+Times are CPU seconds.
 """
 
 import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -15,77 +23,135 @@ import xarray as xr
 
 import xextang
 from tests.benchmarks.common import DATA, MODEL, peak_gigabytes
-from tests.prediction.plain import plain_kriging
+from tests.prediction.invented import invented_fit
+from tests.prediction.plain import kriging_errors, plain_kriging, rms
+from tests.simulated import simulated_stations
 from xextang.core.blas import one_blas_thread
 from xextang.posterior.result import open_fit
+from xextang.prediction import merging
 from xextang.prediction.predictor import Predictor
-from xextang.processes.kriging import ProcessDraws
 
-HEADLINE = ["return_level", "predictive_return_level", "direction_mode", "direction_std"]
-
-
-def cpu_seconds(function, *arguments):
-    start = time.process_time()
-    function(*arguments)
-    return time.process_time() - start
+ROOT, PEER = Path(__file__).parents[2], "8c0014a"
+MAKE_FIT = """
+import sys, xextang
+from tests.benchmarks.common import MODEL
+xextang.read_table(sys.argv[1]).extang.fit(MODEL, seed=1).to_netcdf(sys.argv[2])
+"""
 
 
-def against_plain_kriging(predictor, sites):
-    """Return plain kriging's seconds per site and draw, and print how far the tables are from it."""
-    seconds, count = 0.0, 100
-    for name in ("mu", "sigma", "xi"):
-        parts = (
-            predictor.draws[f"{name}_{part}"][:count] for part in ("sill", "range", "nugget", "smoothness")
+def run_in(checkout, *arguments):
+    paths = os.pathsep.join([str(checkout), *filter(None, [os.environ.get("PYTHONPATH")])])
+    command, environment = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": paths}
+    return subprocess.run(command, cwd=checkout, env=environment, check=True, stdout=subprocess.PIPE).stdout
+
+
+def against_peer(options, variables, extent):
+    """Print the cost of our map and of the peer's, of the "whole" of France or of a "window"."""
+    script, costs = Path(__file__).with_name("timed_map.py"), []
+    for name, checkout in ("ours", ROOT), (PEER, options.peer):
+        arguments = options.data, options.fit, options.resolution, options.draws, variables, extent
+        cost = json.loads(run_in(checkout, script, *arguments))
+        costs.append(1e6 * cost["cpu"] / cost["cells"])
+        print(
+            f"{variables}, {name}: {cost['cells']:,} cells, {cost['cpu']:.0f} s, "
+            f"{cost['elapsed']:.0f} s elapsed, {costs[-1]:.0f} µs a cell, {cost['gigabytes']:.2f} GB"
         )
-        process = ProcessDraws(predictor._station_process(name)[None, :count], "exponential", *parts)
-        start = time.process_time()
-        plain_mean, plain_variance = plain_kriging(predictor.stations.coordinates, process, sites)
-        seconds += time.process_time() - start
-        mean, variance = (values[..., :count] for values in predictor.kriging[name].conditional(sites))
-        errors = (mean - plain_mean) / np.sqrt(plain_variance), np.sqrt(variance / plain_variance) - 1
-        of_mean, of_deviation = (np.sqrt(np.mean(error**2)) for error in errors)
-        print(f"{name}: rms error in standard deviations: mean {of_mean:.4f}, deviation {of_deviation:.4f}")
-    return seconds / (count * len(sites))
+    print(f"{variables}: {costs[1] / costs[0]:.1f} times as fast for each cell")
+
+
+def headline(options):
+    """Levels, main direction and spread, to GeoTIFF."""
+    against_peer(options, "headline", "window" if options.window else "whole")
+
+
+def every(options):
+    against_peer(options, "all", "window")
+
+
+def errors(options):
+    """The tables against plain kriging, and a map's other shortcuts against its Monte Carlo error."""
+    fit = xr.load_dataset(options.fit)
+    predictor, observations = Predictor(open_fit(fit), options.draws), open_fit(fit).observations
+    # The cells around the most central station, and that station's own position.
+    centre = np.linalg.norm(observations.coordinates - observations.coordinates.mean(axis=0), axis=1).argmin()
+    lon, lat, steps = fit["lon"].values[centre], fit["lat"].values[centre], np.arange(-24, 24)
+    cells = xr.Dataset({"alt": (("lat", "lon"), np.full((48, 48), 200.0))})
+    cells = cells.assign_coords(lat=lat + 0.009 * steps, lon=lon + 0.013 * steps)
+    points = cells.to_dataframe().reset_index()
+    sites = observations.geometry.coordinates(points[["lon", "lat"]][::49])
+    with one_blas_thread():
+        for name in ("mu", "sigma", "xi"):
+            process = predictor.process(name)
+            plain = plain_kriging(observations.coordinates, process, sites)
+            found = kriging_errors(predictor.kriging[name].conditional(sites), plain, process.nugget)
+            print(
+                f"tables, {name}: mean {rms(found[0]):.4f}, deviation {rms(found[1]):.4f} standard deviations"
+            )
+
+    quick = fit.extang.predict(cells, draws=options.draws).compute()
+    least, merging._LEAST_DRAWS = merging._LEAST_DRAWS, np.inf
+    full = fit.extang.predict(points, draws=options.draws)
+    merging._LEAST_DRAWS = least
+    seeds = xr.concat(
+        [fit.extang.predict(points[::49], draws=options.draws, seed=s) for s in range(6)], "seed"
+    )
+    for name in (
+        "return_level",
+        "predictive_return_level",
+        "direction_mode",
+        "direction_std",
+        "sector_probability",
+    ):
+        error, noise = (
+            quick[name].values.reshape(full[name].shape) - full[name],
+            rms(seeds[name].std("seed", ddof=1)),
+        )
+        worst = rms(error.values.reshape(-1, len(points)), axis=0).max()
+        print(f"{name}: error {rms(error.values):.2g}, worst cell {worst:.2g}; Monte Carlo error {noise:.2g}")
+
+
+def networks(options):
+    """The cost of a cell's levels as the network grows, with invented draws of simulated data."""
+    grids = [xextang.make_grid((-2, 44, 6, 44 + rows / 16), 1 / 16, alt=100) for rows in (16, 48)]
+    for stations, draws in (150, 1000), (700, 1000), (7000, 1000), (100_000, 200):
+        data = simulated_stations(stations, years=5)
+        fit, seconds = invented_fit(xextang.Model(mu=MODEL.mu, angle=False), data, draws), []
+        for grid in (grids[0][{"x": [0, 1]}], *grids):  # The first compiles.
+            start = time.process_time()
+            fit.extang.predict(grid)["return_level"].compute()
+            seconds.append(time.process_time() - start)
+        each = (seconds[2] - seconds[1]) / (grids[1]["alt"].size - grids[0]["alt"].size)
+        print(
+            f"{stations:,} stations, {draws} draws: {1e6 * each:.0f} µs a cell, after "
+            f"{seconds[1] - each * grids[0]['alt'].size:.1f} s; {peak_gigabytes():.1f} GB"
+        )
+
+
+PARTS = {part.__name__: part for part in (headline, every, errors, networks)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
     parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--resolution", type=float, default=1000, help="in metres")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--fit", type=Path, help="a saved fit, to skip the sampling")
-    parser.add_argument("--all", action="store_true", help="write every variable")
+    parser.add_argument("--peer", type=Path, help=f"a checkout of {PEER}; by default it is taken from git")
+    parser.add_argument("--window", action="store_true", help="time a part of France, not all of it")
     options = parser.parse_args()
-    if options.fit:
-        fit = xr.load_dataset(options.fit)
-    else:
-        fit = xextang.read_table(options.data / "france_wind.csv").extang.fit(MODEL, seed=1)
-
-    def grid(resolution):
-        relief = options.data / "france_relief.tif"
-        return xextang.make_grid(options.data / "france_outline.geojson", resolution, crs=2154, alt=relief)
-
-    def write(where):
-        maps = fit.extang.predict(where, draws=options.draws)
-        with tempfile.TemporaryDirectory() as folder:
-            (maps if options.all else maps[HEADLINE]).extang.to_geotiff(folder)
-
-    fitted, coarse = open_fit(fit), grid(16_000)
-    write(coarse)  # Compiles.
-    predictor, cells = Predictor(fitted, options.draws), int(grid(options.resolution)["alt"].count())
-    land = coarse["alt"].to_series().dropna().reset_index()
-    sites = fitted.observations.geometry.coordinates(land[["x", "y"]], 2154)
-    with one_blas_thread():
-        plain = against_plain_kriging(predictor, sites) * cells * predictor.count
-    start = time.perf_counter()
-    ours = cpu_seconds(write, grid(options.resolution))
-    elapsed = time.perf_counter() - start
-    peak = peak_gigabytes()
-    print(f"{cells:,} cells, {predictor.count} draws: {ours:.0f} s, {elapsed:.0f} s elapsed, {peak:.2f} GB")
-    print(
-        f"plain kriging, scaled from {len(sites):,} cells: {plain:.0f} s, or {plain / ours:.1f} times as long"
-    )
-    print(f"the graph of 50 million cells: {cpu_seconds(fit.extang.predict, grid(150)):.1f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        if options.peer is None:
+            archive = subprocess.run(["git", "archive", PEER], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+            options.peer = Path(folder, "peer")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(options.peer, filter="data")
+        options.data, made = options.data.resolve(), Path(folder, "fit.nc")
+        if options.fit is None and options.parts != ["networks"]:
+            run_in(options.peer, "-c", MAKE_FIT, options.data / "france_wind.csv", made)
+        options.fit = (options.fit or made).resolve()
+        for part in options.parts:
+            PARTS[part](options)
 
 
 if __name__ == "__main__":

@@ -6,13 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xextang.prediction.levels import (
-    GevDraws,
-    level_draws,
-    level_quantiles,
-    predictive_levels,
-    sample_quantiles,
-)
+from xextang.prediction.levels import GevDraws, level_draws, level_quantiles, predictive_levels
+from xextang.prediction.quantiles import sample_quantiles
 from xextang.prediction.single import exp32, log1p32
 
 PERIODS = np.array([1.01, 2, 50, 1e4])
@@ -59,3 +54,17 @@ def test_levels_keep_their_digits_in_any_units_and_order_of_periods(origin, unit
     np.testing.assert_allclose(
         medians, np.median(stats.genextreme.isf(1 / periods[:, None], -xi, mu, sigma), 1), 1e-6
     )
+
+
+@given(
+    st.sampled_from([1, 2, 7, 1000]),
+    st.floats(0, 30),
+    st.integers(0, 9),
+    st.lists(st.floats(0, 1), min_size=1, max_size=4),
+)
+def test_counted_quantiles_are_numpys_whatever_the_ties_and_tails(count, skew, digits, quantiles):
+    normal = np.random.default_rng(0).normal(size=(6, count))
+    values = np.round(normal * np.exp(skew * normal / 3), digits).astype(np.float32)
+    values[0] = 3
+    expected = np.quantile(values.astype(float), quantiles, axis=1)
+    np.testing.assert_allclose(sample_quantiles(values, np.array(quantiles)), expected, rtol=1e-9, atol=1e-12)

@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client
 
 from tests.prediction.invented import invented_fit
-from xextang import DataWarning, Model
+from xextang import DataWarning, Field, Model
 from xextang.prediction import predictor, tiles
 from xextang.processes.kriging_tables import TabledKriging
 
@@ -144,7 +144,15 @@ def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
         xr.testing.assert_allclose(maps.compute(), expected, rtol=1e-12)
 
 
-def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fit, monkeypatch):
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"mu": Field("alt", nugget=0)},
+        {"mu": Field("alt", nugget_by="alt"), "sigma": Field(link="identity"), "xi": 0.1},
+    ],
+)
+def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fields, monkeypatch):
+    fit = invented_fit(Model(**fields), draws=40)
     lon, lat = fit["lon"].values[0], fit["lat"].values[0]
     coords = {"lat": lat + 0.009 * np.arange(-20, 20), "lon": lon + 0.013 * np.arange(-20, 28)}
     fine = xr.Dataset({"alt": (("lat", "lon"), np.random.default_rng(0).uniform(0, 900, (40, 48)))}, coords)
@@ -157,6 +165,6 @@ def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fit, monkey
     assert max(counts) < fine["alt"].size / 5
     xr.testing.assert_identical(cells, fit.extang.predict_draws(fine.chunk(lat=17, lon=23)).compute())
     for name in ("mu", "sigma", "xi", "angle_east"):
-        error = (cells[name].values.reshape(40, -1) - points[name]) / points[name].std("sample")
+        error = (cells[name].values.reshape(40, -1) - points[name]) / (points[name].std("sample") + 1e-9)
         # A third of the Monte Carlo error of 1,000 draws, at the worst cell.
         assert np.sqrt((error**2).mean("sample")).max() < 0.01

@@ -42,6 +42,11 @@ def draw_process(stations, family, smoothness, nugget, range_, *, spread=0.0, co
     )
 
 
+def through(stencils, stations, process):
+    (mean,), variance = TabledKriging(stations, process).conditional(stencils.points)
+    return [stencils.blend(mean)], stencils.blend(variance)
+
+
 def errors(method, stations, process, sites):
     moments = method(stations, process).conditional(sites)
     return kriging_errors(moments, plain_kriging(stations, process, sites), process.nugget)
@@ -143,7 +148,7 @@ def test_a_lattice_is_right_at_every_cell_around_a_station(family, smoothness, n
     sites[:, 2] = 0
     stencils = Lattice(stations, range_, None).stencils(sites, cell)
     assert len(stencils.points) < len(sites) * (0.2 if cell == 1 else 0.6)
-    moments = stencils.conditional(TabledKriging(stations, process))
+    moments = through(stencils, stations, process)
     for error in kriging_errors(moments, plain_kriging(stations, process, sites), nugget):
         assert rms(error) < MONTE_CARLO / 10
         assert rms(error, axis=1).max() < MONTE_CARLO / 2
@@ -159,6 +164,6 @@ def test_lattices_cover_the_whole_sphere(centre):
     sites *= EARTH_RADIUS / np.linalg.norm(sites, axis=1, keepdims=True)
     process = draw_process(stations, "exponential", 1.0, 0.1, 5000)
     stencils = Lattice(stations, 5000, EARTH_RADIUS).stencils(sites, 5.0)
-    moments = stencils.conditional(TabledKriging(stations, process))
+    moments = through(stencils, stations, process)
     for error in kriging_errors(moments, plain_kriging(stations, process, sites), 0.1):
         assert abs(error).max() < MONTE_CARLO / 20

@@ -11,9 +11,10 @@ from xextang.core.fastmath import fast_exp
 from xextang.core.jit import vector_kernel
 from xextang.likelihoods import gev
 from xextang.prediction.predictive import LEAST_XI, mixture_levels
+from xextang.prediction.quantiles import sample_quantiles
 
 # The sites whose draws stay in the processor's cache.
-_CACHED_SITES = 32
+_CACHED_SITES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,6 @@ class GevDraws:
         return levels if self.floor is None else np.maximum(levels, self.floor)
 
 
-def sample_quantiles(values: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
-    """Return `numpy.quantile` along the samples, as (quantile, site). A sort is several times faster."""
-    result = np.empty((len(quantiles), len(values)))
-    position = quantiles * (values.shape[1] - 1)
-    for sites in _batches(len(values)):
-        ordered = np.sort(values[sites], axis=1).T
-        below, above = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
-        result[:, sites] = below + (above - below) * (position % 1)[:, None]
-    return result
-
-
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:
     """Return each draw's return level, as (site, sample)."""
     levels = np.empty(draws.mu.shape)
@@ -71,7 +61,7 @@ def level_quantiles(draws: GevDraws, periods: np.ndarray, quantiles: np.ndarray)
     )
     centres = [gev.from_gumbel(gumbel, *(values[:, 0] for values in upper)) for gumbel in gumbels]
     for sites in _batches(len(draws.mu)):
-        # Single precision sorts twice as fast, and holds a level's distance from the first draw's well.
+        # Single precision is far quicker to order, and holds a level's distance from the first draw's well.
         some = [values[sites] for values in upper]
         offsets = np.empty(some[0].shape, np.float32)
         for index, (gumbel, centre) in enumerate(zip(gumbels, centres, strict=True)):

@@ -18,7 +18,7 @@ Parameters = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 _COMPONENTS, _LEAST_DRAWS = 64, 256
 # Bins are cubes in the whitened mean, τ's share of its mean over 0.5, and Fisher's ρ over 0.3. They are as
 # fine as leaves about this many in the box of 5.5 standard deviations, and at most 1 wide.
-_VARIANCE_UNIT, _CORRELATION_UNIT, _BINS_IN_BOX = 0.5, 0.3, 130
+_VARIANCE_UNIT, _CORRELATION_UNIT, _BINS_IN_BOX = 0.5, 0.3, 100
 # The bins to each side of the middle one.
 _REACH = 7
 _SIDE = 2 * _REACH + 1
@@ -121,7 +121,7 @@ def _fitting_width(offsets: np.ndarray) -> float:
     while width > max(spreads.max(), 0.01):
         bins = 1.0
         for spread in spreads:
-            bins *= 1 + 5.5 * spread * _WIDEN / width
+            bins *= math.sqrt(1 + (5.5 * spread * _WIDEN / width) ** 2)
         if bins > _BINS_IN_BOX:
             break
         width /= _WIDEN

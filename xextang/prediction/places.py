@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from xextang.prediction.levels import GevDraws
-from xextang.processes.kriging import Kriging
 from xextang.processes.kriging_lattice import Stencils
 
 
@@ -23,8 +22,8 @@ class Places(NamedTuple):
 class Process(NamedTuple):
     """A field less its regression, on its link's scale. Each part is (site, sample)."""
 
-    mean: np.ndarray
-    deviation: np.ndarray
+    drawn: np.ndarray
+    deviation: np.ndarray | None = None  # kept where a draw may need truncating
     slope: np.ndarray | None = None  # of a trend that varies in space, already drawn
 
 
@@ -39,10 +38,3 @@ class Margins:
     def __sizeof__(self) -> int:
         """Tell dask that these are better used where they are than sent to another worker."""
         return self.last_year.mu.nbytes * (3 + 2 * len(self.processes))
-
-
-def conditional_at(kriging: Kriging, places: Places) -> tuple[np.ndarray, np.ndarray]:
-    """Return `Kriging.conditional` at the places, through the lattice if they are cells of a fine raster."""
-    if places.stencils is None:
-        return kriging.conditional(places.coordinates)
-    return places.stencils.conditional(kriging)

@@ -1,5 +1,6 @@
 """The paper's Algorithm 1: the GEV parameters and the angle's mean at any sites, once for each draw."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,12 +22,10 @@ from xextang.posterior.result import Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws
-from xextang.prediction.places import Margins, Places, Process, conditional_at
+from xextang.prediction.places import Margins, Places, Process
 from xextang.processes.kriging import Kriging, kriging
 from xextang.processes.kriging_draws import ProcessDraws
 from xextang.processes.kriging_lattice import Lattice
-
-__all__ = ["Margins", "Places", "Predictor", "conditional_at"]
 
 # The share of draws in which sigma's mean may be negative without a warning.
 _MOST_BELOW_ZERO = 0.05
@@ -123,27 +122,25 @@ class Predictor:
         """Draw the GEV parameters at the places."""
         values, processes = {}, {}
         for name in FIELDS:
-            changes, varies = self.designs[name].changes, name in self.designs.varying
+            changes = self.designs[name].changes
+            slope = self._slope(name, places) if name in self.designs.varying else None
             if places.stations is None:
-                (mean,), deviation = self._krige(name, places)
-                process = Process(mean, deviation, self._slope(name, places) if varies else None)
-                values[name] = self._draw_field(name, places, None, process)
+                truncated = name == "sigma" and not log_link(self.model, name)
+                (drawn,), deviation = self._krige(name, places, [self.deviates[name]], truncated)
+                process = Process(drawn, deviation, slope)
+                values[name] = self._field(name, places, None, process)
             else:
                 values[name] = self._own(name, places)
-                if changes:
-                    mean = self._own_process(name, places)
-                    process = Process(
-                        mean, np.zeros_like(mean), self._slope(name, places) if varies else None
-                    )
             if changes:
-                processes[name] = process
+                new = places.stations is None
+                processes[name] = process if new else Process(self._own_process(name, places), slope=slope)
         mu, sigma, xi = values.values()
         return Margins(places, GevDraws(mu, sigma, xi, self.sign, self.floor), processes)
 
     def gev(self, margins: Margins, time: Time | None = None) -> GevDraws:
         """Return the GEV parameters in one year, from `Designs.time`. None is the data's last year."""
         changed: dict[str, Any] = {
-            name: self._draw_field(name, margins.places, time, process)
+            name: self._field(name, margins.places, time, process)
             for name, process in margins.processes.items()
             if time is not None
         }
@@ -164,13 +161,12 @@ class Predictor:
         places = at.places if isinstance(at, Margins) else at
         variance, correlation = self.draws["angle_variance"], self.draws["angle_correlation"]
         if places.stations is None:
-            effects, deviation = self._krige("site", places)
             noises = projected_normal.colour(
                 self.deviates["east"], self.deviates["north"], variance, correlation
             )
+            effects = self._krige("site", places, noises)[0]
             east, north = (
-                self._regress(name, at, effect, deviation, noise)
-                for name, effect, noise in zip(COMPONENTS, effects, noises, strict=True)
+                self._regress(name, at, own) for name, own in zip(COMPONENTS, effects, strict=True)
             )
         else:
             east, north = (self._own(f"angle_{name}", places) for name in COMPONENTS)
@@ -188,23 +184,33 @@ class Predictor:
             process -= self.designs.centred_time(name) * self._slope(name, stations)
         return process
 
-    def _krige(self, name: str, places: Places) -> tuple[np.ndarray, np.ndarray]:
-        """Return a process's mean and standard deviation, with each site's own nugget."""
+    def _krige(
+        self, name: str, places: Places, deviates: Sequence[np.ndarray], keep_deviation: bool = False
+    ) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """Draw each component of a process with each site's own nugget, and give its deviation if asked."""
+        stencils, design = places.stencils, self.designs.get(f"{name}_nugget")
         with one_blas_thread():
-            mean, spread = conditional_at(self.kriging[name], places)
+            mean, spread = self.kriging[name].conditional(stencils.points if stencils else places.coordinates)
+        drawn = list(mean)
+        # A draw is as smooth as its mean and variance, so it alone is interpolated unless nuggets differ.
+        if stencils and (design or keep_deviation):
+            drawn, spread, stencils = [stencils.blend(part) for part in mean], stencils.blend(spread), None
         matrix, beta = np.empty((len(spread), 0)), np.empty((self.count, 0))
-        if design := self.designs.get(f"{name}_nugget"):
+        if design:
             # An exponential of a regression would soon run wild, so each term stops where the stations do.
             known, beta = design.at_stations, self.draws[f"{name}_nugget_beta"]
             matrix = design.matrix(places.covariates).clip(known.min(axis=0), known.max(axis=0))
         sums.into_deviation(spread, self.draws[f"{name}_nugget"], matrix, beta)
-        return mean, spread
+        for part, noise in zip(drawn, deviates, strict=True):
+            sums.into_normal(part, spread, noise)
+        return [
+            stencils.blend(part) for part in drawn
+        ] if stencils else drawn, spread if keep_deviation else None
 
     def _slope(self, name: str, places: Places) -> np.ndarray:
         if places.stations is not None:
             return self._own(f"{name}_slope", places)
-        (mean,), deviation = self._krige(f"{name}_slope", places)
-        return mean + deviation * self.deviates[f"{name}_slope"]
+        return self._krige(f"{name}_slope", places, [self.deviates[f"{name}_slope"]])[0][0]
 
     def _trend(self, name: str, places: Places, time: Time | None) -> tuple[np.ndarray, np.ndarray]:
         """Return a field's columns and coefficients. A fixed field is an intercept."""
@@ -212,17 +218,15 @@ class Predictor:
             return np.ones((len(places.coordinates), 1)), np.full((self.count, 1), fixed)
         return self.designs[name].matrix(places.covariates, time), self.draws[f"{name}_beta"]
 
-    def _draw_field(self, name: str, places: Places, time: Time | None, process: Process) -> np.ndarray:
-        deviation, deviates = process.deviation, self.deviates[name]
-        values = sums.regression_plus_normal(
-            *self._trend(name, places, time), process.mean, deviation, deviates
-        )
+    def _field(self, name: str, places: Places, time: Time | None, process: Process) -> np.ndarray:
+        values = sums.regression(*self._trend(name, places, time), process.drawn)
         if process.slope is not None:
             values += self.designs.centred_time(name, time) * process.slope
         if log_link(self.model, name):
             sums.exponentiate(values)
         elif name == "sigma":
-            _truncate_at_zero(values, deviation, np.broadcast_to(deviates, values.shape))
+            deviation = np.zeros_like(values) if process.deviation is None else process.deviation
+            _truncate_at_zero(values, deviation, np.broadcast_to(self.deviates[name], values.shape))
             # A plain regression that crosses 0 has no spread to truncate.
             np.maximum(values, self._least_sigma, out=values)
         return values
@@ -236,11 +240,10 @@ class Predictor:
         chosen = np.array([column.feature == feature for column in self.designs[name].columns], bool)
         return self.designs[name].matrix(places.covariates)[:, chosen], self.draws[f"{name}_beta"][:, chosen]
 
-    def _regress(self, name: str, at: Places | Margins, *normal: np.ndarray) -> np.ndarray:
-        """Return one component's regression at event = 0, plus the site effect if its `normal` is given."""
+    def _regress(self, name: str, at: Places | Margins, effect: np.ndarray | None = None) -> np.ndarray:
+        """Return one component's regression at event = 0, plus the site effect if it is given."""
         places, design = at.places if isinstance(at, Margins) else at, self.designs[name]
-        plain = self._columns(name, places, "one")
-        mean = sums.regression_plus_normal(*plain, *normal) if normal else sums.regression(*plain)
+        mean = sums.regression(*self._columns(name, places, "one"), effect)
         for index, column in enumerate(design.columns):
             if column.feature not in ("one", "event"):
                 assert isinstance(at, Margins)

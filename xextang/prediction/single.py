@@ -1,4 +1,4 @@
-"""`exp` and `log` in single precision, as plain arithmetic: compiled loops over them take 8 values at a time.
+"""`exp` and `log1p` in single precision, as plain arithmetic, so that compiled loops take 8 values at once.
 
 They are for compiled code, and are accurate to about 2e-7. Their constants are all `float32`, since one plain
 number would turn a loop to double precision.
@@ -32,26 +32,13 @@ def exp32(x: np.float32) -> np.float32:
 @kernel
 def log1p32(x: np.float32) -> np.float32:
     """Return log(1 + x), for a finite x above −1."""
-    power, mantissa = _split(ONE + x)
-    return _log(power, x if power == ZERO else mantissa - ONE)
-
-
-@kernel
-def log32(x: np.float32) -> np.float32:
-    """Return the logarithm of a finite x above 1e-37."""
-    power, mantissa = _split(x)
-    return _log(power, mantissa - ONE)
-
-
-@kernel
-def _split(x: np.float32) -> tuple[np.float32, np.float32]:
-    """Return the power of 2 and the factor, from √½ to √2, whose product is x."""
-    bits = np.int32(np.float32(x).view(np.int32) - _ROOT_HALF_BITS)
-    return np.float32(np.int32(bits >> 23)), np.int32((bits & 0x7FFFFF) + _ROOT_HALF_BITS).view(np.float32)
-
-
-@kernel
-def _log(power: np.float32, excess: np.float32) -> np.float32:
+    # 1 + x is a power of 2 times a factor from √½ to √2.
+    bits = np.int32(np.float32(ONE + x).view(np.int32) - _ROOT_HALF_BITS)
+    power, factor = (
+        np.float32(np.int32(bits >> 23)),
+        np.int32((bits & 0x7FFFFF) + _ROOT_HALF_BITS).view(np.float32),
+    )
+    excess = x if power == ZERO else factor - ONE
     ratio = excess / (excess + TWO)
     square = ratio * ratio
     return power * _LOG_2 + ratio * (TWO + square * (_L3 + square * (_L5 + square * _L7)))

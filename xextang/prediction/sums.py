@@ -11,20 +11,16 @@ from xextang.core.fastmath import fast_exp
 from xextang.core.jit import kernel
 
 
-def regression(matrix: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    """Return columns (site, term) times coefficients (sample, term)."""
+def regression(matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
+    """Return columns (site, term) times coefficients (sample, term), plus a process if one is given."""
     total = np.empty((len(matrix), len(beta)))
-    _regress(*_rows(matrix, beta.T), total)
+    _regress(*_rows(matrix, beta.T), np.zeros((1, len(beta))) if plus is None else plus, total)
     return total
 
 
-def regression_plus_normal(
-    matrix: np.ndarray, beta: np.ndarray, mean: np.ndarray, deviation: np.ndarray, deviates: np.ndarray
-) -> np.ndarray:
-    """Return the regression + mean + deviation * deviates. The deviates may be one row for all sites."""
-    total = np.empty(mean.shape)
-    _regress_and_draw(*_rows(matrix, beta.T, deviates), mean, deviation, total)
-    return total
+def into_normal(mean: np.ndarray, deviation: np.ndarray, deviates: np.ndarray) -> None:
+    """Add deviation * deviates to the mean. The deviates may be one row for all sites."""
+    _add_noise(mean, deviation, np.array(deviates, mean.dtype, order="C", ndmin=2))
 
 
 def into_deviation(variance: np.ndarray, nugget: np.ndarray, matrix: np.ndarray, beta: np.ndarray) -> None:
@@ -55,26 +51,21 @@ def _regress_site(columns: np.ndarray, beta: np.ndarray, row: np.ndarray) -> Non
 
 
 @kernel
-def _regress(matrix: np.ndarray, beta: np.ndarray, total: np.ndarray) -> None:
-    for site in range(len(total)):
-        _regress_site(matrix[site], beta, total[site])
-
-
-@kernel
-def _regress_and_draw(
-    matrix: np.ndarray,
-    beta: np.ndarray,
-    deviates: np.ndarray,
-    mean: np.ndarray,
-    deviation: np.ndarray,
-    total: np.ndarray,
-) -> None:
+def _regress(matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray, total: np.ndarray) -> None:
     trend = np.empty(total.shape[1])
     for site in range(len(total)):
         _regress_site(matrix[site], beta, trend)
-        row, centre, spread, noise = total[site], mean[site], deviation[site], deviates[site % len(deviates)]
+        row, process = total[site], plus[site % len(plus)]
         for sample in range(len(row)):
-            row[sample] = trend[sample] + centre[sample] + spread[sample] * noise[sample]
+            row[sample] = trend[sample] + process[sample]
+
+
+@kernel
+def _add_noise(mean: np.ndarray, deviation: np.ndarray, deviates: np.ndarray) -> None:
+    for site in range(len(mean)):
+        row, spread, noise = mean[site], deviation[site], deviates[site % len(deviates)]
+        for sample in range(len(row)):
+            row[sample] += spread[sample] * noise[sample]
 
 
 @kernel

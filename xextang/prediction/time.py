@@ -27,6 +27,7 @@ from xextang.prediction.maps import parameter_attrs, reach_summaries
 from xextang.prediction.output import ADD_A_TREND, in_words, level_name, passing
 from xextang.prediction.places import Margins
 from xextang.prediction.predictor import Predictor
+from xextang.prediction.quantiles import sample_quantiles
 from xextang.prediction.tiles import GEV, Summary, evaluate
 
 
@@ -207,7 +208,7 @@ def _level_change(
     times: list[Time], periods: np.ndarray, quantiles: np.ndarray, predictor: Predictor, margins: Margins
 ) -> np.ndarray:
     differences = _differences(times, periods, predictor, margins)
-    return np.array([levels.sample_quantiles(difference, quantiles) for difference in differences])
+    return np.array([sample_quantiles(difference, quantiles) for difference in differences])
 
 
 def _increase(times: list[Time], periods: np.ndarray, predictor: Predictor, margins: Margins) -> np.ndarray:
@@ -225,7 +226,7 @@ def _field_change(
     times: list[Time], name: str, quantiles: np.ndarray, predictor: Predictor, margins: Margins
 ) -> np.ndarray:
     before, after = (getattr(predictor.gev(margins, time), name) for time in times)
-    return levels.sample_quantiles(after - before, quantiles)
+    return sample_quantiles(after - before, quantiles)
 
 
 def _risk(times: list[Time], thresholds: np.ndarray, predictor: Predictor, margins: Margins) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xextang.core.jit import kernel
-from xextang.processes.kriging import Kriging
 
 # A step is at most this share of the distance to the nearest station, and of the shortest range.
 _OF_DISTANCE, _OF_RANGE = 0.55, 0.4
@@ -27,13 +26,11 @@ class Stencils(NamedTuple):
     indices: np.ndarray  # (site, 16)
     weights: np.ndarray  # (site, 16)
 
-    def conditional(self, kriging: Kriging) -> tuple[np.ndarray, np.ndarray]:
-        """Return `Kriging.conditional` at the sites, in single precision. A variance may dip below 0."""
-        mean, variance = kriging.conditional(self.points)
-        moments = np.empty((len(mean) + 1, len(self.indices), variance.shape[1]), np.float32)
-        for values, out in zip((*mean, variance), moments, strict=True):
-            _blend(values.astype(np.float32), self.indices, self.weights, out)
-        return moments[:-1], moments[-1]
+    def blend(self, values: np.ndarray) -> np.ndarray:
+        """Return values at the points, (point, sample), interpolated to the sites in single precision."""
+        blended = np.empty((len(self.indices), values.shape[1]), np.float32)
+        _blend(values.astype(np.float32), self.indices, self.weights, blended)
+        return blended
 
 
 class Lattice:
