@@ -128,6 +128,13 @@ def test_rounding_and_zeros_are_notes():
     ]
 
 
+@pytest.mark.parametrize(("mu", "step"), [(0, 1), (4, 1), (12, 1), (15, 0.01), (60, 25)])
+def test_clean_data_near_zero_or_in_coarse_steps_raises_no_alarm(mu, step):
+    for seed in range(4):
+        values = np.maximum(rounded(np.random.default_rng(seed).gumbel(mu, 10, (30, 20)), step), 0)
+        assert alarms(network(values, units="cm")) == []
+
+
 def test_a_grid_is_not_judged_by_its_neighbours():
     values = gusts(size=100).reshape(30, 10, 10)
     values[:, 4, 4] *= 3.6

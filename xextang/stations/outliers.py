@@ -87,31 +87,33 @@ def grade_stations(
 ) -> tuple[np.ndarray, Floats]:
     """The same grades for each station's median, and the neighbours' median."""
     low, median, high = quantiles(maxima, 0.25, 0.5, 0.75)
-    usable = np.isfinite(maxima).sum(axis=0) >= 3
+    count = np.isfinite(maxima).sum(axis=0)
+    usable = count >= 3
     # A ratio means nothing on a scale whose zero lies among the values.
     has_ratios = not (low[usable] < 0).any()
-    usable &= (median > 0) | (not has_ratios)
+    usable &= (low > 0) | (not has_ratios)
     grades, around = np.zeros(median.size, int), np.full(median.size, np.nan)
     if usable.sum() < _FEWEST_STATIONS:
         return grades, around
     near = nearest_others(coordinates[usable])
-    around[usable] = np.median(median[usable][near], axis=1)
-    median, spread = median[usable], np.median((high - low)[usable])
+    median, spread = median[usable], (high - low)[usable]
+    around[usable] = np.median(median[near], axis=1)
     gaps = np.abs(np.log(median / around[usable]) if has_ratios else median - around[usable])
     deviation = np.quantile(gaps, 0.75, method="lower") / 1.15
     if not has_ratios:
-        grades[usable] = sum(gaps > 1.5 * times * max(deviation, spread / 3) for _, times in _LEVELS)
+        grades[usable] = sum(
+            gaps > 1.5 * times * max(deviation, np.median(spread) / 3) for _, times in _LEVELS
+        )
         return grades, around
+    # The medians of a few stations may agree by chance, but each still has an error of its own.
+    errors = spread / median / np.sqrt(count[usable])
+    deviation = max(deviation, np.median(errors))
     by_size = sum(gaps > max(np.log(ratio), times * deviation) for ratio, times in _LEVELS)
-    # The medians of a few stations may agree by chance, but each still has its own error.
-    deviation = max(
-        deviation, spread / np.median(median) / np.sqrt(np.isfinite(maxima[:, usable]).sum() / len(gaps))
-    )
     converted = np.abs(gaps[:, None] - np.log(unit_ratios)).min(axis=1) < 2 * deviation
     converted &= gaps > max(np.log(1.5), _UNITS_DEVIATIONS * deviation)
     if altitude is not None:
         converted &= ~(np.abs(altitude[usable] - np.median(altitude[usable][near], axis=1)) > _LIKE_ALTITUDE)
-    grades[usable] = np.where(converted, 2, by_size)
+    grades[usable] = np.where(converted, 2, by_size) * (gaps > 4 * errors)
     return grades, around
 
 
