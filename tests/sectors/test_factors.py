@@ -81,9 +81,15 @@ def test_few_draws_give_the_levels_of_many(fit, where, monkeypatch):
     few = both()
     monkeypatch.setattr(own_levels, "PREDICTIVE_DRAWS", 2048)
     monkeypatch.setattr(own_levels, "QUANTILE_DRAWS", 2048)
-    for quick, exact in zip(few, both(), strict=True):
-        errors = abs(quick / exact - 1)
-        assert errors.mean() < 0.005 and errors.max() < 0.025
+    (predictive, level), (exact_predictive, exact_level) = few, both()
+    assert (
+        abs(predictive / exact_predictive - 1).max() < 0.02
+        and abs(predictive / exact_predictive - 1).mean() < 0.005
+    )
+    # A 5% quantile of 1,000 random draws has a standard error of 0.067 standard deviations.
+    # These are to be no worse than two such runs are apart.
+    errors = (level - exact_level) / ((exact_level[:, 2] - exact_level[:, 0]) / 3.29)
+    assert np.sqrt((errors**2).mean()) < 0.067 * np.sqrt(2)
 
 
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])

@@ -82,6 +82,16 @@ def test_shared_steps_are_reported_and_suitable_ones_left(recwarn):
     xr.testing.assert_identical(block_maxima(series.chunk(station=1), sectors=12).compute(), shared)
 
 
+def test_compass_points_in_tens_leave_gaps_and_not_calms():
+    series = simulated()
+    series["direction"] = np.floor(series["direction"] % 8 * 4.5 + 0.5) * 10
+    with pytest.warns(DataWarning, match="6 blocks.*compass points"):
+        coverage = block_maxima(series, sectors=12)["sector_coverage"]
+    between = coverage["sector"].isin([30, 120, 210, 300])
+    assert (coverage[..., between] < 0.02).all() and (coverage[..., ~between] == 1).all()
+    assert (block_maxima(series, sectors=8)["sector_coverage"] == 1).all()
+
+
 @pytest.mark.parametrize("sectors", [8, "month"])
 def test_an_hourly_grid_of_components_with_members_stays_lazy(sectors):
     rng, times = np.random.default_rng(0), pd.date_range("2001", "2003", freq="h", inclusive="left")

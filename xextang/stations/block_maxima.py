@@ -269,7 +269,9 @@ def _report_directions(result: xr.Dataset, directions: xr.DataArray, name: str) 
             "A step that overlaps two sectors is shared: its observations are dealt out in proportion."
         )
     rounded = np.array([unshared_points(year, count) for year in years])
-    if count > 4 and rounded.any():
+    # Eight points suit eight sectors, and sixteen suit sixteen.
+    rounded[rounded == count] = 0
+    if rounded.any():
         warn(
             f"In {int((rounded > 0).sum()):,} blocks the directions are compass points, written in tens of "
             f"degrees, which do not suit {count} sectors. They count where they were written, and a sector "
