@@ -9,7 +9,7 @@ from xextang.core.progress import progress_bar
 from xextang.core.text import listing
 from xextang.metadata.conventions import place
 from xextang.model.parameters import linked, unlinked
-from xextang.posterior.result import Fitted, open_fit
+from xextang.posterior.result import Fitted, is_fit, open_fit
 from xextang.sectors import stored
 from xextang.sectors.likelihood import Sample
 from xextang.sectors.pooling import ROUNDS, pool
@@ -43,7 +43,8 @@ def checked_sectors(observations: Observations, data: xr.Dataset) -> xr.Dataset:
             f"{MAXIMUM!r} must hold numbers along {listing(_DIMS)}, and it lies along "
             f"{listing(data[MAXIMUM].dims)}. Keep all that block_maxima gave, or drop the variable."
         )
-    if taken := sorted(stored.NAMES & set(observations.dataset.variables)):
+    # Those of an earlier fit are replaced.
+    if not is_fit(data) and (taken := sorted(stored.NAMES & set(observations.dataset.variables))):
         raise InputError(f"The data has {listing(taken)}, a name that the sectors need. Rename it.")
     data = data[[name for name in (MAXIMUM, COVERAGE) if name in data]].reset_coords(drop=True)
     data = data.isel(year=np.argsort(data["year"].values, kind="stable")).drop_vars(
