@@ -18,7 +18,7 @@ from xextang.stations.recording import with_recording
 
 def l_moments(distribution):
     """Return the first three L-moments, by quadrature of SciPy's quantiles."""
-    p = (np.arange(200_000) + 0.5) / 200_000
+    p = (np.arange(20_000) + 0.5) / 20_000
     return [np.mean(distribution.ppf(p) * weight) for weight in (1, 2 * p - 1, 6 * p**2 - 6 * p + 1)]
 
 

@@ -45,7 +45,7 @@ def test_the_breaks_that_check_writes_are_those_that_fit_takes(run):
     quick = ("--no-angle", "--method", "approximate", "--draws", 25, "--seed", 1)
     status, _, err = run("fit", "data.nc", "--breaks", "breaks.csv", *quick, "--out", "fit.nc")
     assert status == 0, err
-    assert xr.load_dataset("fit.nc")["break_effect"].median() == pytest.approx(0.59, abs=0.15)
+    assert xr.load_dataset("fit.nc")["break_effect"].median().item() == pytest.approx(0.59, abs=0.15)
     assert "003 in 2000" not in run("check", "fit.nc")[1]
 
 

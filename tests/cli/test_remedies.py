@@ -104,15 +104,15 @@ def calls(source, *names):
 
 def plain_remedies(source):
     """Yield the line and the text of each `name=` in a string that is no docstring and part of no remedy."""
-    tree = ast.parse(source)
-    skipped = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    nodes = list(ast.walk(ast.parse(source)))
+    skipped = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
     inside = set()
-    for node in ast.walk(tree):
+    for node in nodes:
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Action", "Argument"):
             skipped |= set(map(id, ast.walk(node)))
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in MESSAGES:
             inside |= set(map(id, ast.walk(node)))
-    for node in ast.walk(tree):
+    for node in nodes:
         is_text = isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in skipped
         # Outside a message's own call, only prose can be part of one.
         if is_text and (id(node) in inside or re.search(r"\w \w+ \w", node.value)):
@@ -144,5 +144,6 @@ def test_no_message_spells_an_option_as_an_argument():
 
 
 def test_every_kind_of_action_has_words_for_a_terminal():
-    kinds = {call.args[0].value for source in library().values() for call in calls(source, "Action")}
+    sources = [source for source in library().values() if "Action(" in source]
+    kinds = {call.args[0].value for source in sources for call in calls(source, "Action")}
     assert kinds == set(ACTIONS)

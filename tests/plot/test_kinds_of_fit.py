@@ -78,7 +78,9 @@ def test_values_before_a_break_and_of_part_years_are_adjusted():
     assert line(fit.extang.plot.series("S01"), "Break")[0][0] == 2000.5
     # A Gumbel's maximum over twice the time is higher by sigma log 2.
     moved = line(fit.extang.plot.qq("S02"), "Observed, adjusted to whole")[1] - np.sort(data["speed"][:, 2])
-    assert np.median(moved) == pytest.approx(np.log(2) * fit["sigma"].sel(station="S02").median(), rel=0.1)
+    assert np.median(moved) == pytest.approx(
+        np.log(2) * fit["sigma"].sel(station="S02").median().item(), rel=0.1
+    )
 
 
 @given(st.sampled_from([8, 16, 36]), st.integers(2, 40))

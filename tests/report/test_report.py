@@ -12,7 +12,7 @@ from tests.report.conftest import HOSTILE
 from tests.sectors.simulated import fitted, simulated_network
 from tests.simulated import simulated_grid, simulated_stations
 from xextang import InputError
-from xextang.report import results
+from xextang.report import figures, results
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.DataWarning", "ignore::xextang.ConvergenceWarning")
 SITE = pd.DataFrame({"lon": [2.0], "lat": [47.0], "alt": [300.0]})
@@ -20,8 +20,10 @@ QUICK = {"method": "approximate", "chains": 1, "draws": 100, "seed": 1, "schedul
 
 
 @pytest.fixture
-def report(tmp_path):
-    def report(fit, *args, **options):
+def report(tmp_path, monkeypatch):
+    def report(fit, *args, maps=False, **options):
+        if not maps:  # They take most of the time.
+            monkeypatch.setattr(figures, "map_pictures", lambda *_: [])
         return pages.read(fit.extang.report(tmp_path / "report.html", *args, **options))
 
     return report
@@ -48,7 +50,7 @@ def test_it_opens_with_the_levels_that_predict_gives(fit, sites, written):
 def test_each_warning_stands_beside_its_own_site_and_is_raised_too(written):
     page = pages.read(written[0])
     beside, summit, swapped, unknown = (row.text for row in pages.answer_rows(page))
-    assert "(S03), 0.8 km away: outlier in 2005" in beside and "Extrapolated" not in beside
+    assert "(S03), 0.8 km away: outlier against neighbours in 2005" in beside and "Extrapolated" not in beside
     assert "alt is 2,500 m" in summit and "Far from" not in summit
     assert "Far from the data" in swapped and "Doubtful" not in swapped
     assert "no value of alt" in unknown
@@ -118,7 +120,7 @@ def test_minima_keep_their_sign_and_one_station_is_enough(report):
 
 def test_a_grid_lists_its_most_severe_cells(report):
     fit = simulated_grid().extang.fit(angle=False, **QUICK)
-    page = report(fit, details=1)
+    page = report(fit, details=1, maps=True)
     levels = (
         fit.extang.predict()["return_level"].stack(cell=fit.extang.predict()["mu"].dims[1:]).dropna("cell")
     )

@@ -16,7 +16,7 @@ from xextang.plot.ranked import Ranked
 from xextang.plot.sites import Site
 from xextang.prediction.arguments import interval_bounds, period_axis
 from xextang.prediction.directions import AngleDraws
-from xextang.prediction.levels import GevDraws, level_draws, predictive_levels
+from xextang.prediction.levels import GevDraws, level_quantiles, predictive_levels
 
 _SIMULATED_RECORDS = 4000
 
@@ -104,8 +104,7 @@ def draw_return_levels(
     # On this scale a Gumbel is a straight line, so the bend shows the tail.
     first, last = _gumbel(np.array(ends))
     periods = _period(np.linspace(first, last, 80))
-    levels = np.concatenate([level_draws(parameters, period) for period in periods])
-    low, middle, high = np.quantile(levels, interval_bounds(interval), axis=1)
+    low, middle, high = level_quantiles(parameters, periods, interval_bounds(interval))[..., 0].T
 
     ax.fill_between(periods, low, high, label=f"{100 * interval:g}% interval", **style.BAND)
     predictive = predictive_levels(parameters, periods)[:, 0]
