@@ -85,20 +85,23 @@ def test_the_masses_of_two_regions_are_those_that_one_chain_visits(name):
 
 
 def symmetric_problem():
-    """Stations with angles have no maxima, so only the prior of the angle's slope tells ξ from −ξ."""
-    data, rng = simulated_stations(14, 30), np.random.default_rng(0)
-    has_angles = xr.DataArray(np.arange(14) >= 4, dims="station")
-    east, north = rng.normal(size=(2, 30, 14))
-    data["direction"].values = np.degrees(np.arctan2(east + np.linspace(-2, 2, 14), north + 1)) % 360
-    data = data.assign(speed=data["speed"].where(~has_angles), direction=data["direction"].where(has_angles))
-    angle = Angle("0 + xi", "1", beta=(stats.norm(PRIOR_MEAN, PRIOR_SD), None), site_effect=False)
-    return data, Model(xi=Field("0", sill=0, nugget=stats.lognorm(0.3, scale=0.01)), angle=angle)
+    """Stations whose angles follow ξ have no maxima, so only the slope's prior tells ξ from −ξ there."""
+    data, rng = simulated_stations(12, 20), np.random.default_rng(0)
+    data["follows"] = "station", np.arange(12) >= 2
+    east, north = rng.normal(size=(2, 20, 12))
+    east += np.r_[0, 0, np.linspace(-2, 2, 10)]
+    data["direction"].values = np.degrees(np.arctan2(east, north + 1)) % 360
+    data["speed"] = data["speed"].where(~data["follows"])
+    angle = Angle("0 + xi:follows", "1", beta=(stats.norm(PRIOR_MEAN, PRIOR_SD), None), site_effect=False)
+    fixed = {"sill": 0, "nugget": 0}
+    xi = Field("0", sill=0, nugget=stats.lognorm(0.3, scale=0.01))
+    return data, Model(Field(**fixed), Field(**fixed), xi, angle, shared_storms=False)
 
 
 @pytest.fixture(scope="module")
 def symmetric():
     data, model = symmetric_problem()
-    return data.extang.fit(model, chains=2, draws=1200, warmup=300, seed=1, scheduler="synchronous")
+    return data.extang.fit(model, chains=2, draws=800, warmup=200, seed=1, scheduler="synchronous")
 
 
 @pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")

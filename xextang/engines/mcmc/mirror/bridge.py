@@ -41,6 +41,8 @@ def log_changes(
     here, there = ModeDensity(problem, source), ModeDensity(problem, target)
     matrix = _affine_map(here.points, there.points, len(here.hypers))
     images = there.points.mean(axis=0) + (here.points[chosen] - here.points.mean(axis=0)) @ matrix.T
+    with np.errstate(all="ignore"):
+        before, after = here.settings(here.points[chosen]), there.settings(images)
     changes = np.full(len(chosen), -np.inf)
     for place in np.flatnonzero(region(images[:, len(here.hypers) :])):
         draw = {name: values[chosen[place]] for name, values in source.items()}
@@ -48,8 +50,8 @@ def log_changes(
         try:
             with np.errstate(all="ignore"):
                 precision = here.latent.precision(draw, problem.distances)
-                old = here.approximate(draw, here.points[chosen[place]], bases, precision)
-                new = there.approximate(draw, images[place], bases, precision)
+                old = here.approximate(draw, before[place], bases, precision)
+                new = there.approximate(draw, after[place], bases, precision)
                 standard = old.root.T @ (u - old.centre)
                 carried = new.centre + linalg.solve_triangular(
                     new.root, standard, lower=True, trans="T", check_finite=False

@@ -23,8 +23,16 @@ def angle_coefficients(draws: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.concatenate([draws["east_beta"], draws["north_beta"]], axis=-1)
 
 
+class Setting(NamedTuple):
+    """The fields' hyperparameters with their log prior density, and the GEV terms' coefficients."""
+
+    hyperparameters: dict[str, np.ndarray]
+    beta: np.ndarray
+    log_prior: float
+
+
 class Approximation(NamedTuple):
-    """For given hyperparameters and coefficients: the fields' normal approximation, and exact terms."""
+    """For one setting: the fields' normal approximation, and exact terms."""
 
     centre: np.ndarray
     root: np.ndarray  # of the precision
@@ -134,19 +142,31 @@ class ModeDensity:
         assert self.problem.angle is not None
         return beta * (np.c_[[0, 1]] == [self.problem.angle.terms[term].component for term in self.terms])
 
+    def settings(self, points: np.ndarray) -> list[Setting]:
+        """Return what each of some points (draw, coordinate) stands for."""
+        values, log_priors = {}, np.zeros(len(points))
+        for hyper, coordinates in zip(self.hypers, points.T, strict=False):
+            values[hyper.name], own = hyper.constrained(coordinates)
+            log_priors += own
+        return [
+            Setting(
+                {name: column[row] for name, column in values.items()},
+                point[len(self.hypers) :],
+                log_priors[row],
+            )
+            for row, point in enumerate(points)
+        ]
+
     def approximate(
-        self, draw: Draw, point: np.ndarray, bases: np.ndarray, latent_precision: np.ndarray
+        self, draw: Draw, setting: Setting, bases: np.ndarray, latent_precision: np.ndarray
     ) -> Approximation:
-        """Return the approximation at `point`, by Gauss–Newton steps from this mode's typical fields."""
-        settings, constant = dict(draw), 0.0
-        for hyper, coordinate in zip(self.hypers, point, strict=False):
-            settings[hyper.name], log_prior = hyper.constrained(coordinate)
-            constant += float(log_prior)
+        """Return the approximation for a setting, by Gauss–Newton steps from this mode's typical fields."""
+        settings = {**draw, **setting.hyperparameters}
         precisions, half_logs = zip(
             *(prior.precision(settings, self.problem.distances) for prior in self.priors), strict=True
         )
         beta = angle_coefficients(draw)
-        beta[self.terms] = point[len(self.hypers) :]
+        beta[self.terms] = setting.beta
         target, log_prior = self.latent.left_for_gev_terms(draw, beta)
         weights, at, size = self._weights(beta[self.terms]), self.typical_fields, bases.shape[1]
         used = np.flatnonzero(weights.any(axis=1))
@@ -171,7 +191,7 @@ class ModeDensity:
             centre = linalg.cho_solve((root, True), shift, check_finite=False)
             at = self.fields(bases, centre)
         return Approximation(
-            centre, root, list(precisions), target, weights, constant + log_prior - sum(half_logs)
+            centre, root, list(precisions), target, weights, setting.log_prior + log_prior - sum(half_logs)
         )
 
     def _projected(self, field: int, values: np.ndarray) -> np.ndarray:

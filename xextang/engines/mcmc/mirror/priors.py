@@ -134,6 +134,9 @@ class LatentMeanPrior:
         self._columns = columns.reshape(len(features), -1).T
         plain = self._columns[:, features == "one"] @ self._beta.root
         self._plain_covariance = plain @ plain.T
+        # A station with no angles has latent vectors that only follow the mode, so they are integrated out.
+        has_angles = np.tile(~np.isnan(angle.radians).all(axis=0), 2)
+        self._observed = np.ix_(has_angles, has_angles)
 
     def precision(self, draw: Draw, distances: np.ndarray) -> np.ndarray:
         """Return the precision of the east values, then the north ones."""
@@ -143,7 +146,10 @@ class LatentMeanPrior:
             spatial += covariance_of("site", angle.site_effect, angle.site_nugget_by, draw, distances)
         variance = draw.get("angle_variance", angle.variance)
         across = draw.get("angle_correlation", angle.correlation) * np.sqrt(variance)
-        return inverted(np.kron([[variance, across], [across, 1]], spatial) + self._plain_covariance)[0]
+        covariance = np.kron([[variance, across], [across, 1]], spatial) + self._plain_covariance
+        precision = np.zeros_like(covariance)
+        precision[self._observed] = inverted(covariance[self._observed])[0]
+        return precision
 
     def left_for_gev_terms(self, draw: Draw, beta: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the latent mean less what the other terms expect, and the log prior density of `beta`."""
