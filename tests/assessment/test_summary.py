@@ -1,3 +1,5 @@
+import json
+
 import arviz_stats
 import numpy as np
 import pytest
@@ -37,3 +39,22 @@ def test_what_the_model_fixes_has_no_row(data, quick_fit):
     table = quick_fit(data, xextang.Model(mu=xextang.Field(range=50), xi=0), angle=False).extang.summary()
     assert not table.index.str.match("xi|angle|mu_range").any()
     assert table.notna().all(axis=None)
+
+
+def test_each_mode_has_its_weight_and_its_coefficients(fit):
+    beta, run = fit["east_beta"].squeeze("east_term", drop=True), json.loads(fit.attrs["xextang_run"])
+    is_second = beta > beta.quantile(0.75).item()
+    run |= {"modes": [{"weight": 0.75}, {"weight": 0.25}], "statistics": [*run["statistics"], "run_mode"]}
+    table = (
+        fit.assign(run_mode=is_second.astype(int)).assign_attrs(xextang_run=json.dumps(run)).extang.summary()
+    )
+    assert table.filter(like="mode_weight", axis=0)["median"].tolist() == [0.75, 0.25]
+    first, second = (table.loc[f"east_beta[Intercept] in mode {number}", "median"] for number in (0, 1))
+    assert first < table.loc["east_beta[Intercept]", "median"] < second
+    assert not fit.extang.summary().index.str.contains("mode").any()
+
+
+def test_arviz_gets_the_statistics_of_each_move(fit):
+    statistics = fit.extang.to_arviz(part="magnitude")["sample_stats"]
+    assert statistics["acceptance"].dims == statistics["divergences"].dims == ("chain", "move")
+    assert 0 < statistics["acceptance"].min() <= statistics["acceptance"].max() <= 1
