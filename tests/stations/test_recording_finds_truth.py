@@ -21,5 +21,4 @@ def test_the_same_records_taken_as_exact_mislead(case):
 @pytest.mark.parametrize("method", ["approximate", "mcmc"])
 @pytest.mark.parametrize(("points", "concentration"), [(8, 6), (8, 30), (16, 100)])
 def test_sector_shares_from_compass_points(points, concentration, method):
-    # The sample's own shares have an error of up to 0.026.
     assert sector_error(points, concentration, method=method, chains=1, draws=400) < 0.05

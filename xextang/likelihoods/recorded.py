@@ -32,7 +32,7 @@ class Stretches:
         effect = np.where(self.index < 0, 0.0, np.asarray(effects)[..., self.index])
         if self.kind == "offset":
             return mu + effect, np.asarray(sigma)
-        return mu * np.exp(effect), sigma * np.exp(effect)
+        return np.multiply(mu, np.exp(effect)), np.multiply(sigma, np.exp(effect))
 
 
 @dataclass(frozen=True, eq=False)
