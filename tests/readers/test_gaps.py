@@ -74,6 +74,10 @@ def test_values_that_only_look_like_codes(write):
     assert all(variable.notnull().all() for variable in result.variables.values())
 
 
+def test_a_wide_table_of_temperatures_keeps_its_frost(write):
+    assert read_table(write("year,A,B\n2001,-1,3\n2002,8,-9"), layout="wide")["speed"].notnull().all()
+
+
 def test_codes_by_column(write):
     path = write("year,Böe,Richtung\n2001,77,99\n2002,off,77\n2003,25,200")
     result = read_table(path, missing={"Böe": [77, "off"]})

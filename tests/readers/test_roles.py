@@ -85,6 +85,12 @@ def test_a_station_s_mean_wind_stays_a_covariate(write):
     assert "speed" not in result and result["mean_wind"].dims == ("station",)
 
 
+@pytest.mark.parametrize("cells", ["u,v\n2001,-3,0", "wind,gust\n2001,E,3"])
+def test_a_lone_station_s_wind_in_other_forms(cells, write):
+    result = read_table(write(f"year,{cells}"))
+    assert (result["speed"].item(), result["direction"].item()) == (3, 90)
+
+
 def test_a_clean_file_has_nothing_to_say(write):
     assert read_table(write("station,date,speed,direction\nA,2001-01-01,5,10\nA,2001-01-02,6,20")).attrs == {}
 

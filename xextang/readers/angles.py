@@ -10,6 +10,7 @@ from xextang.core.text import simplify
 from xextang.readers.vocabulary import plain
 
 _POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+COMPASS_PATTERN = r"^([NSEWOZ][NSEWOZV]{0,2}|[北南東西]+)$"
 _WORDS = {
     "W": "west|ouest|oeste|ovest|西",
     "N": "north|noord|norte|nord|nor|北",

@@ -90,7 +90,9 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
     if not found:
         raise InputError(
             f"{path} holds no table: none of its first {SAMPLE_ROWS} lines is a header of two columns or "
-            "more. Give a CSV, Excel or Parquet file with a row of column names."
+            "more. Give a CSV, Excel or Parquet file with a row of column names. "
+            "If spaces separate the columns, "
+            "each needs a name without spaces, and a value in every row."
         )
     return max(found, key=lambda layout: layout[1].score)
 

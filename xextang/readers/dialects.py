@@ -189,6 +189,22 @@ DIALECTS = {
             "rainfall_amount.*": Code(flags={"period_over_which_rainfall_was_measured_days": _SEVERAL}),
         },
     ),
+    "GeoSphere": Dialect(
+        ("ffx",),
+        {
+            "ffx": Code(GUST, "m/s"),
+            "ff": Code(MEAN, "m/s"),
+            "ddx": Code(GUST_DIRECTION),
+            "dd": Code(DIRECTION),
+        },
+    ),
+    "ECCC": Dialect(
+        ("climate_identifier",),
+        {
+            "speed_max_gust|wind_speed": Code(units="km/h"),
+            "direction_max_gust|wind_direction": Code(units="tens of degrees"),
+        },
+    ),
     "INMET": Dialect(("hora_utc", "vento_.*|precipitacao_.*"), ends=True),
     "JMA": Dialect(("年月日時?",), {".*(m_s|mm)": Code(flags={"{}_品質情報": "^[012]$"})}, ends=True),
     "Meteostat": Dialect(("wpgt",), {"wpgt": Code(GUST, "km/h"), "wspd": Code(MEAN, "km/h")}),

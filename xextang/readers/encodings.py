@@ -21,6 +21,8 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp94
 _NOT_WESTERN = re.compile(
     r"\ufffd|[À-ÿ]{4}|[^\0-\x7f]{6}|[£¥³¹¼½¾‚ƒ†‡ˆ‰‹›¢¤¦¨¬¯±¶¸÷][^\W\d]|[a-z][ŽŸ£¥¹¾‚ƒ„†‡ˆ‰‹›¢¤¦¨¬¯¶¸]"
 )
+# Czech, Polish or Turkish then look almost right, and so does Icelandic, which is right.
+_SELDOM_WESTERN = re.compile(r"[ìðþýÐÝÞ][a-z]|[a-z]ñ\b|[a-z]ø[íá]|\bÈ[a-z]")
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
@@ -59,13 +61,12 @@ class CodePage:
         lines = islice((line for line in block.split("\n", 5000)[:5000] if _UNDECODED.search(line)), 200)
         sample = "\n".join(line[:2000] for line in lines)
         western = _decoded(sample, _WESTERN)
-        if not _NOT_WESTERN.search(western):
+        if _NOT_WESTERN.search(western):
+            name = _likeliest(sample.encode(errors="surrogateescape"))
+        elif _SELDOM_WESTERN.search(western):
+            name = _WESTERN
+        else:
             return _WESTERN
-        import charset_normalizer
-
-        raw = sample.encode(errors="surrogateescape")
-        best = charset_normalizer.from_bytes(raw, cp_isolation=_CODE_PAGES).best()
-        name = best.encoding if best else _WESTERN
         words = re.findall(r"[^\s,;]*[^\0-\x7f][^\s,;]*", _decoded(sample, name))
         warn(
             f"{self.path} is not in UTF-8. It is read as {name}, which gives {' '.join(words[:3])[:60]!r}. ",
@@ -74,6 +75,20 @@ class CodePage:
             ".",
         )
         return name
+
+
+def _likeliest(raw: bytes) -> str:
+    import charset_normalizer
+
+    found = list(charset_normalizer.from_bytes(raw, cp_isolation=_CODE_PAGES))
+    # A few words fit several code pages equally well. The first of these is then the likeliest.
+    tied = {
+        name
+        for one in found
+        if (one.chaos, one.coherence) == (found[0].chaos, found[0].coherence)
+        for name in one.could_be_from_charset
+    }
+    return next((name for name in _CODE_PAGES if name in tied), _WESTERN)
 
 
 def _decoded(text: str, encoding: str) -> str:

@@ -29,9 +29,17 @@ class Codes:
 
 
 def find_codes(
-    sheet: Sheet, index: int, values: NDArray[np.float64], quantity: Quantity, ceiling: float = np.inf
+    sheet: Sheet,
+    index: int,
+    values: NDArray[np.float64],
+    quantity: Quantity,
+    ceiling: float = np.inf,
+    is_signed: bool = False,
 ) -> Codes:
-    """`values` are those of the column's texts. No true value reaches the `ceiling`."""
+    """`values` are those of the column's texts. No true value reaches the `ceiling`.
+
+    `is_signed` says that the column may be of something that can be negative, whatever it is called.
+    """
     gaps, doubts = np.zeros(len(values), bool), np.zeros(len(values), bool)
     odd = np.flatnonzero((values < 0) | (values >= min(_NINES)))
     found = values[odd]
@@ -46,7 +54,7 @@ def find_codes(
     if quantity == "direction":
         gaps[negative] = is_lone & np.isin(-values[negative], (1, 9, *_NINES))
         return Codes(gaps, doubts)
-    gaps[negative] = is_lone and quantity != "series"
+    gaps[negative] = is_lone and quantity != "series" and not is_signed
 
     suspects = odd[np.isin(abs(found), _SUSPECTS) & ~gaps[odd]]
     if not len(suspects):
@@ -60,7 +68,7 @@ def find_codes(
         count = counts[is_code].sum()
         reach = (others * np.sign(code)).max(initial=0)
         if abs(code) > 1.5 * reach:
-            is_far = code < 0 or (reach > 0 and code > 5 * reach)
+            is_far = code < 0 or 0 < 5 * reach < code or (code >= 999 and quantity == "rain")
             is_gap = is_far or count >= 3 or _is_among_codes(sheet, index, is_code)
             (gaps if is_gap else doubts)[is_code] = is_gap or quantity != "series"
         elif quantity != "series":

@@ -150,6 +150,8 @@ def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: s
         and all(station_and_role(h.name) for h in headings)
     ):
         return True
+    if {"u", "v"} <= roles.index.keys() and len(headings) <= 3:
+        return False
     if roles.index.keys() - {*TIME_ROLES, *"xyuv"} or any(is_measure(heading.name) for heading in headings):
         return False
     if variable is None and len(headings) > 1 and not known_ids:
@@ -168,7 +170,7 @@ def _is_wide(sheet: Sheet, roles: Roles, known_ids: Collection[str], variable: s
 def _refuse_unlike_columns(sheet: Sheet, roles: Roles) -> None:
     """Stations hold numbers in one unit, so a table with any other column is not taken to be wide."""
     columns = [index for index in _value_columns(sheet, roles) if not is_remark(sheet.names[index])]
-    units = {roles.headings[index].units for index in columns} - {None}
+    units = {roles.headings[index].units for index in columns}
     texts = [sheet.columns[index].texts for index in columns]
     if len(units) > 1 or any(matches(t, r"\pL{4}").any() and not matches(t, r"^-?\d").any() for t in texts):
         raise InputError(

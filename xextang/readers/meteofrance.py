@@ -86,7 +86,7 @@ def read_meteofrance(
     files = find_files(paths)
     parts, steps, doubts, lacks = [], {}, list[str](), Counter[str]()
     for path, table in with_rows(
-        files, lambda path: AgencyTable(path, "Météo-France", "NUM_POSTE", _codes(wind))
+        files, lambda path: AgencyTable(path, "Météo-France", "NUM_POSTE", _codes(wind, lender))
     ):
         step_code = next((code for code in _STEPS if code in table.index), None)
         if step_code is None:
@@ -134,13 +134,17 @@ def _at_step(wind: Element, step: str) -> Element:
     )
 
 
-def _codes(wind: Element | None) -> set[str]:
+def _codes(wind: Element | None, lender: Element | None) -> set[str]:
     """The columns that may be needed, whatever the file's time step."""
-    kin = [] if wind is None else list(_WINDS.values())
+    kin = [one for one in (wind, lender, wind and _WINDS.get(_OTHER_GUST.get(wind.code, ""))) if one]
     elements = [_at_step(one, step) for one in kin for step in _RAINS] or list(_RAINS.values())
     measured = {code for element in elements for code in (element.code, element.direction) if code}
     days = {code for name in measured for code in _DAYS.get(name, ())}
-    checked = {code for code in measured if wind is None or code.startswith(("D", wind.code))}
+    checked = {
+        code
+        for code in measured
+        if not wind or not lender or code.startswith((wind.code, str(lender.direction)))
+    }
     return {*_STEPS, *_POSITIONS.values(), *measured, *days, *(f"Q{code}" for code in checked)}
 
 

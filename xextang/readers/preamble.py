@@ -63,7 +63,7 @@ def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
         elif len(cells) == 2 and ":" not in cells[0].rstrip(":"):
             yield cells[0].rstrip(":"), cells[1]
         else:
-            yield from re.findall(r"([^\W\d][\w ]{0,60})[:=]\s*((?:[^,;]|,(?=\d))+)", ",".join(cells))
+            yield from re.findall(r"([^\W\d][\w ()\[\]°]{0,60})[:=]\s*((?:[^,;]|,(?=\d))+)", ",".join(cells))
 
 
 def _is_header(row: list[str]) -> bool:

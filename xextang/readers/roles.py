@@ -7,11 +7,13 @@ import numpy as np
 
 from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing, simplify
-from xextang.readers.dialects import DIRECTIONS, SPEEDS, find_dialect
+from xextang.readers.angles import COMPASS_PATTERN
+from xextang.readers.dialects import DIRECTION, DIRECTIONS, PLAIN, SPEEDS, find_dialect
 from xextang.readers.preamble import legend
 from xextang.readers.sheet import Sheet, matches
 from xextang.readers.time_roles import PARTS, settle_times
 from xextang.readers.vocabulary import (
+    BEAUFORT,
     POSITION_ROLES,
     TIME_ROLES,
     Heading,
@@ -183,6 +185,10 @@ def find_headings(sheet: Sheet) -> list[Heading]:
             units = parse_units(words.units)
         if kind in SPEEDS and units and units.name == "degrees":
             kind = ""
+        elif not kind and units and units.name == BEAUFORT:
+            kind = PLAIN
+        if heading.role == "speed" and sheet.holds(position, COMPASS_PATTERN):  # "Wind: NW"
+            heading, kind = replace(heading, role="direction"), DIRECTION
         headings.append(replace(heading, units=units, remark=heading.remark or below, kind=kind, code=code))
     return headings
 

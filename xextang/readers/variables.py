@@ -216,7 +216,12 @@ class ColumnReader:
         if quantity == "speed" or name in ("u", "v"):
             factor = METRES_PER_SECOND.get(units.name, 0) * 10.0**units.power if units else 0
             ceiling = _FASTEST / factor if factor else 999
-        codes = find_codes(self.sheet, index, values, quantity, ceiling)
+        heading = self.roles.headings[index]
+        # The values of a wide table are called speed by default, and so is whatever the user maps to it.
+        is_wind = (
+            heading.kind in SPEEDS or heading.role == "speed" or (units and units.name in METRES_PER_SECOND)
+        )
+        codes = find_codes(self.sheet, index, values, quantity, ceiling, quantity == "speed" and not is_wind)
         for found, verdict in ((codes.gaps, "is taken as"), (codes.doubts, "is kept, but looks like")):
             if found.any():
                 cells = found[self.sheet.columns[index].codes].sum()

@@ -10,10 +10,10 @@ from xextang.readers.dialects import DIRECTION, GUST, GUST_DIRECTION, HIGHEST, M
 # Patterns of whole words, without accents. The first class that fits is the word's.
 _CLASSES = {
     "other": r"""flags?|qc|q|qn|qual\w*|kvalit\w*|calidad|attributes?|status|code|type|source|id|units?|ind
-        |time|ctime|tmx|date|hour|heure|hora|uhrzeit|zeit|tid|count|cnt|days|jours|samples|duration|period
+        |time|ctime|tmx|date|hour|heure|hora|uhrzeit|zeit|tid|[ap]m|count|cnt|days|jours|samples|duration|period
         |sd|std\w*|dev|sigma|var\w*|ti|min\w*|lowest|lull|factor|ratio|chill|run|power|energy|shear|height
         |current|water|waves?|swell|sound|vert\w*|ship|rotor|component|anomaly|error|return|basic|design""",
-    "gust": r"""(wind)?gusts?|gst|wsgsmax|i10fg|fg10|rafales?|raf|rachas?|rafagas?|rajadas?|raffic(a|he)
+    "gust": r"""(wind)?gusts?|gst|gspd|wsgsmax|i10fg|fg10|rafales?|raf|rachas?|rafagas?|rajadas?|raffic(a|he)
         |(wind|boen)?spitzen?|(wind)?(boe|boee|boen|boeen)|(wind)?stoo?t(en)?|byvind|(vind)?kast|vindst[øo]d
         |puuska\w*|porywy?|naraz|wsf[5gi]|fx[ix]?|fxiab""",
     "peak": "peak",
@@ -69,7 +69,8 @@ def read_words(heading: str) -> WindWords:
     if "other" in found or found.isdisjoint({"gust", "speed", "wind", "direction"}):
         kind = ""
     elif "direction" in found:
-        kind = "" if is_loose else GUST_DIRECTION if qualified & {"gust", "peak", "highest"} else DIRECTION
+        kind = GUST_DIRECTION if qualified & {"gust", "peak", "highest"} else DIRECTION
+        kind = "" if is_loose and found.isdisjoint({"wind", "gust"}) else kind
     elif "gust" in qualified:
         kind = GUST
     elif is_loose and not (units and "wind" in found) and not {"wind", "speed"} <= found:
@@ -88,7 +89,8 @@ def _classes(text: str) -> set[str | None]:
     for word in filter(None, words):
         # A number may belong to a code, as in WSF5, or count sensors, as in WS1.
         parts = [word] if _class_of(word) else re.findall(r"\d+|\D+", word)
-        found |= set(map(_class_of, parts))
+        classes = set(map(_class_of, parts))
+        found |= {None} if None in classes else classes
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from xextang.core.errors import Argument, InputError, warn
 from xextang.core.text import listing, simplify
 from xextang.metadata.conventions import METRES_PER_SECOND
+from xextang.readers.angles import COMPASS_PATTERN
 from xextang.readers.dialects import DIRECTIONS, GUST, GUST_DIRECTION, MEAN, SPEEDS
 from xextang.readers.sheet import GAP_PATTERN, Sheet, matches
 from xextang.readers.vocabulary import (
@@ -123,19 +124,23 @@ class Winds:
             return True
         values = self.sheet.sample(position)
         is_flag = np.isfinite(values).any() and np.isin(values[np.isfinite(values)], (0, 1)).all()
-        is_fixed = (
-            self.station is not None
-            and not self.headings[position].code.kind
-            and len(self.sheet.columns[position].texts) <= len(self.sheet.columns[self.station].texts)
-            and self.sheet.changes(position, self.station) == 0
-        )
-        return self.sheet.holds(position, r"^[-<≤]? ?[.,]?\d[\d.,]*\D*$") and not is_flag and not is_fixed
+        is_numeric = self.sheet.holds(position, r"^[-<≤]? ?[.,]?\d[\d.,]*\D*$")
+        return is_numeric and not is_flag and not self._is_covariate(position)
+
+    def _is_covariate(self, position: int) -> bool:
+        """Whether a column never changes at a station."""
+        if self.station is None or self.headings[position].code.kind:
+            return False
+        counts = [len(self.sheet.columns[p].texts) for p in (position, self.station)]
+        return counts[0] <= counts[1] and self.sheet.changes(position, self.station) == 0
 
     def _holds_directions(self, position: int) -> bool:
         values, texts = self.sheet.sample(position), self.sheet.columns[position].texts[:1000]
+        if self._is_covariate(position):
+            return False
         if np.isfinite(values).any():
             return bool((values[np.isfinite(values)] <= 360).mean() > 0.5)
-        return bool(matches(texts, r"^([NSEWOZV]{1,3}|[北南東西]+|9+)$").any())
+        return bool(matches(texts, f"{COMPASS_PATTERN}|^9+$").any())
 
     def _share_beside(self, position: int, speed: int) -> float:
         """The share of all rows in which both columns have a value."""
