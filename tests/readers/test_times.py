@@ -104,6 +104,11 @@ def test_years_of_two_digits_make_one_past_record(header, row, options, years, w
     assert result["year"].values.tolist() == list(years) and len(told) == (not options)
 
 
+def test_a_short_year_among_long_ones_is_a_fault(write):
+    with pytest.raises(InputError, match=r"line 3.*four digits"):
+        read_table(write("year,month,day,gust\n2001,1,1,5\n0,1,2,6"))
+
+
 def test_a_model_s_years_stay_as_they_are():
     assert read_table(pd.DataFrame({"year": np.arange(1, 51), "gust": 20}))["year"].max() == 50
 

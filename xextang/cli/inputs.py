@@ -18,6 +18,7 @@ from xextang.readers.sources import find_files, open_bytes
 from xextang.readers.vocabulary import is_rain
 
 NETCDF = (".nc", ".nc4", ".cdf", ".h5")
+_MOST_LOADED_BYTES = 500_000_000
 # The options that each kind of file takes. Each is the reader's argument of the same name, but for `column`.
 _OPTIONS = {
     "table": (
@@ -36,14 +37,20 @@ _SIGNATURES = {
     rb"|ID\W+DATE\W+ELEMENT\W+DATA_VALUE\W)",
 }
 # GHCN-Daily's files by station have a table's shape, and are read as one where a table's options are given.
-_GHCN_BY_STATION = rb"\A\W*STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W+PRCP\W+PRCP_ATTRIBUTES"
+_GHCN_BY_STATION = (
+    rb"\A\W*STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W+\w{4}\W+\w{4}_ATTRIBUTES(?!.*MXSPD)"
+)
 
 
 def open_dataset(path: Path) -> xr.Dataset:
-    """Load a netCDF file or a zarr store."""
+    """Load a netCDF file or a zarr store. A large one is read in chunks, as it is needed."""
     path = existing_path(path)
     try:
-        return xr.load_dataset(path, engine="zarr" if path.is_dir() else None)
+        engine = "zarr" if path.is_dir() else None
+        with xr.open_dataset(path, engine=engine) as dataset:
+            if dataset.nbytes <= _MOST_LOADED_BYTES or is_fit(dataset):
+                return dataset.load()
+        return xr.open_dataset(path, engine=engine, chunks="auto")
     except (OSError, ValueError, KeyError):
         raise InputError(
             f"{path} is not a netCDF file or a zarr store, or is damaged. Check the path."
@@ -65,7 +72,7 @@ def data_files(patterns: list[str]) -> list[Path]:
 
 def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     """Read station data with the reader that its files call for."""
-    known = dict.fromkeys(name for names in _OPTIONS.values() for name in names if hasattr(arguments, name))
+    known = dict.fromkeys(name for names in _OPTIONS.values() for name in names)
     options = given(arguments, *known)
     kinds = {arguments.reader or _kind(path, options): path for path in files}
     if len(kinds) > 1:

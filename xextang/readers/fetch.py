@@ -219,7 +219,9 @@ def _list_files(get_page: Callable[[str], Any], server: str) -> list[_File]:
                     files[name] = _File(name, urljoin(url, resource["url"]), version)
             url = page.get("next_page") and urljoin(url, page["next_page"])
         except (KeyError, TypeError, AttributeError) as error:
-            raise ConnectionError(f"{url} did not give a list of resources. Check server=.") from error
+            raise ConnectionError(
+                f"{url} did not give a list of resources. Check the server's address."
+            ) from error
     if url or not files:
         problem = "has no end" if url else "has no monthly file"
         raise ConnectionError(f"The list at {server} {problem}. Get the files from meteo.data.gouv.fr.")

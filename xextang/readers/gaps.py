@@ -1,13 +1,17 @@
 """Numbers that stand for a gap. Some always do; others only where the rest of the column sets them apart."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xextang.metadata.conventions import GAP_CODES
+from xextang.core.errors import Argument, Part
+from xextang.metadata.conventions import GAP_CODES, METRES_PER_SECOND
+from xextang.readers.dialects import SPEEDS
 from xextang.readers.sheet import Mask, Sheet
+from xextang.readers.vocabulary import Heading, Units
 
 Quantity = Literal["speed", "rain", "direction", "series", "fixed"]
 
@@ -18,6 +22,8 @@ _SUSPECTS = (*_NINES, *_ENDS, 888, 888.8, 8888)
 _ALWAYS = (*GAP_CODES, *(-code for code in (*_NINES[3:], *_ENDS)))
 _NO_BEARING = (*_SUSPECTS, 990, 997, 998)
 _HUGE = 1e20
+# In m/s. A few gusts have passed it, but a code is far likelier.
+_FASTEST = 90
 
 
 @dataclass(frozen=True)
@@ -27,19 +33,42 @@ class Codes:
     gaps: Mask
     doubts: Mask
 
+    def notes(
+        self, sheet: Sheet, index: int, name: str, values: NDArray[np.float64]
+    ) -> Iterator[tuple[Part, ...]]:
+        """The warnings, each with the arguments that confirm and deny it."""
+        for found, verdict in ((self.gaps, "is taken as"), (self.doubts, "is kept, but looks like")):
+            if found.any():
+                cells = found[sheet.columns[index].codes].sum()
+                codes = np.unique(values[found]).tolist()
+                codes = [int(code) if code.is_integer() and abs(code) < _HUGE else code for code in codes]
+                yield (
+                    f"{sheet.quote(index, found)}, which {verdict} a code for a missing value ({cells} "
+                    "cells). ",
+                    "If it is one, pass ",
+                    Argument("missing", {name: codes}),
+                    "; if not, ",
+                    Argument("missing", {name: []}),
+                    ".",
+                )
+
 
 def find_codes(
     sheet: Sheet,
     index: int,
     values: NDArray[np.float64],
     quantity: Quantity,
-    ceiling: float = np.inf,
-    is_signed: bool = False,
+    heading: Heading,
+    units: Units | None,
 ) -> Codes:
-    """`values` are those of the column's texts. No true value reaches the `ceiling`.
-
-    `is_signed` says that the column may be of something that can be negative, whatever it is called.
-    """
+    """`values` are those of the column's texts, before they are scaled to the `units`."""
+    in_metres = METRES_PER_SECOND.get(units.name, 0) * 10.0**units.power if units else 0
+    # No true value reaches the ceiling.
+    ceiling = 361.0 if quantity == "direction" else np.inf
+    if quantity == "speed" or heading.role in ("u", "v"):
+        ceiling = _FASTEST / in_metres if in_metres else 999
+    # The values of a wide table are called speed by default, and so is whatever the user maps to it.
+    is_signed = quantity == "speed" and not (heading.kind in SPEEDS or heading.role == "speed" or in_metres)
     gaps, doubts = np.zeros(len(values), bool), np.zeros(len(values), bool)
     odd = np.flatnonzero((values < 0) | (values >= min(_NINES)))
     found = values[odd]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, warn
@@ -56,7 +56,7 @@ class Gathering:
             for name, text in self.renames.items()
             if has_column(sheet, text) or not any(has_column(other, text) for other in self.station_tables)
         }
-        roles = find_roles(sheet, own, self.usecols, is_wide=self.layout == "wide")
+        roles = find_roles(sheet, own, self.usecols, seek_winds=self.layout != "wide")
         spelling = self.spelling
         if self.magnitude_units is not None:
             names = _magnitudes(roles, self.variable, self.magnitude_units)
@@ -95,7 +95,9 @@ class Gathering:
         ids = [None if label in self.known_ids else _without_year(records, label) for records, label in parts]
         if len(set(filter(None, ids))) < len(list(filter(None, ids))):
             for (records, _), id_ in zip(parts, ids, strict=True):
-                records.station = records.station.rename_categories([id_]) if id_ else records.station
+                records.station = (
+                    records.station.rename_categories(pd.Index([id_], object)) if id_ else records.station
+                )
         return join([records for records, _ in parts], [*self.renames, *(self.usecols or ())])
 
     def refuse_unknown_names(self, dataset: xr.Dataset) -> None:
@@ -150,6 +152,6 @@ def _without_year(records: Records, label: str) -> str | None:
     times = records.values.get("time", records.values.get("date"))
     if times is None or list(records.station.categories) != [label]:
         return None
-    year = year_of(np.sort(times)[len(times) // 2 :][:1])[0]
+    year = year_of(times[len(times) // 2 :][:1])[0]
     stem, count = re.subn(rf"(?:(?<=\d)h|[\W_]*)(?<!\d){year:.0f}(?:[-_]?[01]\d)?(?!\d)", "", label)
     return (stem.strip("_- ") or "station") if count else None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from xextang.core.errors import Action, Argument, InputError
 from xextang.core.text import listing, simplify
@@ -65,7 +66,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _from_dly(path: Path, codes: Collection[str], units: Units | None) -> tuple[pd.DataFrame, list[str]]:
-    stations, numbers, lines = {}, [], []
+    stations, numbers, lines = dict[str, None](), [], []
     for number, line in _lines(path):
         head = _LINE.match(line)
         # Editors strip the last day's blank flags.
@@ -143,7 +144,7 @@ def _from_wide(
             common[name] = _texts(sheet, position) if name == "name" else _values(sheet, position)
     # Orders from Climate Data Online have decimals, and their units are the customer's choice.
     amounts = [index[code] for code in index.keys() & codes if _is_amount(code)]
-    if units is None and any(matches(sheet.columns[p].texts, r"\d[.,]\d").any() for p in amounts):
+    if units is None and any(_has_decimals(sheet.columns[p].texts) for p in amounts):
         is_rain = "PRCP" in codes
         raise InputError(
             f"{sheet.source} has decimals, so it is not in GHCN-Daily's tenths. Give the units of the order: "
@@ -162,6 +163,11 @@ def _from_wide(
             table[name] = flags.where(matches(flags.texts, pattern))
         tables.append(table)
     return _in_units(pd.concat(tables), sheet.source, units), sheet.columns[station].texts.to_pylist()
+
+
+def _has_decimals(texts: pa.Array) -> bool:
+    """Many numbers that all end in .0 are whole ones, saved again by pandas."""
+    return bool(matches(texts, r"[.,]\d*[1-9]").any() or 0 < matches(texts, r"\d[.,]0").sum() < 20)
 
 
 def _is_amount(code: str) -> bool:

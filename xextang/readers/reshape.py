@@ -48,7 +48,7 @@ def unstacked(sheet: Sheet, renames: Renames) -> Sheet:
             ".",
         )
     named = {name: text for name, text in renames.items() if has_column(sheet, text)}
-    keys = sorted(set(find_roles(sheet, named, is_wide=True).index.values()))
+    keys = sorted(set(find_roles(sheet, named).index.values()))
     quantities = sheet.columns[which]
     if not keys or {which, value} & set(keys) or len(quantities.texts) < 2:
         return sheet
@@ -106,7 +106,8 @@ def without_flagged(sheet: Sheet) -> Sheet:
     warn(
         f"{sum(bad.sum() for bad in flagged.values())} values of {listing(flagged)} are flagged as doubtful, "
         "or "
-        f"as totals of several steps, first at {sheet.place(min(bad.argmax() for bad in flagged.values()))}. "
+        "as totals of several steps, first at "
+        f"{sheet.place(min(int(bad.argmax()) for bad in flagged.values()))}. "
         "They are taken as missing; ",
         Argument("keep_doubtful", True),
         " keeps them.",

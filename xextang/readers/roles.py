@@ -59,7 +59,7 @@ class Roles:
 
 
 def find_roles(
-    sheet: Sheet, renames: Renames, usecols: Collection[str] | None = None, is_wide: bool = False
+    sheet: Sheet, renames: Renames, usecols: Collection[str] | None = None, seek_winds: bool = False
 ) -> Roles:
     """The user's names first, then the usual ones, if the cells bear them out. An open choice is an error."""
     headings = find_headings(sheet)
@@ -96,7 +96,7 @@ def find_roles(
         if spare and spare[0] != index["station"]:
             index["name"] = spare[0]
     roles = Roles(headings, index, unread)
-    if is_wide or index.keys().isdisjoint(TIME_ROLES):
+    if not seek_winds or index.keys().isdisjoint(TIME_ROLES):
         return roles
     return _with_winds(sheet, roles, renames, usecols)
 

@@ -162,9 +162,8 @@ def read_table(
         dataset = with_stations(dataset, positions)
     gathering.refuse_unknown_names(dataset)
     dataset = with_period_start(dataset, {None: gathering.ends, "start": STARTS, "end": ENDS}[stamps])
-    dataset = _in_conventions(dataset)
     fill_lulls(dataset, gathering.means)
-    return dataset.assign_attrs(gathering.attrs())
+    return _in_conventions(dataset).assign_attrs(gathering.attrs())
 
 
 def _texts_by_name(argument: str, given: Mapping[str, T]) -> dict[str, T]:

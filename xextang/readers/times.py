@@ -81,10 +81,17 @@ def _with_century(reader: ColumnReader, years: NDArray[np.float64]) -> NDArray[n
     """Years of two digits in full. In a yearly table they may count a model's years, and then stay."""
     index = reader.roles.index["year"]
     short = years < 100
+    if not short.any():
+        return years
     is_padded = matches(reader.sheet.columns[index].texts, r"^0\d$").any()
-    if not short.any() or (
-        reader.roles.is_annual and not is_padded and simplify(reader.sheet.names[index]) != "yy"
-    ):
+    may_count = reader.roles.is_annual and not is_padded and simplify(reader.sheet.names[index]) != "yy"
+    if may_count and not (years == 0).any():
+        return years
+    if (years >= 100).any():
+        raise InputError(
+            f"{reader.sheet.quote(index, short)}, among longer years. Write all with four digits."
+        )
+    if may_count and (years == 1).any() and not (years == 99).any():
         return years
     years[short] = dates.full_years(years[short].astype(int))
     warn(

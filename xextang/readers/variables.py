@@ -12,7 +12,6 @@ import pandas as pd
 
 from xextang.core.errors import Argument, InputError, Part, warn
 from xextang.core.text import simplify
-from xextang.metadata.conventions import METRES_PER_SECOND
 from xextang.readers.angles import compass_degrees, position_degrees
 from xextang.readers.dialects import DIRECTIONS, SPEEDS
 from xextang.readers.gaps import Quantity, find_codes
@@ -36,8 +35,6 @@ from xextang.readers.vocabulary import (
 
 _WIND_ROLES = ("speed", "direction", "u", "v")
 _NUMERIC_ROLES = (*POSITION_ROLES, *_WIND_ROLES, "coverage")
-# In m/s. A few gusts have passed it, but a code is far likelier.
-_FASTEST = 90
 _BOUND = re.compile(r"(?:<=?|≤) ?(\d*[.,]?\d+)")
 
 T = TypeVar("T")
@@ -120,7 +117,10 @@ class ColumnReader:
 
         units = self._units(index, name, numbers.units)
         if not self._is_as_written(index, name):
-            self._blank_codes(index, name, values, quantity, units, note)
+            codes = find_codes(self.sheet, index, values, quantity, heading, units)
+            for parts in codes.notes(self.sheet, index, name, values):
+                note(parts)
+            values[codes.gaps] = np.nan
         if name == "direction":
             values, units = in_tens(self.sheet, heading, values, units)
         if name == "speed" and units and units.name == BEAUFORT:
@@ -202,37 +202,6 @@ class ColumnReader:
                 Argument("missing", {"speed": float(values[hit][0])}),
                 ".",
             )
-
-    def _blank_codes(
-        self,
-        index: int,
-        name: str,
-        values: Values,
-        quantity: Quantity,
-        units: Units | None,
-        note: Callable[[tuple[Part, ...]], None],
-    ) -> None:
-        ceiling = 361.0 if quantity == "direction" else np.inf
-        if quantity == "speed" or name in ("u", "v"):
-            factor = METRES_PER_SECOND.get(units.name, 0) * 10.0**units.power if units else 0
-            ceiling = _FASTEST / factor if factor else 999
-        heading = self.roles.headings[index]
-        # The values of a wide table are called speed by default, and so is whatever the user maps to it.
-        is_wind = (
-            heading.kind in SPEEDS or heading.role == "speed" or (units and units.name in METRES_PER_SECOND)
-        )
-        codes = find_codes(self.sheet, index, values, quantity, ceiling, quantity == "speed" and not is_wind)
-        for found, verdict in ((codes.gaps, "is taken as"), (codes.doubts, "is kept, but looks like")):
-            if found.any():
-                cells = found[self.sheet.columns[index].codes].sum()
-                listed = [
-                    int(code) if code.is_integer() and abs(code) < 1e15 else code
-                    for code in np.unique(values[found]).tolist()
-                ]
-                start = f"{self.sheet.quote(index, found)}, which {verdict} a code for a missing value"
-                confirm, deny = Argument("missing", {name: listed}), Argument("missing", {name: []})
-                note((start, f" ({cells} cells). If it is one, pass ", confirm, "; if not, ", deny, "."))
-        values[codes.gaps] = np.nan
 
     def _text(self, index: int, name: str) -> pd.Categorical:
         column = self.sheet.columns[index]
