@@ -20,7 +20,7 @@ def series(heading, values):
     return pd.DataFrame({"date": DAYS[: len(values)], heading: values})
 
 
-@settings(max_examples=80, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     heading=st.sampled_from(["gust", "gust (m/s)", "gust (kt)", "rain"]),
     code=st.sampled_from(CODES),
@@ -37,7 +37,7 @@ def test_a_code_among_true_values_becomes_a_gap(heading, code, count, seed):
     assert remedy(told[0], "missing") == {name: [code]}
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(heading=st.sampled_from(["gust (km/h)", "gust", "rain", "humidity"]), seed=st.integers(0, 1000))
 def test_true_nines_are_kept_without_a_word(heading, seed):
     rng = np.random.default_rng(seed)

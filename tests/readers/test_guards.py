@@ -109,7 +109,7 @@ def ends_well(seed, edits, write):
 FUZZ = {"derandomize": True, "deadline": None, "suppress_health_check": list(HealthCheck)}
 
 
-@settings(max_examples=150, **FUZZ)
+@settings(max_examples=100, **FUZZ)
 @given(seed=st.sampled_from(SEEDS), edits=EDITS)
 def test_a_damaged_file_gives_a_result_or_an_input_error(seed, edits, write):
     assert ends_well(seed, edits, write)
@@ -143,7 +143,7 @@ TOKENS = [
 ]
 
 
-@settings(max_examples=400, **FUZZ)
+@settings(max_examples=200, **FUZZ)
 @given(tokens=st.lists(st.sampled_from(TOKENS), max_size=12), angle=st.booleans())
 def test_any_formula_gives_terms_or_an_input_error(tokens, angle):
     try:

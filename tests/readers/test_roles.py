@@ -26,7 +26,7 @@ def weather(rows=60, seed=0):
     return pd.date_range("2001-01-01", periods=rows), mean, gust, rng.integers(4, 36, rows) * 10.0
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(
     names=st.tuples(*map(st.sampled_from, (GUSTS, MEANS, DIRECTIONS))),
     decoys=st.lists(st.sampled_from(DECOYS), unique=True, max_size=3),

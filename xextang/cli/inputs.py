@@ -2,7 +2,6 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +35,7 @@ _SIGNATURES = {
     "ghcnd": rb"\A\W*([A-Z]{2}[\w-]{9}(\d{6}[A-Z][A-Z\d]{3}[ \d-]{5}|,\d{8},[A-Z]\w{3},)"
     rb"|ID\W+DATE\W+ELEMENT\W+DATA_VALUE\W)",
 }
-# GHCN-Daily's files by station have a table's shape, and are read as one where a table's options are given.
+# GHCN-Daily's files by station have a table's shape, and are read as one where the options are a table's.
 _GHCN_BY_STATION = (
     rb"\A\W*STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W+\w{4}\W+\w{4}_ATTRIBUTES(?!.*MXSPD)"
 )
@@ -74,7 +73,9 @@ def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     """Read station data with the reader that its files call for."""
     known = dict.fromkeys(name for names in _OPTIONS.values() for name in names)
     options = given(arguments, *known)
-    kinds = {arguments.reader or _kind(path, options): path for path in files}
+    magnitude = (arguments.variables or [""])[0]
+    is_tabular = magnitude not in ("", "speed", "rain") or not options.keys().isdisjoint(_OPTIONS["table"])
+    kinds = {arguments.reader or _kind(path, is_tabular): path for path in files}
     if len(kinds) > 1:
         mix = " and ".join(f"{path} ({kind})" for kind, path in kinds.items())
         raise InputError(f"{mix} are files of different kinds. Give one kind.")
@@ -83,7 +84,6 @@ def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     refuse_unused(arguments, [name for name in known if name not in _OPTIONS[kind]], where)
     for name in options.keys() & {"units", "missing"}:
         options[name] = _by_column(options[name], name)
-    magnitude = (arguments.variables or [""])[0]
     if kind == "table":
         columns = {
             name: text or None for name, text in by_name(options.pop("column", []), "--column").items()
@@ -119,11 +119,11 @@ def _by_column(given: str | list[str], option: str) -> Any:
     return {name: [code for key, code in pairs if key == name and code] for name, _ in pairs} or entries
 
 
-def _kind(path: Path, options: Collection[str]) -> str:
+def _kind(path: Path, is_tabular: bool) -> str:
     if path.suffix.lower() in (*NETCDF, ".zarr"):
         return "netCDF"
     with open_bytes(path) as stream:
         start = stream.read(1 << 16)
-    if re.search(_GHCN_BY_STATION, start) and set(options) <= set(_OPTIONS["ghcnd"]) - {"units"}:
+    if re.search(_GHCN_BY_STATION, start) and not is_tabular:
         return "ghcnd"
     return next((kind for kind, pattern in _SIGNATURES.items() if re.search(pattern, start)), "table")
