@@ -105,6 +105,12 @@ def test_levels_by_sector_are_those_of_factors(report):
     assert (np.abs(np.array(rows, float)[:, 1:] - expected) <= [0.00501, 0.0501]).all()
 
 
+def test_directions_whose_steps_do_not_fit_the_sectors_are_flagged(report):
+    data = simulated_network(8, 15, 12).data
+    fit = fitted(data, angle=None, rounding={"angle": 45}, draws=20)
+    assert "100% were recorded in steps" in report(fit, SITE, details=0).one(id="levels").text
+
+
 def test_minima_keep_their_sign_and_one_station_is_enough(report):
     cold = simulated_stations(1, 40)[["speed"]].rename(speed="tasmin")
     cold["tasmin"] = (10 - cold["tasmin"]).assign_attrs(units="degC")

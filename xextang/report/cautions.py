@@ -15,7 +15,8 @@ from xextang.prediction.places import Places
 from xextang.prediction.reach import Reach, far_distance, warn_if_remote
 from xextang.report.findings import Findings, when
 from xextang.report.results import Results
-from xextang.report.terms import Request, Terms, counted, covariate, joined, years
+from xextang.report.terms import Request, Terms, counted, covariate, joined, percent, years
+from xextang.stations.sector_bins import are_months
 
 # A covariate that is out by less than this share of its range rounds to the range's own end.
 _LEAST_EXTRAPOLATION, SERIOUS_EXTRAPOLATION = 0.005, 0.25
@@ -50,7 +51,7 @@ class SiteCautions:
             reason = (
                 f"This site has no value of {missing}." if missing else "A formula has no value at this site."
             )
-            return [Caution("No result", reason, True)]
+            return [Caution("No result", reason, True), *self._far(row)]
         if self.results.where is not None:
             cautions += [*self._far(row), *self._extrapolated(row)]
         return [*cautions, *self._doubtful_records(row)]
@@ -80,7 +81,7 @@ class SiteCautions:
         return Reach(self.results.request.fitted)
 
     def _far(self, row: int) -> Iterator[Caution]:
-        distance = self.results.levels["distance_to_station"].values[row]
+        distance = self.results.neighbours[0][row, 0]
         if distance > self._far_distance:
             text = (
                 f"The nearest {self.terms.station} is {self.terms.distance(distance)} away, so the data says "
@@ -173,3 +174,21 @@ def general_cautions(request: Request, terms: Terms, findings: Findings) -> Iter
     if not fitted.model.shared_storms and len(lengths) > 1:
         text = f"The fit takes the {terms.station}s as independent, so the intervals may be too narrow."
         yield Caution("Shared storms left out", text)
+
+
+def sector_cautions(results: Results) -> Iterator[Caution]:
+    """Yield what bears on every level by direction."""
+    observations = results.request.fitted.observations
+    directions, sectors = observations.directions, results.sectors
+    if sectors is None or are_months(sectors["sector"]) or observations.angle_kind != "direction":
+        return
+    assert directions is not None
+    if directions.step is not None:
+        steps = np.degrees(directions.step[np.isfinite(directions.radians)])
+        in_a_sector = 360 / sectors.sizes["sector"] / steps[steps > 0]
+        if misfits := np.count_nonzero(~np.isclose(in_a_sector, in_a_sector.round())):
+            text = (
+                f"Of the yearly directions, {percent(misfits / steps.size)} were recorded in steps that do "
+                "not fit these sectors, which blurs the differences between neighbouring sectors."
+            )
+            yield Caution("Coarse directions", text)

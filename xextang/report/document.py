@@ -24,7 +24,7 @@ from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import interval_bounds, period_axis
 from xextang.prediction.tiles import checked_sites
 from xextang.report import figures, findings, prose, sites
-from xextang.report.cautions import Caution, SiteCautions, general_cautions, raise_shown
+from xextang.report.cautions import Caution, SiteCautions, general_cautions, raise_shown, sector_cautions
 from xextang.report.parameters import parameter_table
 from xextang.report.results import Results
 from xextang.report.terms import Request, Terms, years
@@ -109,7 +109,7 @@ def report(
     with figures.drawing(), _kept_warnings() as messages:
         content = _content(results, grid, outline, details, messages)
     for message in messages:
-        warn(*message.args, category=type(message))
+        warn(*message.args)
     if title is not None:
         content["title"] = str(title)
     if credit is not None:
@@ -222,6 +222,7 @@ def _content(
         ],
         "sites": rows,
         "sectors": None if results.sectors is None else sites.sector_words(results.sectors),
+        "sector_cautions": list(sector_cautions(results)),
         "maps": maps,
         "map_cautions": [Caution("Warning", str(message)) for message in of_maps],
         "pages": pages,

@@ -24,7 +24,7 @@ from xextang.plot.sectors import draw_sector_levels
 from xextang.prediction.reach import far_distance
 from xextang.report.cautions import SERIOUS_EXTRAPOLATION
 from xextang.report.results import Results
-from xextang.report.terms import Terms, years
+from xextang.report.terms import Terms, percent, years
 from xextang.stations.grids import is_grid
 
 # A map on a page shows no more cells than this, and its colours need no more draws.
@@ -170,7 +170,7 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
         if outside := int((maps["extrapolation"] > SERIOUS_EXTRAPOLATION).sum()):
             hatching["hatch_extrapolation"] = SERIOUS_EXTRAPOLATION
             share = outside / int(maps["extrapolation"].count())
-            caption += f" In {100 * share:.2g}% of the cells it is extrapolated, as the next map shows."
+            caption += f" In {percent(share)} of the cells it is extrapolated, as the next map shows."
             doubt += " Where it is hatched, a covariate lies far outside the stations' range."
     elif np.ptp(observations.coordinates, axis=0).any():
         maps = results.everywhere

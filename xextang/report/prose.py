@@ -13,7 +13,7 @@ from xextang.report.parameters import convergence
 from xextang.report.results import MOST_EXTREME, Results
 from xextang.report.rounding import significant
 from xextang.report.sites import SiteRow
-from xextang.report.terms import Request, Terms, counted, joined, years
+from xextang.report.terms import Request, Terms, counted, joined, percent, years
 from xextang.sectors.stored import has_sectors
 
 _ROLES = {"lon": "longitude", "lat": "latitude", "alt": "altitude", "x": "easting", "y": "northing"}
@@ -175,7 +175,7 @@ def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
     yield (
         "Not as a worst case.",
         f"In a steady climate, the {years(period)}-year level is {terms.passed} at least once in "
-        f"{_DESIGN_LIFE} years with a chance of {f'{100 * risk:.2g}%' if risk < 0.99 else 'over 99%'}. No "
+        f"{_DESIGN_LIFE} years with a chance of {percent(risk) if risk < 0.99 else 'over 99%'}. No "
         "safety factor is included.",
     )
     if terms.is_wind:

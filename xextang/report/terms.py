@@ -73,6 +73,10 @@ def years(period: float) -> str:
     return f"{period:,.15g}"
 
 
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
