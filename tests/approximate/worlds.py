@@ -35,14 +35,13 @@ def _dependent_gumbels(kind, side, years, rng):
         normal = (rng.standard_normal((years, side**2)) @ root.T).reshape(years, side, side)
     else:
         normal = rng.standard_normal((years, side + 20, side + 20))
-        if kind == "smooth":
-            normal = ndimage.gaussian_filter(normal, (0, 2.5, 2.5)) * np.sqrt(4 * np.pi) * 2.5
+        normal = ndimage.gaussian_filter(normal, (0, 2.5, 2.5)) * np.sqrt(4 * np.pi) * 2.5
         normal = normal[:, 10:-10, 10:-10]
     return -np.log(-special.log_ndtr(normal))
 
 
 def simulated_grid(kind="smooth", side=36, years=40, seed=0, xi=0.05):
-    """Return cells as stations, with the truth in `true_*`. `kind` is smooth, rough, storms or independent."""
+    """Return cells as stations, with the truth in `true_*`. `kind` is smooth, rough or storms."""
     rng = np.random.default_rng(seed)
     north, east = np.indices((side, side)).reshape(2, -1)
     phases = rng.uniform(0, 2 * np.pi, 3)

@@ -31,7 +31,8 @@ from xextang.stations.observations import find_observations
 PEER_SITES = 200
 BASE_FIT = """
 import sys, time, xextang
-data, model = xextang.read_table(sys.argv[1]), xextang.Model("alt", "lon + lat + alt", angle="lon + lat + alt")
+data = xextang.read_table(sys.argv[1])
+model = xextang.Model("alt", "lon + lat + alt", angle="lon + lat + alt")
 data.extang.fit(model, chains=1, draws=10, warmup=20, scheduler="synchronous")
 start = time.process_time()
 data.extang.fit(model, seed=1, scheduler="synchronous")
@@ -95,15 +96,15 @@ def australia(_):
     data = xr.load_dataset(DATA / "australia_rain.nc").drop_vars("alt").transpose("year", "station")
     model, rng = Model(mu=Field(link="log"), angle=False), np.random.default_rng(0)
     rain, order = data.rain.values, rng.permutation(data.sizes["station"])
-    seconds = timed_fit("Australian rain", data, model)[1]
+    seconds = timed_fit("Australian rain", data, model, magnitude="rain")[1]
     _, peer = timed(lambda: [stats.genextreme.fit(x[~np.isnan(x)]) for x in rain.T[order[:PEER_SITES]]])
     peer *= len(order) / PEER_SITES
     print(f"  SciPy on each station: {peer:.0f} s, {peer / seconds:.1f} times as long")
 
     left, kept = np.sort(order[:700]), np.sort(order[700:])
-    fit = worlds.approximate(data.isel(station=kept), model, draws=75)
+    fit = worlds.approximate(data.isel(station=kept), model, magnitude="rain", draws=75)
     ours = fit.extang.score(data.isel(station=left), rounding=False, censor_below=False)
-    places = find_observations(data, magnitude=None, angle=False, crs=None).coordinates
+    places = find_observations(data, magnitude="rain", angle=False, crs=None).coordinates
     distances, near = KDTree(places[kept]).query(places[left], 15)
     weights = 1 / np.maximum(distances, 0.1)
     moments = (worlds.l_moments(rain[:, kept])[:, near] * weights).sum(axis=2) / weights.sum(axis=1)
@@ -111,7 +112,7 @@ def australia(_):
     possible = np.isfinite(theirs)
     print(
         f"  at {len(left)} stations left out: log score {ours.log_score_magnitude.item():.4f}, 90% intervals "
-        f"cover {ours.coverage.values.ravel()[1]:.1%}; weighted L-moments score {theirs[possible].mean():.4f}, "
+        f"cover {ours.coverage.values.ravel()[1]:.1%}; L-moments score {theirs[possible].mean():.4f}, "
         f"without the {np.isinf(theirs).sum()} values that they rule out"
     )
 
@@ -120,14 +121,14 @@ def uk(_):
     from xclim.indices.stats import fit as xclim_fit
 
     data, model = xr.load_dataset(DATA / "uk_rain_grid.nc"), Model(angle=False)
-    seconds = timed_fit("UK grid", data, model)[1]
+    seconds = timed_fit("UK grid", data, model, magnitude="precip")[1]
     rain = data.precip.values.reshape(data.sizes["year"], -1)
     sample = rain[:, np.random.default_rng(0).permutation(rain.shape[1])[:PEER_SITES]]
     peer = timed(xclim_fit, xr.DataArray(sample, dims=("time", "cell")), "genextreme", "ML")[1]
     peer *= rain.shape[1] / PEER_SITES
     print(f"  xclim on each cell: {peer:.0f} s, {peer / seconds:.1f} times as long")
 
-    fit = worlds.approximate(data.isel(year=slice(None, None, 2)), model, draws=50)
+    fit = worlds.approximate(data.isel(year=slice(None, None, 2)), model, magnitude="precip", draws=50)
     ours, own = np.median(worlds.levels(fit), axis=0), own_levels(rain[::2], 50)
     losses = [np.mean((rain[1::2] - level) * (0.98 - (rain[1::2] < level))) for level in (ours, own)]
     print(
