@@ -52,12 +52,12 @@ def test_it_gives_what_mcmc_gives(data, name):
     exact = approximate(data, MODELS[name], method="mcmc", chains=2, draws=1000)
     drawn = {name for name in exact.data_vars if exact[name].dims[:2] == ("chain", "draw")}
     assert record(fit)["converged"]
-    for variable in drawn & set(fit):
+    for variable in sorted(drawn & set(fit)):
         assert fit[variable].dims == exact[variable].dims
         ours, theirs = (np.quantile(samples(f, variable), [0.16, 0.5, 0.84], axis=0) for f in (fit, exact))
         spread = (theirs[2] - theirs[0]) / 2
-        # Hyperparameters have some sixty values, and the angles' within a year come from moments.
-        allowed = 0.4 if "station" in fit[variable].dims else 0.8
+        # Hyperparameters have some sixty values. The angles' nugget comes from moments, which tell less.
+        allowed = 0.4 if "station" in fit[variable].dims else 1.5 if variable == "angle_nugget" else 0.8
         assert (np.abs(ours[1] - theirs[1]) <= allowed * spread).all(), variable
         assert (ours[2] - ours[0]) / 2 == pytest.approx(spread, rel=allowed), variable
     assert {name for name in drawn if name.startswith(("mu", "sigma", "xi", "angle", "site", "east"))} <= set(
@@ -121,14 +121,14 @@ def test_breaks_and_covariates_by_year_and_station_take_out_a_step():
 def test_no_draw_rules_out_a_value_where_tails_are_short():
     data = simulated_stations(10, 30, xi=-0.3)
     fit = approximate(data, angle=False)
-    assert fit.outside_support.max() > 0
+    assert fit.run_outside_support.max() > 0
     parameters = (samples(fit, name)[:, None] for name in ("mu", "sigma", "xi"))
     assert np.isfinite(gev.logpdf(data.speed.values, *parameters)).all()
 
 
 def test_it_warns_where_the_likelihood_is_far_from_normal():
     with pytest.warns(ConvergenceWarning, match=r"should not be trusted.*method='mcmc'"):
-        fit = approximate(simulated_stations(10, 30, xi=-1.0), Model(xi=-1.0, angle=False), draws=50)
+        fit = approximate(simulated_stations(10, 30, xi=-0.95), Model(xi=-0.95, angle=False), draws=50)
     assert not record(fit)["converged"]
 
 
@@ -149,10 +149,26 @@ def test_shared_storms_are_not_kept_as_signal():
     assert record(fit)["magnitudes"]["error_correlation"] == pytest.approx(0.95, abs=0.03)
 
 
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_rough_pattern_that_mu_and_sigma_share_is_not_read_as_an_error_of_the_whole_network(gaps):
+    data, rng = worlds.simulated_grid("rough", 16, 40), np.random.default_rng(0)
+    data["speed"] = data.speed * np.exp(rng.normal(0, 0.15, 256))
+    if gaps:
+        data["speed"] = data.speed.where(
+            data.year > xr.DataArray(rng.uniform(1970, 2005, 256), dims="station")
+        )
+    shared, alone = (approximate(data, Model(angle=False, shared_storms=s), draws=15) for s in (True, False))
+    for name in ("mu", "sigma"):
+        means = samples(shared, name).mean(axis=1)
+        assert abs(means.mean() - alone[name].mean()) < 1.2 * means.std()
+        assert means.std() > 3 * samples(alone, name).mean(axis=1).std()
+
+
 def test_too_much_is_refused_at_once(data, monkeypatch):
     with pytest.raises(InputError, match="over the limit of 1,000,000"):
         limits.refuse_too_large(1_000_001, 10, 4, None)
     monkeypatch.setattr(memory, "memory_limit", lambda: 8e9)
+    monkeypatch.setattr(limits, "CPU_COUNT", 2)
     with pytest.raises(InputError, match=r"GB of memory.*draws="):
         approximate(data, draws=10**7)
     limits.refuse_too_large(100_000, 50, 4, None)

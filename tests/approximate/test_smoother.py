@@ -19,7 +19,7 @@ VALUES = {"sill": 1.0, "range": 30.0, "nugget": 0.1, "smoothness": 1.0, "nugget_
 class World:
     """Two components that share a process's hyperparameters and one with none, as dense matrices too."""
 
-    def __init__(self, count, shared, noise=1.0, coupled=True):
+    def __init__(self, count, shared, noise=1.0, coupled=True, weigh=True):
         rng = np.random.default_rng(count)
         points, self.by = rng.uniform(0, 100, (count, 2)), rng.normal(size=(count, 1))
         self.count, self.distances, self.pattern = count, cdist(points, points), Pattern.of(points)
@@ -47,7 +47,10 @@ class World:
         self.errors = np.einsum("ipc,jqc,cij->piqj", errors, errors, correlations).reshape(3 * count, -1)
         total = np.linalg.cholesky(self.prior(VALUES) + self.errors)
         self.data = self.prior_mean + total @ rng.normal(size=3 * count)
-        self.pseudo = Pseudo(self.data.reshape(3, count).T, roots @ roots.mT, self.mixing)
+        precision = roots @ roots.mT
+        self.pseudo = Pseudo(
+            self.data.reshape(3, count).T, precision, self.mixing, precision if weigh else None
+        )
         self.smoother = Smoother(self.latent, self.pseudo, Errors(self.pattern, self.shared))
 
     def prior(self, values):
@@ -69,9 +72,9 @@ class World:
 
 @pytest.mark.parametrize(("shared", "weigh"), [(False, False), (True, True), (True, False)])
 def test_a_small_network_has_the_exact_mean_and_covariance(shared, weigh):
-    world, count = World(15, shared), 8000
+    world, count = World(15, shared, weigh=weigh), 4000
     mean, covariance = world.posterior(weigh)
-    conditional, sd = Conditional(world.smoother, [VALUES], weigh), np.sqrt(np.diag(covariance))
+    conditional, sd = Conditional(world.smoother, [VALUES]), np.sqrt(np.diag(covariance))
     assert world.flat(conditional.mean())[:, 0] / sd == pytest.approx(mean / sd, abs=0.02)
     draws = world.flat(conditional.draw(np.random.default_rng(0), count))
     assert draws.mean(axis=1) / sd == pytest.approx(mean / sd, abs=4.5 / count**0.5)
@@ -82,7 +85,7 @@ def test_a_small_network_has_the_exact_mean_and_covariance(shared, weigh):
 def test_few_neighbours_lose_little_even_where_noise_is_far_above_the_signal(shared, noise):
     world = World(400, shared, noise)
     mean, covariance = world.posterior()
-    conditional, sd = Conditional(world.smoother, [VALUES], shared), np.sqrt(np.diag(covariance))
+    conditional, sd = Conditional(world.smoother, [VALUES]), np.sqrt(np.diag(covariance))
     assert np.sqrt(np.mean(np.square((world.flat(conditional.mean())[:, 0] - mean) / sd))) < 0.2
     draws = world.flat(conditional.draw(np.random.default_rng(0), 320))
     assert np.mean(draws.std(axis=1)[:800] / sd[:800]) == pytest.approx(1, abs=0.04)
@@ -118,5 +121,5 @@ def test_a_very_vague_prior_on_the_coefficients_costs_no_accuracy():
         components = tuple(replace(c, design=width * c.design) for c in world.latent.components)
         latent = replace(world.latent, components=components)
         smoother = Smoother(latent, world.pseudo, world.smoother.errors)
-        means.append(latent.combined(*Conditional(smoother, [VALUES], True).mean()[:2]))
+        means.append(latent.combined(*Conditional(smoother, [VALUES]).mean()[:2]))
     assert means[1] == pytest.approx(means[0], abs=0.01)

@@ -28,8 +28,8 @@ class AnglePart:
 
     name = "angles"
     shares_errors = True
-    # The angles' information varies too much with their mean for weights that rest on small differences.
-    weighs_shared_errors = False
+    # A site's own curvature has little chance in it, so the expected one is not needed.
+    knows_information = False
 
     def __init__(self, angle: AngleProblem, coordinates: np.ndarray) -> None:
         self.angle, self.directions = angle, angle.directions

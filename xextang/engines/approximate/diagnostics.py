@@ -11,7 +11,7 @@ from xextang.engines.approximate.smoother import MOST_ITERATIONS
 # The posterior mean's last move, in standard deviations; the effective size of a hyperparameters' sample.
 _MOST_CHANGE, _LEAST_EFFECTIVE = 0.2, 25
 # A site is far from Gaussian if less of its importance sample is effective, or more of its draws impossible.
-_LEAST_SHARE, _MOST_OUTSIDE = 0.2, 0.2
+_LEAST_SHARE, _MOST_OUTSIDE = 0.2, 0.1
 # So many of the sites may be so. Their draws are still moved into the support.
 _MOST_POOR = 0.05
 

@@ -22,7 +22,6 @@ from xextang.processes.sparse import Pattern
 
 # Draws come in at least this many groups, of at most this many.
 _FEWEST_GROUPS, _LARGEST_GROUP = 60, 16
-_DRAW_TASKS = 8
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 
 
@@ -44,13 +43,13 @@ class ApproximateEngine:
         shape = settings.chains, limits.draws_per_chain(stations, settings.chains, settings.draws)
         draws: dict[str, np.ndarray] = {}
         diagnoses = []
-        needed = limits.memory_needed(stations, len(problem.maxima), shape[0] * shape[1] // _DRAW_TASKS)
+        needed = limits.task_memory(stations, len(problem.maxima), shape[0] * shape[1])
         bar = progress_bar(settings.progress, total=100.01, desc="Fitting (approximate)", bar_format=_BAR)
         with bar, one_blas_thread():
             parts: list[Part] = [MagnitudePart(problem)]
             parts += [AnglePart(problem.angle, problem.coordinates)] if problem.angle else []
             work = tasks.Work({part.name: part for part in parts}, Pattern.of(problem.coordinates))
-            with workers(work, settings.scheduler, _DRAW_TASKS, needed) as run_all:
+            with workers(work, settings.scheduler, limits.DRAW_TASKS, needed) as run_all:
                 for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
                     run = tasks.Runner(work, run_all, bar)
                     own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed)
@@ -81,9 +80,16 @@ def _fit_part(
         tasks.Group([values[index] for values, _ in integrated], min(width, total - index * width), own)
         for index, own in enumerate(seed.spawn(count))
     ]
-    starts = range(min(_DRAW_TASKS, count))
+    starts = range(min(limits.DRAW_TASKS, count))
     jobs = [
-        partial(tasks.draw_groups, part.name, found.pseudo, found.shared, found.mean, groups[s::_DRAW_TASKS])
+        partial(
+            tasks.draw_groups,
+            part.name,
+            found.pseudo,
+            found.shared,
+            found.mean,
+            groups[s :: limits.DRAW_TASKS],
+        )
         for s in starts
     ]
     draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))

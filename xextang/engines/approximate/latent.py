@@ -151,9 +151,9 @@ class Part(Protocol):
 
     name: str
     latent: Latent
-    #: Whether the sites' errors may be correlated, and whether the smoother's weights then allow for that.
+    #: Whether the sites' errors may be correlated, and whether `information` is more than a rough size.
     shares_errors: bool
-    weighs_shared_errors: bool
+    knows_information: bool
 
     def start(self) -> tuple[np.ndarray, np.ndarray]:
         """Return crude components, and variances that are wide about them."""

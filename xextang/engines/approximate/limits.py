@@ -1,5 +1,7 @@
 """Problems too large for the approximation, refused before any work is done."""
 
+from dask.system import CPU_COUNT
+
 from xextang.core.errors import Argument, InputError
 from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 
@@ -7,9 +9,12 @@ MAX_STATIONS = 1_000_000
 DEFAULT_DRAWS, _FEWEST_DRAWS = 1000, 100
 # With no number given, the draws of the three GEV fields take at most this many bytes.
 _DEFAULT_BYTES = 2.4e9
-# Bytes for each site: its neighbours' pairs and factors, and the solver's vectors, in a few tasks at a time;
-# copies of each year's value; and each draw of five fields.
-_PER_SITE, _PER_VALUE, _PER_DRAW = 25_000, 250, 40
+#: The draws are made in so many tasks.
+DRAW_TASKS = 8
+# Bytes in each task, for a site's factors and the solver's vectors, and for the copies of each value.
+_PER_SITE, _PER_VALUE = 9000, 80
+# Bytes for each draw of five fields at a site.
+_PER_DRAW = 40
 
 
 def draws_per_chain(stations: int, chains: int, draws: int | None) -> int:
@@ -18,9 +23,14 @@ def draws_per_chain(stations: int, chains: int, draws: int | None) -> int:
     return draws or -(-total // chains)
 
 
+def task_memory(stations: int, years: int, draws: int) -> float:
+    """Estimate the peak memory of one task in bytes, where the fit has `draws` in all."""
+    return stations * (_PER_SITE + _PER_VALUE * years + _PER_DRAW * draws / DRAW_TASKS)
+
+
 def memory_needed(stations: int, years: int, draws: int) -> float:
-    """Estimate a fit's peak memory in bytes, with `draws` in all."""
-    return float(stations) * (_PER_SITE + _PER_VALUE * years + _PER_DRAW * draws)
+    """Estimate that of the whole fit, with a task on each core and as much again for what they share."""
+    return (1 + min(CPU_COUNT, DRAW_TASKS)) * task_memory(stations, years, 0) + _PER_DRAW * stations * draws
 
 
 def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) -> None:

@@ -27,7 +27,7 @@ class MagnitudePart:
     """The GEV fields, their trends and the breaks. See `Part`."""
 
     name = "magnitudes"
-    weighs_shared_errors = True
+    knows_information = True
 
     def __init__(self, problem: Problem) -> None:
         self.magnitudes = data = problem.magnitudes

@@ -1,9 +1,4 @@
-"""Expectation propagation: each site's Gaussian is refitted under what all the others say of it, in rounds.
-
-Where errors are shared, the smoother reads signal in small differences between neighbours. Chance in the
-sites' own curvatures would pass for that, so their precision is then the expected information, and only their
-means are matched.
-"""
+"""Expectation propagation: each site's Gaussian is refitted under what all others say of it, in rounds."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -29,6 +24,8 @@ _NO_PRECISION, _LEAST_VARIANCE = 1e-6, 1e-4
 _RIDGE = 1e-3
 # A pattern shows if its sill is this share of a site's error variance.
 _VISIBLE = 0.75
+# Weights allow for errors that correlate this much, where sites' variances are alike within this factor.
+_SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
 # In standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
@@ -64,33 +61,35 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
     latent, pattern = part.latent, run.work.pattern
     products = latent.weight_products()
 
-    def expected_at(x: np.ndarray) -> np.ndarray:
-        total = part.information(x)[:, latent.targets[:, None], latent.targets] * products
-        return total * (1 + _RIDGE * np.eye(x.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
+    def summed(information: np.ndarray) -> np.ndarray:
+        total = information[:, latent.targets[:, None], latent.targets] * products
+        return total * (1 + _RIDGE * np.eye(total.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
 
     x, variances = part.start()
-    expected = expected_at(x)
+    expected = summed(part.information(x))
     sites, tilted = _refit(part, run, share / 5, _Sites(x, expected), x, variances, expected)
     x = x + tilted.shift
-    expected = expected_at(x)
+    expected = summed(part.information(x))
     shared = find_shared_errors(part, pattern, x, expected) if part.shares_errors else None
-    smooth_weights = shared is not None and part.weighs_shared_errors
+    working = _working_precision(part, shared, expected, summed(part.information(x).mean(axis=0)[None]))
+    # Chance in the sites' own curvatures would make shared errors look rough, so the expected ones serve.
+    by_expected = shared is not None and part.knows_information
     errors = Errors(pattern, shared)
     rows = [Errors(errors.informative(_stands_out(p, expected)), shared) for p in latent.processes]
-    errors = errors if smooth_weights else Errors(pattern, None)
-    weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if smooth_weights else sites
+    errors = Errors(pattern, None) if working is None else errors
+    weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if by_expected else sites
     modes: list[Mode] = [process.space.start for process in latent.processes]
     own_estimate = weighed.peak
     change, pace, left = np.inf, 1.0, 0.8 * share
     for rounds in range(1, MOST_ROUNDS + 1):
-        pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x))
+        pseudo = Pseudo(weighed.peak, weighed.precision, part.mixing(x), working)
         evidence = [tasks.Evidence(part.name, index, pseudo, each) for index, each in enumerate(rows)]
         modes = run([partial(tasks.climb, *pair) for pair in zip(evidence, modes, strict=True)], 0)
         values = [
             process.space.values(mode.point) for process, mode in zip(latent.processes, modes, strict=True)
         ]
         smoother = Smoother(latent, pseudo, errors)
-        coefficients, fields, _ = Conditional(smoother, values, smooth_weights).mean()
+        coefficients, fields, _ = Conditional(smoother, values).mean()
         last, x = x, latent.combined(coefficients, fields)[..., 0].T
         variances = np.maximum(left_out_variances(smoother, values), _LEAST_VARIANCE * latent.units**2)
         spread = np.linalg.inv(weighed.precision + np.eye(x.shape[1]) / variances[:, None]).diagonal(0, 1, 2)
@@ -98,10 +97,10 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
         if rounds == MOST_ROUNDS or (change < SETTLED and rounds >= _FEWEST_ROUNDS):
             break
         pace = max(pace * 0.7, 0.3) if change > before else pace
-        expected = expected_at(x)
+        expected = summed(part.information(x))
         new, tilted = _refit(part, run, left / 3, sites, x, variances, expected)
         left *= 2 / 3
-        if smooth_weights:
+        if by_expected:
             sites, weighed = new, _matched_mean(weighed.peak, expected, new, x, variances, pace)
             weighed = _near(weighed, own_estimate)
         else:
@@ -110,6 +109,25 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
             weighed = sites = _Sites(x + _solve(precision, slope), precision)
     run.bar.update(left)
     return Propagated(pseudo, shared, evidence, x, modes, rounds, change, tilted.share)
+
+
+def _working_precision(
+    part: Part, shared: SharedErrors | None, expected: np.ndarray, average: np.ndarray
+) -> np.ndarray | None:
+    """Return the precisions for weights that allow for shared errors, or None if those would not pay.
+
+    Such weights read signal in small differences between neighbours. If errors differed in size, they would
+    read a network-wide error in any pattern that follows that size, as μ's follows σ's. So they take all
+    sites as alike, which suits only records that are.
+    """
+    if shared is None or not part.knows_information or shared.nearest < _SMOOTH_ERRORS:
+        return None
+    present = part.latent.seen.any(axis=0)
+    variances = np.linalg.inv(expected).diagonal(0, 1, 2)[:, part.latent.levels]
+    # A size that has units differs between sites, even where their records are alike.
+    usual = np.abs(np.log(variances / np.median(variances[present], axis=0))) < np.log(_ALIKE)
+    usual = usual[:, usual.sum(axis=0).argmax()]
+    return np.where(usual[:, None, None], average, expected) if usual[present].mean() > 0.9 else None
 
 
 def _stands_out(process: LatentProcess, precision: np.ndarray) -> bool:

@@ -30,6 +30,9 @@ class Pseudo:
     values: np.ndarray  # (station, component)
     precision: np.ndarray  # (station, component, component)
     mixing: np.ndarray  # (component, component): see `Part.mixing`
+    #: The precision by which sites are weighed, with their errors' correlation. With None they are weighed
+    #: by their own, as if independent. Either way, draws carry the errors as they are.
+    working: np.ndarray | None = None
 
 
 class Solution(NamedTuple):
@@ -46,11 +49,12 @@ class Smoother:
     def __init__(self, latent: Latent, pseudo: Pseudo, errors: Errors) -> None:
         self.pattern, self.latent, self.pseudo, self.errors = errors.pattern, latent, pseudo, errors
         sites, size = self.pattern.sites, len(latent.components)
-        roots = np.linalg.inv(np.linalg.cholesky(pseudo.precision[sites])).mT
-        roots = roots if errors.rotation is None else roots @ errors.rotation
+        precisions = pseudo.precision if pseudo.working is None else pseudo.working, pseudo.precision
+        roots = [np.linalg.inv(np.linalg.cholesky(precision[sites])).mT for precision in precisions]
+        roots = roots if errors.rotation is None else [each @ errors.rotation for each in roots]
         values = pseudo.values[sites] - np.column_stack([c.mean[sites] for c in latent.components])
         design = np.stack([component.design[sites] for component in latent.components], axis=1)
-        joined = np.linalg.inv(pseudo.mixing) @ np.concatenate([roots, values[..., None], design], axis=2)
+        joined = np.linalg.inv(pseudo.mixing) @ np.concatenate([*roots, values[..., None], design], axis=2)
         #: The components with no process. Their errors are nearly known, and are taken out of the others'.
         self.plain = [index for index in range(size) if index not in latent.spatial]
         for place, index in enumerate(self.plain):
@@ -59,8 +63,9 @@ class Smoother:
             shares = products[:, others] / products[:, [index]]
             joined[:, others] -= shares[..., None] * joined[:, None, index]
         self.roots = np.ascontiguousarray(joined[..., :size])
-        self.values = np.ascontiguousarray(joined[..., size].T)
-        self.design = np.ascontiguousarray(joined[..., size + 1 :].swapaxes(0, 1))
+        self._true_roots = np.ascontiguousarray(joined[..., size : 2 * size])
+        self.values = np.ascontiguousarray(joined[..., 2 * size].T)
+        self.design = np.ascontiguousarray(joined[..., 2 * size + 1 :].swapaxes(0, 1))
         self.variances = np.square(self.roots).sum(axis=2).T
         self._covariances: dict[int, np.ndarray] = {}
 
@@ -105,7 +110,7 @@ class Smoother:
         errors = rng.standard_normal((*self.values.shape, count))
         for index, factor in enumerate(self.errors.factors):
             errors[index] = factor.colour(errors[index])
-        return _at_each_site(self.roots, errors)
+        return _at_each_site(self._true_roots, errors)
 
     def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
         """Return R x."""
@@ -153,13 +158,11 @@ class Preconditioner:
 
 
 class Conditional:
-    """The Gaussian posterior, given the hyperparameters of every process.
+    """The Gaussian posterior, given the hyperparameters of every process."""
 
-    Unless `shared`, the weights take the sites' errors as independent. Draws still carry their correlation.
-    """
-
-    def __init__(self, smoother: Smoother, hyperparameters: Sequence[Values], shared: bool) -> None:
-        self.smoother, self.shared = smoother, shared
+    def __init__(self, smoother: Smoother, hyperparameters: Sequence[Values]) -> None:
+        self.smoother = smoother
+        self.shared = shared = smoother.pseudo.working is not None
         self.priors: dict[int, Factor] = {}
         own = {index: smoother.own_factor(index, None, shared) for index in smoother.plain}
         for process, values in zip(smoother.latent.processes, hyperparameters, strict=True):

@@ -90,7 +90,7 @@ def draw_groups(
     part, results = work.parts[name], []
     smoother, to_named = Smoother(part.latent, pseudo, Errors(work.pattern, shared)), part.namer(x)
     for group in groups:
-        conditional = Conditional(smoother, group.hyperparameters, part.weighs_shared_errors)
+        conditional = Conditional(smoother, group.hyperparameters)
         coefficients, fields, iterations = conditional.draw(generator(group.seed), group.size)
         draws = to_named(coefficients, fields)
         for process, values in zip(part.latent.processes, group.hyperparameters, strict=True):
