@@ -9,6 +9,7 @@ from scipy import stats
 from tests.prediction.invented import invented_fit
 from tests.simulated import simulated_stations
 from xextang import Angle, Model
+from xextang.stations.recording import tail_sign
 
 POINTS = pd.DataFrame({"lon": [0.0, 3.0], "lat": [45.0, 47.0], "alt": [50.0, 400.0]})
 QUANTILES = [0.05, 0.5, 0.95]
@@ -67,6 +68,7 @@ def test_simulated_minima_and_their_areal_risk(cold):
     level = cold.extang.predict(return_periods=10)["predictive_return_level"][0]
     years = cold.extang.simulate(years=3000, seed=1)["speed"]
     np.testing.assert_allclose((years < level).mean("year"), 0.1, atol=4 * np.sqrt(0.09 / 3000))
+    assert tail_sign(years) == -1
     lowest = cold.extang.areal_risk(return_periods=10, draws=40)["highest_return_level"]
     assert "lowest" in lowest.attrs["long_name"]
     assert lowest[0, 0] < years.min("station").quantile(0.1) < lowest[0, 2] < level.mean()

@@ -122,20 +122,19 @@ class Predictor:
         """Draw the GEV parameters at the places."""
         values, processes = {}, {}
         for name in FIELDS:
-            changes = self.designs[name].changes
             slope = self._slope(name, places) if name in self.designs.varying else None
             if places.stations is None:
                 truncated = name == "sigma" and not log_link(self.model, name)
                 (drawn,), deviation = self._krige(name, places, [self.deviates[name]], truncated)
-                process = Process(drawn, deviation, slope)
-                values[name] = self._field(name, places, None, process)
+                processes[name] = Process(drawn, deviation, slope)
+                values[name] = self._field(name, places, None, processes[name])
             else:
                 values[name] = self._own(name, places)
-            if changes:
-                new = places.stations is None
-                processes[name] = process if new else Process(self._own_process(name, places), slope=slope)
+                if self.designs[name].changes:
+                    processes[name] = Process(self._own_process(name, places), slope=slope)
+        changing = {name: process for name, process in processes.items() if self.designs[name].changes}
         mu, sigma, xi = values.values()
-        return Margins(places, GevDraws(mu, sigma, xi, self.sign, self.floor), processes)
+        return Margins(places, GevDraws(mu, sigma, xi, self.sign, self.floor), changing)
 
     def gev(self, margins: Margins, time: Time | None = None) -> GevDraws:
         """Return the GEV parameters in one year, from `Designs.time`. None is the data's last year."""
@@ -203,9 +202,9 @@ class Predictor:
         sums.into_deviation(spread, self.draws[f"{name}_nugget"], matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
-        return [
-            stencils.blend(part) for part in drawn
-        ] if stencils else drawn, spread if keep_deviation else None
+        if stencils:
+            drawn = [stencils.blend(part) for part in drawn]
+        return drawn, spread if keep_deviation else None
 
     def _slope(self, name: str, places: Places) -> np.ndarray:
         if places.stations is not None:

@@ -63,13 +63,10 @@ def _grouped(process: ProcessDraws, spacing: float) -> _Groups:
         for values in (process.range, process.smoothness)
     )
     sills = [process.matched_sill(spacing, *own) for own in zip(groups, ranges, smoothness, strict=True)]
-    values = np.empty((len(process.values), process.values.shape[2], len(order)), np.float32)
-    for place, sample in enumerate(order):
-        values[..., place] = process.values[:, sample]
     return _Groups(
         ends=np.cumsum([0, *map(len, groups)]),
         order=order,
-        values=values,
+        values=process.values.transpose(0, 2, 1).astype(np.float32, order="C").take(order, axis=2),
         sill=np.concatenate(sills),
         nugget=nugget[order],
         curves=np.array([process.curve(value) for value in smoothness]),

@@ -84,12 +84,15 @@ def simulate(
             margins = at.predictor.gev(at.margins, time).at(samples=samples[part])
             maxima[:, part] = margins.restored(gev.from_gumbel(gumbel[:, part], *margins.mirrored()))
         observations = fitted.observations
-        what = "simulated maximum" if observations.sign > 0 else "simulated minimum"
-        variables = [(_magnitude_name(observations), maxima, labelled(what, observations.units))]
+        described = labelled("simulated maximum", observations.units)
+        if observations.sign < 0:
+            described |= {"long_name": "simulated minimum", "cell_methods": "year: minimum"}
+        variables = [(_magnitude_name(observations), maxima, described)]
         if observations.angle_kind:
             variables.append(_angle_variable(observations, _radians(at, sampler, gumbel, samples, rng)))
 
     attrs = stated | {"source": "Simulated by xextang from a fit.", "seed": seed}
+    attrs["title"] = f"Simulated years of {observations.magnitude_name}"
     attrs |= {f"dependence_{name}": value for name, value in asdict(dependence).items()}
     result = xr.Dataset(coords=at.sites.coords, attrs=attrs).assign_coords(
         year=("year", labels, {"long_name": "simulated year"})
