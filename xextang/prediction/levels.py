@@ -48,7 +48,7 @@ class GevDraws:
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:
     """Return each draw's return level, as (site, sample)."""
     levels = np.empty(draws.mu.shape)
-    _levels(*draws.mirrored(), _gumbel(period), np.zeros(len(levels)), levels)
+    _levels(draws.mirrored().mu, draws.sigma, draws.xi, _gumbel(period), np.zeros(len(levels)), levels)
     return draws.restored(levels)
 
 
@@ -62,10 +62,10 @@ def level_quantiles(draws: GevDraws, periods: np.ndarray, quantiles: np.ndarray)
     centres = [gev.from_gumbel(gumbel, *(values[:, 0] for values in upper)) for gumbel in gumbels]
     for sites in _batches(len(draws.mu)):
         # Single precision is far quicker to order, and holds a level's distance from the first draw's well.
-        some = [values[sites] for values in upper]
-        offsets = np.empty(some[0].shape, np.float32)
+        mu, sigma, xi = (values[sites] for values in upper)
+        offsets = np.empty(mu.shape, np.float32)
         for index, (gumbel, centre) in enumerate(zip(gumbels, centres, strict=True)):
-            _levels(*some, gumbel, centre[sites], offsets)
+            _levels(mu, sigma, xi, gumbel, centre[sites], offsets)
             result[index, :, sites] = centre[sites] + sample_quantiles(offsets, mirrored)
     return draws.restored(result)
 

@@ -170,6 +170,6 @@ def _add_up(
         sums[slot, 3] += x[draw] * x[draw] + tau[draw]
         sums[slot, 4] += x[draw] * y[draw] + cross[draw]
         sums[slot, 5] += y[draw] * y[draw] + 1
-    for slot in range(used):
-        slots[filled[slot]] = -1
+    for index in range(used):
+        slots[filled[index]] = -1
     return used if enough else 0

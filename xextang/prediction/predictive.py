@@ -4,6 +4,7 @@ The mixture's sums are in single precision, on the scale of the site's mean μ a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -96,7 +97,7 @@ def _find_level(work: np.ndarray, target: float, level: float) -> float:
 
 
 @vector_kernel
-def _mixture(work: np.ndarray, level: np.float32) -> tuple[float, float, float, float]:
+def _mixture(work: np.ndarray, level: np.float32) -> tuple[Any, Any, Any, Any]:
     """Return the mixture's probabilities above and below a level, its density there, and that one's slope."""
     mu, xi, over_xi, over_sigma = work[_MU], work[_XI], work[_OVER_XI], work[_OVER_SIGMA]
     rates, slopes = work[_RATE], work[_SLOPE]

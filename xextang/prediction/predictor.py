@@ -249,7 +249,9 @@ class Predictor:
                 slopes = np.outer(
                     design.matrix(places.covariates)[:, index], self.draws[f"{name}_beta"][:, index]
                 )
-                mean += slopes * column.gev_feature(*at.last_year, sign=self.sign)
+                mean += slopes * column.gev_feature(
+                    at.last_year.mu, at.last_year.sigma, at.last_year.xi, self.sign
+                )
         return mean
 
 

@@ -14,7 +14,8 @@ from xextang.core.jit import kernel
 def regression(matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
     """Return columns (site, term) times coefficients (sample, term), plus a process if one is given."""
     total = np.empty((len(matrix), len(beta)))
-    _regress(*_rows(matrix, beta.T), np.zeros((1, len(beta))) if plus is None else plus, total)
+    columns, slopes = _rows(matrix, beta.T)
+    _regress(columns, slopes, np.zeros((1, len(beta))) if plus is None else plus, total)
     return total
 
 

@@ -92,15 +92,11 @@ class PairCounts:
     @classmethod
     def of(cls, fitted: Fitted) -> "PairCounts":
         """Count a fit's data, with each year's own margins."""
-        magnitudes, (mu, sigma, xi) = (
-            fitted.observations.magnitudes,
-            (_yearly(fitted, name) for name in FIELDS),
+        magnitudes, (mu, sigma, xi) = fitted.observations.magnitudes, (_yearly(fitted, f) for f in FIELDS)
+        effects = (
+            None if magnitudes.stretches is None else fitted.posterior["break_effect"].values.mean((0, 1))
         )
-        if magnitudes.stretches is not None:
-            mu, sigma = magnitudes.in_stretches(
-                mu, sigma, fitted.posterior["break_effect"].values.mean(axis=(0, 1))
-            )
-        gumbel = gumbel_scores(magnitudes, mu, sigma, xi)
+        gumbel = gumbel_scores(magnitudes, *magnitudes.in_stretches(mu, sigma, effects), xi)
         return cls(gumbel, fitted.observations.coordinates, exact=magnitudes.lower is None)
 
     def estimate(self) -> Dependence:

@@ -66,11 +66,12 @@ def simulate(
     """
     fitted, seed = open_fit(fit), checked_seed(seed)
     labels = _labels(years, year)
+    stated: dict[str, Any] = {}
     if isinstance(years, Integral):
         time, stated = climate(fitted, year, covariates)
         times = [time]
     else:
-        times, stated = yearly_times(fitted.designs, labels.tolist(), covariates), {}
+        times = yearly_times(fitted.designs, labels.tolist(), covariates)
     rng = np.random.default_rng([seed, 2])
     # A site keeps its parameters for life: new ones each year would overstate its highest value.
     count = min(whole_number(draws, "draws", 1), len(labels) if isinstance(years, Integral) else 1)
