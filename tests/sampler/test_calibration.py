@@ -77,7 +77,7 @@ MODELS["varying nuggets"] = Model(
 MODELS["no angle"] = replace(MODELS["default"], angle=False)
 MODELS["instrument"] = Model(mu="instrument", sigma="instrument + alt", angle=False)
 MODELS["westerly"] = Model(
-    angle=Angle(beta=stats.norm([-6, 1], 1), site_effect=SiteEffect(sill=stats.uniform(0.1, 1)))
+    angle=Angle(beta=stats.norm(-5, 1), site_effect=SiteEffect(sill=stats.uniform(0.1, 1)))
 )
 MODELS["shared direction"] = Model(
     angle=Angle("lat", range=stats.lognorm(0.5, scale=5000), nugget=stats.uniform(0, 0.02), site_effect=False)

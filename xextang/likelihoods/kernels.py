@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from xextang.core.jit import kernel
+from xextang.likelihoods.standard_gev import density_terms, gumbel_slopes, gumbel_value
 
 _IMPOSSIBLE = (-math.inf, 0.0, 0.0, 0.0)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -21,27 +22,21 @@ def gumbel_term(x: float, mu: float, sigma: float, xi: float) -> tuple[float, fl
     a = xi * z
     if math.isinf(z) or a <= -1:
         return math.copysign(math.inf, z), 0.0, 0.0, 0.0
-    per_base = 1 / (1 + a)
-    if abs(a) < 1e-3:
-        gumbel = z * (1 - a * (1 / 2 - a * (1 / 3 - a * (1 / 4 - a / 5))))
-        by_xi = z * z * (a * (2 / 3 - a * (3 / 4 - a * 4 / 5)) - 1 / 2)
-    else:
-        gumbel = math.log1p(a) / xi
-        by_xi = (z * per_base - gumbel) / xi
-    return gumbel, -per_base / sigma, -z * per_base / sigma, by_xi
+    gumbel = gumbel_value(z, xi, 1 / xi)
+    by_z, by_xi = gumbel_slopes(z, xi, 1 / xi, gumbel)
+    return gumbel, -by_z / sigma, -z * by_z / sigma, by_xi
 
 
 @kernel
 def _exact(
     x: float, exposure: float, mu: float, sigma: float, xi: float
 ) -> tuple[float, float, float, float]:
-    gumbel, by_mu, by_sigma, by_xi = gumbel_term(x, mu, sigma, xi)
+    gumbel = gumbel_term(x, mu, sigma, xi)[0]
     rate = exposure * math.exp(-gumbel)
     if math.isinf(gumbel) or math.isinf(rate):
         return _IMPOSSIBLE
-    pull = rate - 1 - xi
-    density = math.log(exposure / sigma) - (1 + xi) * gumbel - rate
-    return density, pull * by_mu, pull * by_sigma - 1 / sigma, pull * by_xi - gumbel
+    density, by_mu, by_sigma, by_xi = density_terms((x - mu) / sigma, xi, 1 / xi, gumbel, rate)
+    return density + math.log(exposure / sigma), by_mu / sigma, by_sigma / sigma, by_xi
 
 
 @kernel

@@ -16,15 +16,16 @@ from xextang.core.jit import kernel, vector_kernel
 _UPPER, _LEFT, _PLAIN, _TRANSPOSED = ord("U"), ord("L"), ord("N"), ord("T")
 
 
-def _fortran(library: str, name: str) -> Any:
+def _fortran(library: str, name: str, *, is_function: bool = False) -> Any:
     """Bind a routine of SciPy's by symbol, which numba can cache, unlike a ctypes pointer.
 
-    The binding takes one tuple of integers, floats and arrays. It returns the last integer as the routine
-    left it, which is LAPACK's status.
+    The binding takes one tuple of integers, floats and contiguous arrays. It returns a function's value, or
+    else the last integer as the routine left it, which is LAPACK's status.
     """
     symbol = f"xextang_{name}"
     llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     integer, address = ir.IntType(32), ir.IntType(8).as_pointer()
+    returned = ir.DoubleType() if is_function else ir.VoidType()
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers, status = [], None
@@ -36,18 +37,37 @@ def _fortran(library: str, name: str) -> Any:
             else:
                 pointer = cgutils.alloca_once_value(builder, value)
             pointers.append(builder.bitcast(pointer, address))
-        prototype = ir.FunctionType(ir.VoidType(), [address] * len(pointers))
-        builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), pointers)
-        return builder.load(status)
+        prototype = ir.FunctionType(returned, [address] * len(pointers))
+        result = builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), pointers)
+        return result if is_function else builder.load(status)
 
     def declare(context: Any, arguments: Any) -> Any:
-        return types.int32(arguments), emit
+        arrays = [kind for kind in arguments if isinstance(kind, types.Array)]
+        if any(array.layout != "C" or array.dtype != types.float64 for array in arrays):
+            return None
+        return (types.float64 if is_function else types.int32)(arguments), emit
 
     return intrinsic(declare)
 
 
 _dpotrf, _dpotri = _fortran("lapack", "dpotrf"), _fortran("lapack", "dpotri")
 _dtrsm, _dgemv = _fortran("blas", "dtrsm"), _fortran("blas", "dgemv")
+_daxpy, _dcopy, _dscal = _fortran("blas", "daxpy"), _fortran("blas", "dcopy"), _fortran("blas", "dscal")
+_ddot = _fortran("blas", "ddot", is_function=True)
+
+
+@intrinsic
+def keep_out_of_line(context: Any) -> Any:
+    """Keep the calling kernel from being copied into its own callers, which would each optimise it anew.
+
+    It suits a kernel whose work is large beside the cost of a call.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.void(), emit
 
 
 @kernel
@@ -61,6 +81,7 @@ def cholesky(matrix: np.ndarray) -> float:
 
 @kernel
 def log_determinant(root: np.ndarray) -> float:
+    keep_out_of_line()
     total = 0.0
     for i in range(len(root)):
         total += math.log(root[i, i])
@@ -70,6 +91,7 @@ def log_determinant(root: np.ndarray) -> float:
 @kernel
 def invert(root: np.ndarray, inverse: np.ndarray) -> None:
     """Fill both triangles of `inverse` with the inverse of ``root @ root.T``."""
+    keep_out_of_line()
     size = len(root)
     copy_lower(root, inverse)
     _dpotri((_UPPER, size, inverse, size, 0))
@@ -102,6 +124,7 @@ def combine_rows(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None
 @vector_kernel
 def solve(root: np.ndarray, x: np.ndarray) -> None:
     """Overwrite x with ``inv(root) @ x``."""
+    keep_out_of_line()
     for i in range(len(x)):
         total = 0.0
         for j in range(i):
@@ -112,6 +135,7 @@ def solve(root: np.ndarray, x: np.ndarray) -> None:
 @vector_kernel
 def solve_transposed(root: np.ndarray, x: np.ndarray) -> None:
     """Overwrite x with ``inv(root.T) @ x``."""
+    keep_out_of_line()
     for i in range(len(x) - 1, -1, -1):
         value = x[i] = x[i] / root[i, i]
         for j in range(i):
@@ -121,6 +145,7 @@ def solve_transposed(root: np.ndarray, x: np.ndarray) -> None:
 @vector_kernel
 def add_product(weight: float, root: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """Add ``weight * root @ x`` to `out`."""
+    keep_out_of_line()
     for i in range(len(x)):
         total = 0.0
         for j in range(i + 1):
@@ -131,44 +156,41 @@ def add_product(weight: float, root: np.ndarray, x: np.ndarray, out: np.ndarray)
 @vector_kernel
 def add_transposed_product(weight: float, root: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """Add ``weight * root.T @ x`` to `out`."""
+    keep_out_of_line()
     for i in range(len(x)):
         value = weight * x[i]
         for j in range(i + 1):
             out[j] += root[i, j] * value
 
 
-@vector_kernel
+# Array expressions, slice assignment and vectorised loops all compile slowly, so kernels call these instead.
+@kernel
 def dot(x: np.ndarray, y: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total
+    """Return the product of x and the start of y."""
+    return _ddot((len(x), x, 1, y, 1))
 
 
-# Array expressions and slice assignment compile slowly, so kernels use these loops.
 @kernel
 def add(weight: float, x: np.ndarray, out: np.ndarray) -> None:
-    """Add ``weight * x`` to `out`."""
-    for i in range(len(x)):
-        out[i] += weight * x[i]
+    """Add ``weight * x`` to the start of `out`."""
+    _daxpy((len(x), float(weight), x, 1, out, 1))
 
 
 @kernel
 def copy(x: np.ndarray, out: np.ndarray) -> None:
     """Copy x to the start of `out`."""
-    for i in range(len(x)):
-        out[i] = x[i]
+    _dcopy((len(x), x, 1, out, 1))
 
 
 @kernel
 def scale(factor: float, x: np.ndarray) -> None:
     """Multiply x by `factor`, in place."""
-    for i in range(len(x)):
-        x[i] *= factor
+    _dscal((len(x), float(factor), x, 1))
 
 
 @kernel
 def copy_lower(matrix: np.ndarray, out: np.ndarray) -> None:
+    keep_out_of_line()
     for i in range(len(matrix)):
         for j in range(i + 1):
             out[i, j] = matrix[i, j]

@@ -20,6 +20,7 @@ from xextang.processes.dense import (
     cholesky,
     copy,
     dot,
+    keep_out_of_line,
     log_determinant,
     solve,
     solve_transposed,
@@ -66,6 +67,7 @@ def regress(data: FieldData, approximation: Approximation, field: int, noisy_roo
 @kernel
 def project(regression: Regression, pseudo: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the whitened pseudo-data, and b's posterior mean in units of its posterior root."""
+    keep_out_of_line()
     whitened, fitted = duplicate(pseudo), duplicate(shift)
     solve(regression.noisy_root, whitened)
     for i in range(len(fitted)):
@@ -114,6 +116,7 @@ def condition(
 @kernel
 def assemble(data: FieldData, field: int, root: np.ndarray, position: np.ndarray) -> None:
     """Set a position's g from its b and u."""
+    keep_out_of_line()
     b, g = position[data.b], position[data.g]
     g.fill(0.0)
     add_product(1.0, root, position[data.u], g)

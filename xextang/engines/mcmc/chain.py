@@ -39,7 +39,6 @@ _COUNTS = np.dtype([("move", "U32"), *((name, "f8") for name in COUNTS)])
 
 def _pack(chain: Chain, done: int, warmup: int, window: Draws, counts: np.ndarray | None = None) -> State:
     state = own_arrays(chain) | {f"window_{name}": draws for name, draws in window.items()}
-    state["margins_position"] = state["position"]
     state["rng"] = np.array(json.dumps(chain.random.generator.bit_generator.state))
     state["counts"] = np.zeros(0, _COUNTS) if counts is None else counts
     return state | {"sweeps": np.array([done, warmup])}

@@ -7,7 +7,7 @@ import numpy as np
 from xextang.core.jit import kernel
 from xextang.engines.mcmc.hyper import constrain
 from xextang.engines.mcmc.tuning import Proposal
-from xextang.processes.dense import copy
+from xextang.processes.dense import copy, keep_out_of_line
 
 #: A tally has a row for each part of the proposal, and a column for each count. TRAVEL sums the squared
 #: lengths of the accepted steps.
@@ -20,6 +20,7 @@ _STEP_SPREAD = 0.5
 
 @kernel
 def duplicate(x: np.ndarray) -> np.ndarray:
+    keep_out_of_line()
     out = np.empty(len(x))
     copy(x, out)
     return out
@@ -28,6 +29,7 @@ def duplicate(x: np.ndarray) -> np.ndarray:
 @kernel
 def normals(rng: np.random.Generator, size: int) -> np.ndarray:
     """Draw from the standard normal distribution."""
+    keep_out_of_line()
     out = np.empty(size)
     for i in range(size):
         out[i] = rng.standard_normal()
@@ -37,11 +39,13 @@ def normals(rng: np.random.Generator, size: int) -> np.ndarray:
 @kernel
 def accept(log_ratio: float, rng: np.random.Generator) -> bool:
     """Make the Metropolis decision. A ratio of NaN is refused."""
+    keep_out_of_line()
     return math.log(1 - rng.random()) < log_ratio
 
 
 @kernel
 def _squared_distance(root: np.ndarray, point: np.ndarray, origin: np.ndarray) -> float:
+    keep_out_of_line()
     whitened, total = np.empty(len(point)), 0.0
     for i in range(len(point)):
         rest = point[i] - origin[i]
