@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from xextang.core.arguments import whole_number
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
+from xextang.core.files import atomic
 from xextang.core.progress import progress_bar
 from xextang.core.workers import workers
 from xextang.paper.configurations import CONFIGURATIONS
@@ -69,7 +70,9 @@ def run_study(
 
 def _chosen(given: Sequence[Any], known: tuple[Any, ...], name: str) -> list[Any]:
     if isinstance(given, str | int) or not len(given) or not set(given) <= set(known):
-        raise InputError(f"{name}={given!r} is not in the study. Give a list of some of {list(known)}.")
+        raise InputError(
+            Argument(name, given), f" is not in the study. Give a list of some of {list(known)}."
+        )
     return [value for value in known if value in given]
 
 
@@ -90,12 +93,8 @@ def _read(path: Path) -> dict[Replicate, Any]:
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
-    draft = path.with_name(f".{path.name}.partial")
-    try:
+    with atomic(path) as draft:
         table.to_csv(draft, index=False, float_format="%.3g")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -11,7 +11,7 @@ from xextang.engines.mcmc import layout
 from xextang.engines.mcmc.angle_terms import set_gev_columns
 from xextang.engines.mcmc.approximation import factor_noisy
 from xextang.engines.mcmc.covariance import factor_process, fill_shares
-from xextang.engines.mcmc.data import EVENT, ONE, QUANTILE, BreakData, FieldData
+from xextang.engines.mcmc.data import EAST, EVENT, NORTH, ONE, QUANTILE, AngleData, BreakData, FieldData
 from xextang.engines.mcmc.hyper import constrain
 from xextang.engines.mcmc.likelihood import parameters_in
 from xextang.engines.mcmc.metropolis import TALLY
@@ -42,6 +42,7 @@ class Chain:
     angles: Angles | None
     coupling: Angles | None  # the angles by reference, where their mean has GEV terms
     coupled: np.ndarray  # (3,): whether each GEV field is in that mean
+    turn: np.ndarray  # (p,): the change of beta that turns the angle's mean within its arcs, or 0
     approximation: Approximation
     proposals: dict[str, Proposal]  # by the name of their move
     steps: Steps
@@ -109,6 +110,17 @@ def _angles(angle: AngleProblem, fields: FieldData) -> Angles:
     return Angles(data, by_reference(state), by_reference(Summary(*map(np.zeros, shapes))))
 
 
+def _turn(data: AngleData) -> np.ndarray:
+    """Return the intercepts that move the mean across the usual direction, where rounding lets it move."""
+    turn, is_intercept = (
+        np.zeros(len(data.feature)),
+        (data.feature == ONE) & (data.multiplier == 1).all(axis=1),
+    )
+    if data.opening.any() and data.component[is_intercept].tolist() == [EAST, NORTH]:
+        turn[is_intercept] = data.usual[NORTH], -data.usual[EAST]
+    return turn
+
+
 def _untuned(size: int, step: float) -> Proposal:
     walk_root, spread_root = step * np.eye(size), 0.5 * np.eye(size)
     return by_reference(
@@ -123,7 +135,7 @@ def assemble_chain(problem: Problem, rng: np.random.Generator) -> Chain:
     angles = _angles(problem.angle, data) if problem.angle else None
     features = angles.data.feature if angles else []
     coupled = np.array([np.isin(features, (field, QUANTILE)).any() for field in range(3)])
-    proposals = {}
+    proposals, turn = {}, _turn(angles.data) if angles else np.zeros(0)
     for name, point, is_coupled in zip(FIELDS, state.points, coupled, strict=True):
         proposals[f"{name}_carried"] = _untuned(len(point), 0.3)
         if is_coupled:
@@ -132,7 +144,7 @@ def assemble_chain(problem: Problem, rng: np.random.Generator) -> Chain:
         yearly = len(angles.state.yearly_point)
         proposals["angle_covariance"] = _untuned(yearly, 0.2)
         proposals["site_hyperparameters"] = _untuned(len(angles.state.site_point), 0.2)
-        proposals["spread"] = _untuned(len(angles.state.component_point) + yearly + 1, 0.05)
+        proposals["spread"] = _untuned(len(angles.state.component_point) + yearly + int(turn.any()) + 1, 0.05)
         proposals["angle_coefficients"] = _untuned(len(angles.state.beta), 0.05)
     shapes = (3, size), (3, size), (3, 3, size), (3, terms), (3, terms, terms)
     return Chain(
@@ -142,6 +154,7 @@ def assemble_chain(problem: Problem, rng: np.random.Generator) -> Chain:
         angles=angles,
         coupling=by_reference(angles) if angles and coupled.any() else None,
         coupled=coupled,
+        turn=turn,
         approximation=by_reference(Approximation(*map(np.zeros, shapes))),
         proposals=proposals,
         steps=Steps(np.full((), math.log(0.2)), np.full(4, math.log(0.2)), np.zeros(())),

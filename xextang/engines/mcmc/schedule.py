@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
     coefficient_steps: int = 0
     covariance_steps: int = 2
     site_steps: int = 3
-    carried_steps: int = 4
+    carried_steps: int = 3
     centred_steps: int = 4
     amplitude_rounds: int = 2
     break_rounds: int = 1
@@ -53,11 +53,13 @@ def schedule_for(problem: Problem) -> Schedule:
     """Return how often each move is worth its cost."""
     schedule, angle = Schedule(), problem.angle
     if len(problem.distances) > _MANY_STATIONS:  # Moves that factor no matrix are then nearly free.
-        schedule = schedule._replace(trajectories=2, latent_vectors=3)
+        schedule = schedule._replace(trajectories=2, latent_vectors=3, covariance_steps=3)
+    elif not _is_coupled(problem):  # Otherwise the long trajectories limit the chain.
+        schedule = schedule._replace(trajectories=2, latent_vectors=2, covariance_steps=3)
     if angle and _tied_share(angle.directions, problem.distances) > _TIED:
-        schedule = schedule._replace(year_refreshes=1, spread_steps=3, coefficient_steps=2)
+        schedule = schedule._replace(site_shifts=3, year_refreshes=2, spread_steps=4, coefficient_steps=2)
     elif angle and abs(angle.resultant) > _CONCENTRATED:
-        schedule = schedule._replace(spread_steps=3, coefficient_steps=3)
+        schedule = schedule._replace(year_refreshes=2, spread_steps=2, coefficient_steps=2)
     return schedule
 
 

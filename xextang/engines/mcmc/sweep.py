@@ -97,7 +97,8 @@ class Sweeper:
         for _ in range(schedule.year_refreshes):
             self._count("year_refresh", refresh_years(*records, random))
         for _ in range(schedule.spread_steps):
-            self._report("spread", move_spread(*records, proposals["spread"], self.scratch, random))
+            tally = move_spread(*records, self.chain.turn, proposals["spread"], self.scratch, random)
+            self._report("spread", tally)
         for _ in range(schedule.coefficient_steps):
             tally = move_coefficients(*records, proposals["angle_coefficients"], random)
             self._report("angle_coefficients", tally)

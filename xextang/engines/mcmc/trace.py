@@ -39,7 +39,7 @@ def for_tuning(chain: Chain, schedule: Schedule) -> Arrays:
         data, state, _ = chain.angles
         now |= {"angle_covariance": state.yearly_point, "site_hyperparameters": state.site_point}
         if schedule.spread_steps:
-            now["spread"] = spread_point(data, state)
+            now["spread"] = spread_point(data, state, chain.turn)
         if schedule.coefficient_steps:
             now["angle_coefficients"] = state.beta
     return now

@@ -35,13 +35,18 @@ class Held(NamedTuple):
 def _radial(centre: float, given: float, to_scores: bool) -> tuple[float, float, float]:
     """Return a radius, its score and the slope of the one in the other. `given` is the radius or the score.
 
-    The radius has the density t exp(−(t − centre)² / 2). The map follows that density's mode and curvature.
+    The radius t has the density t exp(−(t − centre)² / 2). Its score is linear in t − v / t, where v is the
+    variance at the mode. That keeps t positive, and is nearly linear in t where t is nearly normal.
     """
     mode = 0.5 * (centre + math.sqrt(centre * centre + 4))
-    spread = 1 / math.sqrt(1 + mode * mode)
-    ratio = given / mode if to_scores else spread * given + math.sqrt((spread * given) ** 2 + 1)
-    slope = 2 * mode * spread * ratio * ratio / (ratio * ratio + 1)
-    return mode * ratio, 0.5 * (ratio - 1 / ratio) / spread if to_scores else given, slope
+    variance = mode * mode / (1 + mode * mode)
+    middle, unit = mode - variance / mode, math.sqrt(variance) * (2 - variance)
+    if to_scores:
+        radius, score = given, (given - variance / given - middle) / unit
+    else:
+        line = middle + unit * given
+        radius, score = 0.5 * (line + math.sqrt(line * line + 4 * variance)), given
+    return radius, score, unit * radius * radius / (radius * radius + variance)
 
 
 @kernel

@@ -26,7 +26,7 @@ from xextang.engines.mcmc.metropolis import TALLY, accept, count, duplicate, pro
 from xextang.engines.mcmc.state import AngleState, Random
 from xextang.engines.mcmc.transport import Held, transport
 from xextang.engines.mcmc.tuning import Proposal
-from xextang.processes.dense import cholesky, copy, copy_lower, dot, invert, scale
+from xextang.processes.dense import add, cholesky, copy, copy_lower, dot, invert, scale
 
 
 @kernel
@@ -63,38 +63,70 @@ def _log_sd_across(data: AngleData, values: np.ndarray) -> float:
 
 
 @kernel
-def spread_point(data: AngleData, state: AngleState) -> np.ndarray:
-    """Return the points of T and of C, and last the log of the concentration.
+def _length_and_tilt(data: AngleData, means: np.ndarray, can_turn: bool) -> tuple[float, float]:
+    """Return the latent means' typical length, and their average across the usual direction over that.
+
+    The length leaves that average out. Where the mean cannot turn, it is whole and the tilt is 0.
+    """
+    size, years = data.event.shape
+    square = across = 0.0
+    for s in range(size):
+        square += dot(means[s], means[s])
+        for east in range(years if can_turn else 0):
+            across += means[s, east] * data.usual[NORTH] - means[s, years + east] * data.usual[EAST]
+    across /= size * years
+    length = math.sqrt(square / (size * years) - across * across)
+    return length, across / length
+
+
+@kernel
+def spread_point(data: AngleData, state: AngleState, turn: np.ndarray) -> np.ndarray:
+    """Return the points of T and of C, the mean's tilt if it can `turn`, and the log of its concentration.
 
     That is the length of the latent means over the standard deviation across the usual direction. The angles
     tell it far better than either of the two.
     """
-    point = np.empty(len(state.component_point) + len(state.yearly_point) + 1)
+    can_turn, first = dot(turn, turn) > 0, len(state.component_point)
+    point = np.empty(first + len(state.yearly_point) + (2 if can_turn else 1))
     copy(state.component_point, point)
-    copy(state.yearly_point, point[len(state.component_point) :])
-    means, square = latent_means(data, state, state.beta), 0.0
-    for s in range(len(means)):
-        square += dot(means[s], means[s])
-    point[-1] = 0.5 * math.log(square) - _log_sd_across(data, state.component_values)
+    copy(state.yearly_point, point[first:])
+    length, tilt = _length_and_tilt(data, latent_means(data, state, state.beta), can_turn)
+    if can_turn:
+        point[-2] = tilt
+    point[-1] = math.log(length) - _log_sd_across(data, state.component_values)
     return point
 
 
 @kernel
+def _log_prior(data: AngleData, beta: np.ndarray) -> float:
+    square, cross = beta_sums(data, beta)
+    return cross - 0.5 * square
+
+
+@kernel
 def move_spread(
-    data: AngleData, state: AngleState, held: Held, proposal: Proposal, scratch: np.ndarray, random: Random
+    data: AngleData,
+    state: AngleState,
+    held: Held,
+    turn: np.ndarray,
+    proposal: Proposal,
+    scratch: np.ndarray,
+    random: Random,
 ) -> np.ndarray:
     """Move all that sets the angles' spread, by one Metropolis step. Returns the tally.
 
-    Target: T, C's hyperparameters and a common factor on beta and the site effect, given the scores.
+    Target: T, C's hyperparameters, a common factor on beta and the site effect, and a shift of beta along
+    `turn`, given the scores. `turn` is 0, or moves every mean by one unit across the usual direction.
 
     Proposal: a draw of `spread_point` from `proposal`. Where they are free to, the site effect's sill and
     nugget follow the square of the concentration, since they would otherwise pin it.
 
     Reference: as for this module.
     """
-    rng, tally, size, point = random.generator, np.zeros(TALLY), len(state.root), spread_point(data, state)
+    rng, tally, size = random.generator, np.zeros(TALLY), len(state.root)
+    point, first = spread_point(data, state, turn), len(state.component_point)
     new, log_ratio, step = propose(proposal, point, rng)
-    component_point, yearly_point = new[: len(state.component_point)], new[len(state.component_point) : -1]
+    component_point, yearly_point = new[:first], new[first : first + len(state.yearly_point)]
     component_values, yearly_values = duplicate(state.component_values), duplicate(state.yearly_values)
     log_ratio -= constrain(data.component_priors, state.component_point, component_values)
     log_ratio += constrain(data.component_priors, component_point, component_values)
@@ -107,8 +139,15 @@ def move_spread(
         log_ratio = -math.inf
 
     widening = _log_sd_across(data, component_values) - _log_sd_across(data, state.component_values)
-    stretch, (square, cross) = math.exp(new[-1] - point[-1] + widening), beta_sums(data, state.beta)
-    log_ratio += len(state.beta) * math.log(stretch) + (stretch - 1) * (cross - 0.5 * (stretch + 1) * square)
+    stretch, beta = math.exp(new[-1] - point[-1] + widening), duplicate(state.beta)
+    if dot(turn, turn) > 0:
+        length = math.exp(point[-1] + _log_sd_across(data, state.component_values))
+        add((new[-2] - point[-2]) * length, turn, beta)
+    means = latent_means(data, state, beta)
+    for s in range(size):
+        scale(stretch, means[s])
+    scale(stretch, beta)
+    log_ratio += len(beta) * math.log(stretch) + _log_prior(data, beta) - _log_prior(data, state.beta)
     site_point, site_values, site_factor = duplicate(state.site_point), duplicate(state.site_values), 1.0
     if can_scale(data.site.priors, site_values):
         site_factor = math.exp(new[-1] - point[-1])
@@ -119,12 +158,10 @@ def move_spread(
         log_ratio += 0.5 * (trace(before, scatter) - growth * trace(after, scatter))
         log_ratio += size * (math.log(growth) + 0.5 * math.log(determinant(after) / determinant(before)))
 
-    means = latent_means(data, state, state.beta)
-    for s in range(size):
-        scale(stretch, means[s])
     accepted = _carry_if_accepted(data, state, held, component_values, root, means, log_ratio, rng)
     if accepted:
         stretch_mean(state, stretch)
+        copy(beta, state.beta)
         copy(component_point, state.component_point)
         copy(component_values, state.component_values)
         copy(yearly_point, state.yearly_point)
@@ -156,8 +193,7 @@ def move_coefficients(
     """
     rng, tally = random.generator, np.zeros(TALLY)
     beta, log_ratio, step = propose(proposal, state.beta, rng)
-    before, after = beta_sums(data, state.beta), beta_sums(data, beta)
-    log_ratio += 0.5 * (before[0] - after[0]) + after[1] - before[1]
+    log_ratio += _log_prior(data, beta) - _log_prior(data, state.beta)
     values, means = state.component_values, latent_means(data, state, beta)
     accepted = _carry_if_accepted(data, state, held, values, state.root, means, log_ratio, rng)
     if accepted:
