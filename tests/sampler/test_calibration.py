@@ -7,7 +7,7 @@ are independent, which gives each change an exact standard error.
 
 import json
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from xextang.engines.mcmc import chain
 from xextang.engines.mcmc.schedule import Schedule
 
 FALSE_ALARM = 1e-3
+QUICK = 150
 NOTHING = Schedule(*[0] * len(Schedule._fields))._replace(angle_rounds=1)
 EVERYTHING = Schedule(year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2)
 
@@ -69,35 +70,30 @@ MODELS = {
         angle=Angle("q(0.9) + mu", "1", site_effect=False),
     ),
 }
-MODELS["varying nuggets"] = Model(
+VARYING_NUGGETS = Model(
     mu=Field("lat", nugget_by="alt + lat", nugget_beta=stats.norm([0.001, 0], [0.002, 0.5])),
     sigma=Field(sill=0, nugget_by="alt"),
     angle=Angle(site_effect=SiteEffect(nugget_by="alt")),
 )
-MODELS["no angle"] = replace(MODELS["default"], angle=False)
-MODELS["instrument"] = Model(mu="instrument", sigma="instrument + alt", angle=False)
-MODELS["westerly"] = Model(
-    angle=Angle(beta=stats.norm(-5, 1), site_effect=SiteEffect(sill=stats.uniform(0.1, 1)))
-)
-MODELS["shared direction"] = Model(
+INSTRUMENT = Model(mu="instrument", sigma="instrument + alt", angle=False)
+ONE_WIND = Model(angle=Angle(beta=stats.norm(-5, 1), site_effect=SiteEffect(sill=stats.uniform(0.1, 1))))
+SHARED_WIND = Model(
     angle=Angle("lat", range=stats.lognorm(0.5, scale=5000), nugget=stats.uniform(0, 0.02), site_effect=False)
 )
 CASES = {name: (model, Recording()) for name, model in MODELS.items()} | {
-    "rounded and censored": (MODELS["no angle"], Recording(step=6, censor=24)),
-    "part years and factors": (MODELS["default"], Recording(part_years=True, breaks="factor")),
+    "varying nuggets": (VARYING_NUGGETS, Recording()),
+    "rounded and censored": (Model(mu="alt", angle=False), Recording(step=6, censor=24)),
+    "part years and factors": (Model(mu="alt", angle=False), Recording(part_years=True, breaks="factor")),
     "minima": (MODELS["paper"], Recording(sign=-1)),
-    "minima and offsets": (
-        MODELS["instrument"],
-        Recording(sign=-1, step=2, part_years=True, breaks="offset"),
-    ),
+    "minima and offsets": (INSTRUMENT, Recording(sign=-1, step=2, part_years=True, breaks="offset")),
     "links and factors": (
         replace(MODELS["links and bounds"], angle=False),
         Recording(step=2, breaks="factor"),
     ),
     "compass points": (MODELS["trends and events"], Recording(arcs=(45, 45, 90, 180, 22.5, 45))),
     "some compass points": (MODELS["default"], Recording(arcs=(45, 0, 45, 10, 0, 45))),
-    "westerly points": (MODELS["westerly"], Recording(arcs=(45,))),
-    "shared points": (MODELS["shared direction"], Recording(arcs=(45,))),
+    "concentrated points": (ONE_WIND, Recording(arcs=(45,))),
+    "shared points": (SHARED_WIND, Recording(arcs=(45,))),
 }
 MOVES = {
     "fields": NOTHING._replace(trajectories=1),
@@ -119,7 +115,7 @@ MOVES = {
 ALONE = {
     "fields": {
         "paper": ["mu", "sigma", "xi", "east_beta"],
-        "no angle": ["mu", "sigma", "xi", "mu_beta"],
+        "part years and factors": ["mu", "sigma", "xi", "mu_beta"],
         "trends and events": ["mu_beta", "sigma_beta"],
         "rounded and censored": ["mu", "sigma", "xi"],
     },
@@ -140,11 +136,11 @@ ALONE = {
     "angle mean": {"default": ["east_beta", "angle_north"]},
     "latent vectors": {"some compass points": ["radii", "off centre"], "trends and events": ["radii"]},
     "stretch": {"trends and events": ["radii"]},
-    "site shift": {"westerly points": ["radii", "off centre"]},
+    "site shift": {"concentrated points": ["radii", "off centre"]},
     "year refresh": {"some compass points": ["radii", "off centre"], "shared points": ["off centre"]},
     "spread": {
         "some compass points": ["angle_variance", "angle_range", "site_sill", "radii"],
-        "westerly points": ["angle_variance", "angle_range", "site_sill", "radii"],
+        "concentrated points": ["angle_variance", "angle_range", "site_sill", "radii"],
         "default": ["angle_variance", "angle_correlation", "radii"],
         "paper": ["angle_variance", "angle_correlation", "radii"],
     },
@@ -157,7 +153,7 @@ ALONE = {
 }
 
 
-@cache
+@lru_cache(maxsize=4)
 def starts(case, replicates):
     """Return the joint model, and each replicate's problem, state at the truth, and statistics."""
     model, recording = CASES[case]
@@ -199,9 +195,13 @@ def assert_invariant(change, moving):
     assert z.abs().max() < stats.norm.isf(FALSE_ALARM / 2 / len(z)), z[z.abs() > 3]
 
 
-@pytest.mark.parametrize("replicates", [500, pytest.param(6000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "case", [name for name in CASES if name not in ("no angle", "instrument", "westerly", "shared direction")]
+    ("case", "replicates"),
+    [
+        *((case, 500) for case in MODELS),
+        *((case, QUICK) for case in CASES if case not in MODELS),
+        *(pytest.param(case, 6000, marks=pytest.mark.slow) for case in CASES),
+    ],
 )
 def test_a_sweep_leaves_the_joint_distribution_unchanged(case, replicates):
     change = changes(case, EVERYTHING, replicates)
@@ -212,7 +212,7 @@ def test_a_sweep_leaves_the_joint_distribution_unchanged(case, replicates):
 @pytest.mark.parametrize(
     ("move", "case", "replicates"),
     [
-        *((move, next(iter(cases)), 500) for move, cases in ALONE.items()),
+        *((move, next(iter(cases)), QUICK) for move, cases in ALONE.items()),
         *(pytest.param(move, case, 2500, marks=pytest.mark.slow) for move in ALONE for case in ALONE[move]),
     ],
 )

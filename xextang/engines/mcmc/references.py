@@ -27,13 +27,15 @@ class _Reference(structref.StructRefProxy):
 
 
 structref.define_boxing(_ReferenceType, _Reference)
+# Finding a type is slow, so each class of record keeps its first. Members that do not fit it are refused.
+_TYPES: dict[type, _ReferenceType] = {}
 
 
 @intrinsic
 def _fill(typing: Any, reference: Any, members: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = cgutils.unpack_tuple(builder, arguments[1])
-        for (name, kind), value in zip(reference.field_dict.items(), values, strict=True):
+        for name, kind, value in zip(reference.field_dict, members, values, strict=True):
             context.get_setattr(name, types.void(reference, kind))(builder, (arguments[0], value))
         return context.get_dummy_value()
 
@@ -53,7 +55,8 @@ def by_reference(record: Record) -> Record:
     The arrays are shared, not copied. Change their contents, and never assign to an attribute.
     """
     members = cast(Any, record)._asdict()
-    kind = _ReferenceType([(name, numba.typeof(member)) for name, member in members.items()])
-    reference = _bind(kind, tuple(record))
+    if type(record) not in _TYPES:
+        _TYPES[type(record)] = _ReferenceType([(name, numba.typeof(one)) for name, one in members.items()])
+    reference = _bind(_TYPES[type(record)], tuple(record))
     vars(reference).update(members)
     return cast(Record, reference)
