@@ -1,6 +1,6 @@
 """A report for ten sites, with a map, against its limits of 30 CPU seconds and 5 MB.
 
-    python -m tests.benchmarks.bench_report [--data FOLDER] [--fit fit.nc]
+    python -m tests.benchmarks.bench_report [--data FOLDER] [--fit fit.nc] [--keep report.html]
 
 FOLDER holds spain_north_daily.csv.gz, spain_north_stations.csv and relief_1min.tif.
 """
@@ -26,12 +26,13 @@ def fit_spain(folder):
         folder / "spain_north_daily.csv.gz", stations=folder / "spain_north_stations.csv"
     )
     annual = daily.extang.block_maxima(sectors=12).extang.add_terrain(folder / "relief_1min.tif")
-    return annual.extang.fit(xextang.wind_model(), seed=1)
+    return annual.extang.fit(xextang.wind_model(), method="approximate", seed=1)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--keep", type=Path, help="where to leave the report")
     parser.add_argument("--fit", type=Path, help="a saved fit of that data")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", xextang.DataWarning)
@@ -46,7 +47,7 @@ def main():
         # The first one compiles the kernels, if they are not cached yet.
         fit.extang.report(Path(folder) / "first.html", sites[:1], draws=20)
         start = time.process_time()
-        path = fit.extang.report(Path(folder) / "report.html", sites, grid=grid)
+        path = fit.extang.report(arguments.keep or Path(folder) / "report.html", sites, grid=grid)
         seconds, megabytes = time.process_time() - start, path.stat().st_size / 1e6
     print(f"Ten sites, 12 sectors and a map of {grid['alt'].size:,} cells")
     print(f"  {seconds:.1f} CPU s (limit {MOST_SECONDS}), {megabytes:.2f} MB (limit {MOST_MEGABYTES})")

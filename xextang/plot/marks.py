@@ -68,8 +68,10 @@ def hatch(canvas: Canvas, layout: Layout, flagged: np.ndarray, label: str, patte
         marker = "x" if "/" in pattern else "+"
         return canvas.ax.plot(x[flagged], y[flagged], marker, color=style.INK, zorder=6, label=label)
     if flagged.any():
-        area = canvas.ax.contourf(x, y, flagged, [0.5, 1.5], colors="none", hatches=[pattern], zorder=2)
+        area = canvas.ax.contourf(x, y, 1.0 * flagged, [0.5, 1.5], colors="none", hatches=[pattern], zorder=2)
+        # As a picture, since vector formats lose a hatch that has no fill.
         area.set(edgecolor="0.3", linewidth=0)
+        area.set_rasterized(True)
     return [Patch(facecolor="none", edgecolor="0.3", linewidth=0, hatch=pattern, label=label)]
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import xarray as xr
+from matplotlib.colors import ListedColormap
 
 from xextang.gis.raster import open_raster
 from xextang.plot import style
@@ -37,11 +38,13 @@ _LOOK = {
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 10.5,
     "axes.unicode_minus": False,
-    "hatch.linewidth": 0.5,
+    "hatch.linewidth": 0.7,
     # Text is left to the browser, which has fonts for every script. The salt makes a report repeatable.
     "svg.fonttype": "none",
     "svg.hashsalt": "xextang",
 }
+# Light enough for hatching to show.
+_LIGHT_ORANGES = ListedColormap(matplotlib.colormaps["Oranges"](np.linspace(0, 0.7, 128)))
 _NEARBY = {"color": "0.5", "markerfacecolor": "white", "markeredgewidth": 0.8, "markersize": 3.5}
 
 
@@ -185,7 +188,7 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
         width=(upper - lower).assign_attrs(level.attrs, long_name=f"width of the {terms.interval} interval"),
     )
     first = map_variable(layers, "median", **options)
-    second = map_variable(layers, "width", arrows=False, cmap="Oranges", **options, **hatching)
+    second = map_variable(layers, "width", arrows=False, cmap=_LIGHT_ORANGES, **options, **hatching)
     for ax in (first, second):
         ax.set_title("")
     return [

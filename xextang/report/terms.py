@@ -103,7 +103,7 @@ def position(place: Mapping[str, Any]) -> str:
     """Return a site's longitude and latitude, or else its x and y."""
     if "lon" in place and "lat" in place:
         lon, lat = (place["lon"] + 180) % 360 - 180, place["lat"]
-        return f"{abs(lat):.3f}° {'NS'[int(lat < 0)]}, {abs(lon):.3f}° {'EW'[int(lon < 0)]}"
+        return f"{abs(lat):.3f}°{'NS'[int(lat < 0)]}, {abs(lon):.3f}°{'EW'[int(lon < 0)]}"
     return f"x {place['x']:,.7g}, y {place['y']:,.7g}"
 
 
