@@ -30,6 +30,7 @@ _CLOCK = rf"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?\s*{_ZONE}
 _SHORT_CLOCK = rf"(\d\d??)(\d\d)?()時?\s*([ap]\.?m\.?)?\s*{_ZONE}"
 _WITH_CLOCK = re.compile(rf"(.+?)(?:t|,?\s+|_){_CLOCK}")
 _WITH_HOUR = re.compile(rf"(\d+[-/.]\w+?[-/.]\d+)[t ]{_SHORT_CLOCK}")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?: ([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?)?")
 _PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[t ]?(\d\d)(?::?(\d\d)(\d\d)?)?z?)?)?")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
@@ -96,6 +97,12 @@ def full_years(short: NDArray[np.integer]) -> NDArray[np.int64]:
 
 
 def _spell(text: str) -> _Spelt | None:
+    if usual := _YEAR_LAST.fullmatch(text):  # The short way, for most dates that are not ISO's.
+        first, mark, second, year, hours, minutes, seconds = usual.groups("0")
+        clock = dt.timedelta(seconds=3600 * int(hours) + 60 * int(minutes) + int(seconds))
+        return _Spelt(
+            int(year), int(first), int(second), clock, open_order="dots" if mark == "." else "other"
+        )
     text = plain(text).lower()
     if packed := _PACKED.fullmatch(re.sub(r"^(\d+)\.0$", r"\1", text)):
         year, month, day, hour, minute, second = packed.groups()

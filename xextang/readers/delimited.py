@@ -22,6 +22,8 @@ _BATCH = 50_000
 # A spreadsheet may save all of its million rows.
 MAX_EMPTY_LINES = 2_000_000
 
+_REPEATED = pa.dictionary(pa.int32(), pa.string())
+
 _Part = tuple[list[Column], NDArray[np.int32]]
 
 
@@ -41,7 +43,17 @@ def read_delimited(
         if len(block) < count * (len(header.names) + 1):  # Too short for a character in each row.
             empty += count - len(block.replace(separator, "").split())
             _refuse_empty_lines(path, empty)
-        if columns := _regular_block(block, count, separator, len(header.names), kept):
+        # Arrow finds repeats faster while it reads, but slowly where there are none.
+        repeating = (
+            [
+                index
+                for index, seen in zip(kept, parts[-1][0], strict=True)
+                if 2 * len(seen.texts) < len(seen.codes)
+            ]
+            if parts
+            else []
+        )
+        if columns := _regular_block(block, count, separator, len(header.names), kept, repeating):
             parts.append((columns, np.arange(line + 1, line + count + 1, dtype=np.int32)))
         else:
             rows = _fitted_rows(_rows(block, separator), line, header.names, separator, path)
@@ -87,6 +99,8 @@ def _layout(text: str, path: Path, wanted: Wanted) -> tuple[str, Header, list[tu
         # Any title has spaces between known words, so spaces must also give rows as wide as the header.
         if header and (separator != _SPACES or _has_full_row(header, sample)):
             found.append((separator, header, sample))
+            if header.is_wanted and header.score[1] > 2 and header.score[2]:
+                break
     if not found:
         raise InputError(
             f"{path} holds no table: none of its first {SAMPLE_ROWS} lines is a header of two columns or "
@@ -119,7 +133,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[list[str], int]]:
 
 
 def _regular_block(
-    block: str, lines: int, separator: str, width: int, kept: list[int]
+    block: str, lines: int, separator: str, width: int, kept: list[int], repeating: list[int]
 ) -> list[Column] | None:
     """The columns by Arrow's fast reader, if every line is one row with the header's number of cells."""
     if separator == _SPACES or ('"' in block and f'{separator} "' in block):
@@ -132,7 +146,8 @@ def _regular_block(
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=dict.fromkeys(names, pa.string())
+                | {names[index]: _REPEATED for index in repeating},
                 include_columns=[names[index] for index in kept],
                 check_utf8=False,
             ),

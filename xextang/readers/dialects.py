@@ -7,6 +7,7 @@ A dialect is known by headings that only its files have together. Patterns match
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from xextang.core.text import simplify
 
@@ -213,6 +214,11 @@ DIALECTS = {
 
 def find_dialect(headings: Iterable[str]) -> Dialect:
     """The dialect of a table with these headings, or one that says nothing."""
+    return _find_dialect(tuple(headings))
+
+
+@lru_cache(maxsize=8)
+def _find_dialect(headings: tuple[str, ...]) -> Dialect:
     names = "\n".join(map(simplify, headings))
     for dialect in DIALECTS.values():
         if all(re.search(f"(?m)^({pattern})$", names) for pattern in dialect.signature):

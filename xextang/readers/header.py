@@ -39,7 +39,7 @@ class Header:
 
 
 def _width(row: Sequence[str]) -> int:
-    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
+    return next((width for width in range(len(row), 0, -1) if row[width - 1].strip()), 0)
 
 
 def _has_data(row: Sequence[str]) -> bool:
@@ -54,8 +54,11 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted) -> Header | None:
     best: Header | None = None
     rows_of_data = 0
     for index, row in enumerate(rows):
+        # A small table of the station's positions may stand above the header.
+        if rows_of_data > (30 if best and best.is_wanted else 100):
+            break
         names = [cell.strip() for cell in row]
-        if _width(names) < 2 or rows_of_data > 100:
+        if _width(names) < 2:
             continue
         names[0] = names[0].lstrip("# ")
         headings = [parse_heading(name) for name in names if len(name) < 120 and not _DATA.fullmatch(name)]

@@ -25,6 +25,7 @@ from xextang.readers.vocabulary import (
 )
 
 _RESERVED = (*TIME_ROLES, "station", "clock")
+_VALUE = re.compile(r"(?i)[-+<≤−]? ?[.,]?\d|([nsewozv]{1,3}|calm.?|t|tr|trace|vrb)$")
 _TAKEN = ("year", "date", "time", "station", "clock", "period_start", MONTH_START)
 
 
@@ -172,7 +173,7 @@ def _refuse_unlike_columns(sheet: Sheet, roles: Roles) -> None:
     columns = [index for index in _value_columns(sheet, roles) if not is_remark(sheet.names[index])]
     units = {roles.headings[index].units for index in columns}
     texts = [sheet.columns[index].texts for index in columns]
-    if len(units) > 1 or any(matches(t, r"\pL{4}").any() and not matches(t, r"^-?\d").any() for t in texts):
+    if len(units) > 1 or any(not matches(t, r"^-?\d").any() and matches(t, r"\pL{4}").any() for t in texts):
         raise InputError(
             f"{sheet.source} has no column with a usual name for the station or the magnitude, among "
             f"{listing(sheet.names, 30)}. Name them, as in ",
@@ -190,10 +191,12 @@ def _is_no_station(reader: ColumnReader, index: int) -> bool:
     sheet, name = reader.sheet, reader.sheet.names[index]
     if is_remark(name) and not re.search(r"(?i)(^|[\W_])q(c)?($|[\W_])", name):
         return True
-    texts = sheet.columns[index].texts.filter(~reader.numbers.gaps(index, reader.missing(index, name)))
-    is_value = matches(texts, r"(?i)^[-+<≤−]? ?[.,]?\d|^([nsewozv]{1,3}|calm.?|t|tr|trace|vrb)$")
-    is_named_wind = station_and_role(name) is not None
-    return bool(re.match(TOTALS, name) or (len(texts) and not is_value.any() and not is_named_wind))
+    if re.match(TOTALS, name):
+        return True
+    texts = sheet.columns[index].texts
+    if station_and_role(name) or any(map(_VALUE.match, texts[:100].to_pylist())):
+        return False
+    return not reader.numbers.gaps(index, reader.missing(index, name)).all()
 
 
 def _column_per_station(reader: ColumnReader, variable: str) -> Records:

@@ -50,6 +50,8 @@ class Column:
     @classmethod
     def of(cls, cells: pa.Array | Sequence[str]) -> "Column":
         cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
+        if isinstance(cells, pa.DictionaryArray):
+            return cls(pc.utf8_trim_whitespace(cells.dictionary), cells.indices.to_numpy())
         # Numbers at full precision never repeat: looking for repeats would only cost time.
         if len(cells) > 1000 and matches(cells[:1000].unique(), r"^-?\d*[.,]\d{7}").sum() > 500:
             return cls(pc.utf8_trim_whitespace(cells), np.arange(len(cells), dtype=np.int32))
@@ -133,7 +135,7 @@ class Sheet:
         return bool(matches(texts, pattern).sum() > matches(texts, r"\d").sum() / 2)
 
     def has_values(self, index: int) -> bool:
-        return not matches(self.columns[index].texts[:100], GAP_PATTERN).all()
+        return not all(re.match(GAP_PATTERN, text.as_py()) for text in self.columns[index].texts[:100])
 
     def changes(self, index: int, station: int | None) -> float:
         """The share of the first rows in which a column differs from the same station's row before."""

@@ -11,7 +11,7 @@ from xextang.readers.vocabulary import Heading
 
 DATE_PATTERN = r"^\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}($|[ T_])"
 PARTS = ("year", "month", "day", "hour", "minute")
-_CLOCK_OR_HOUR = CLOCK_PATTERN + r"|^\d{1,4} ?\pL*$"
+_CLOCK_OR_HOUR = CLOCK_PATTERN + r"|^\d{1,4} ?[a-z時]*$"
 # Headings that name a part of the time only right after the part before it: MM is a month, a minute or rain.
 _IN_SEQUENCE = {
     "month": "mm?|mo|kk",

@@ -1,7 +1,6 @@
 """The cells of tables that store types: Parquet and DataFrames."""
 
 import datetime
-import re
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +54,13 @@ def _column(values: pd.Series | pd.Index) -> Column:
 
 def as_text(value: Any) -> str:
     """A typed cell as a text file would hold it."""
+    if isinstance(value, str | int):
+        return str(value).strip()
+    if isinstance(value, float) and value == value:
+        text = str(int(value)) if value.is_integer() else str(value)
+        return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
     if value is None or pd.isna(value):
         return ""
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else re.sub(_THREE_DECIMALS, r"\g<0>0", str(value))
     if isinstance(value, datetime.timedelta):
         return "{:02.0f}:{:02.0f}".format(*divmod(value.total_seconds() / 60, 60))
     return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value).strip()

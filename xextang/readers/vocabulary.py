@@ -163,6 +163,7 @@ def _suits(units: str, role: str | None) -> bool:
     return role in POSITION_ROLES and units == "m"
 
 
+@lru_cache(maxsize=4096)
 def _squeeze(name: str) -> str:
     return simplify(name).replace("_", "")
 

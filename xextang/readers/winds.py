@@ -185,9 +185,11 @@ class Winds:
 
     def _agree(self, first: int, second: int) -> bool:
         """Whether two columns are one measurement, perhaps in two units."""
+        if first == second:
+            return True
         one, other = self._pairs(first, second)
         slack = 0.0 if self._factor(first) == self._factor(second) else 0.6
-        return first == second or bool(len(one) and np.allclose(one, other, rtol=0, atol=slack))
+        return bool(len(one) and np.allclose(one, other, rtol=0, atol=slack))
 
     def _behaves_like_its_gust(self, position: int, speed: int) -> bool:
         one, other = self._pairs(position, speed)
