@@ -1,7 +1,11 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import xextang
 from tests.stations.networks import DIMS, gusts, network, rounded
@@ -135,3 +139,37 @@ def test_a_break_outside_its_record_gets_a_warning(year, message):
 def test_unusable_arguments_are_refused(message, options):
     with pytest.raises(xextang.InputError, match=message):
         recorded(network(gusts()).assign(coverage=(DIMS, np.full((30, 12), 80.0))), **options)
+
+
+def test_a_code_for_gaps_is_refused_and_not_censored():
+    values = gusts()
+    values[::4, :5] = -999
+    with pytest.raises(xextang.InputError, match="Sentinel code"):
+        network(values).extang.fit(angle=False)
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(
+    st.sampled_from([1, 2, 9, 25]),
+    st.sampled_from([1, 2, 7]),
+    st.sampled_from([1e-6, 1, 8]),
+    st.sampled_from([0, 0.6]),
+    st.sampled_from([0, 25, -40, 9.9e36]),
+)
+def test_each_value_lies_in_its_interval_however_sparse_the_data(years, size, step, gaps, odd):
+    values, rng = rounded(gusts(years, size), step), np.random.default_rng(years)
+    degrees = rounded(rng.uniform(0, 360, values.shape), 45)
+    for table in (values, degrees):
+        table[rng.random(table.shape) < gaps] = np.nan
+    values[-1, -1], degrees[0, 0] = odd, 90
+    data = network(values, degrees, units="")
+    data.extang.check()
+    try:
+        with warnings.catch_warnings(action="ignore", category=xextang.DataWarning):
+            found = recorded(data)
+    except xextang.InputError as error:
+        assert "constant" in str(error)
+        return
+    lower, upper, _ = found.magnitudes.filled()
+    np.testing.assert_array_equal((lower <= values) & (values <= upper), ~np.isnan(values))
+    np.testing.assert_array_equal(np.isnan(found.directions.radians), np.isnan(degrees))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from xextang.likelihoods import gev
+from xextang.metadata.conventions import GAP_CODES
 from xextang.stations.steps import Steps, scales
 
 # Ties are a pile if rounding gives as many with a smaller chance than this. Zeros need less proof.
@@ -17,7 +18,8 @@ def find_pile(values: np.ndarray, steps: Steps) -> float | None:
     lowest = np.nanmin(values)
     piled = values == lowest
     stations = piled.any(axis=0)
-    if piled.sum() < 3:
+    # A code for gaps is no bound, and `check` refuses it.
+    if piled.sum() < 3 or round(lowest, 3) in GAP_CODES:
         return None
     count = np.isfinite(values[:, stations]).sum()
     step = np.mean((steps.width / scales(values))[piled])
