@@ -125,6 +125,7 @@ def test_the_plot_shows_the_levels_and_the_maxima(fit):
     assert_allclose(lines["Observed"][1], fit["sector_maximum"].sel(station="S03").values.ravel())
 
 
+@pytest.mark.slow
 def test_minima_mirror_maxima():
     data = simulated_network(stations=8).data.drop_vars("direction").rename(speed="t").drop_attrs() - 40
     high = fitted(data, magnitude="t").extang.factors()
@@ -133,12 +134,23 @@ def test_minima_mirror_maxima():
     assert abs(high["equal_risk_level"] + low["equal_risk_level"]).mean() < 0.3
 
 
+@pytest.mark.slow
 def test_sectors_follow_a_trend():
     network = simulated_network(stations=15, years=40, trend=0.15)
     fit = fitted(network.data, Model(mu="year"))
     now, then = (fit.extang.factors(return_period=10, year=year)["level"][:, 1] for year in (2020, 1981))
     assert (now.values.T / network.levels(10)).mean() == pytest.approx(1, abs=0.03)
     assert (then / now).mean() == pytest.approx(1 - 0.15 * 39 / 25, abs=0.05)
+
+
+@pytest.mark.slow
+def test_sectors_describe_the_record_after_its_break():
+    network = simulated_network(stations=8, years=30, sectors=4)
+    earlier = (network.data["year"] < 2008) & (network.data["station"] == "S02")
+    data = network.data[["speed", "sector_maximum"]] * (1 + 0.4 * earlier)
+    fit = fitted(data, breaks=pd.DataFrame({"station": ["S02"], "year": [2008]}))
+    level = fit.extang.factors(return_period=10)["level"].sel(station="S02", quantile=0.5)
+    assert (level / network.levels(10)[2]).mean() == pytest.approx(1, abs=0.12)
 
 
 def test_a_grid_of_members_gives_rasters():

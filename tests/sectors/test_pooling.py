@@ -70,6 +70,7 @@ def test_independent_sectors_show_no_overlap():
     assert pooled(simulated_network(stations=60, years=15, overlap=0)).overlap < 0.08
 
 
+@pytest.mark.slow
 def test_cells_that_share_their_storms_are_no_evidence_for_each_other():
     networks = [simulated_network(100, 15, 8, seed, cells=True) for seed in range(3)]
     errors = np.array([standard_errors(network, pooled(network)) for network in networks])

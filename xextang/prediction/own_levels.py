@@ -42,10 +42,11 @@ class OwnLevels:
         def solve(sites: slice, anchors: Anchors) -> np.ndarray:
             curves = draw_curves(self.model, anchors, marginal_deviates(PREDICTIVE_DRAWS))
             origin = curves.at(0.0)
-            rows = (np.broadcast_to(v, origin.level.shape) for v in (origin.level, origin.scale, origin.xi))
-            own = levels.predictive_levels(
-                GevDraws(*(v.reshape(-1, PREDICTIVE_DRAWS) for v in rows)), periods
+            mu, sigma, xi = (
+                np.broadcast_to(values, origin.level.shape).reshape(-1, PREDICTIVE_DRAWS)
+                for values in (origin.level, origin.scale, origin.xi)
             )
+            own = levels.predictive_levels(GevDraws(mu, sigma, xi), periods)
             # Near its level, a sector's mixture is taken to be as steep as its mean curve.
             xi = curves.xi.mean(axis=-1, keepdims=True)
             xi = np.where(np.abs(xi) < 1e-3, 1e-3, xi)

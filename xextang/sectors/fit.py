@@ -149,6 +149,6 @@ def _anchors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nda
         means.append(mean)
         over_record.append(total)
     effects = draws["break_effect"].mean(axis=0) if "break_effect" in draws else None
-    mu, sigma = observations.magnitudes.in_stretches(*means, effects)
+    mu, sigma = map(np.asarray, observations.magnitudes.in_stretches(means[0], means[1], effects))
     variance = (observations.sign * over_record[0] + over_record[1]).var(axis=0) * observations.recorded
     return observations.sign * mu + sigma, variance, sigma, draws["xi"].mean(axis=0)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import Argument, InputError, warn
+from xextang.core.errors import Argument, InputError
 from xextang.metadata import conventions
 from xextang.stations import block_series, blocks
 from xextang.stations.block_reduction import BY_MONTH, MONTH, Reduction, reduce_block
 from xextang.stations.block_series import Series
+from xextang.stations.block_warnings import report_directions, report_short_blocks
 from xextang.stations.season import RISK_COVERAGE, risk_coverage
 from xextang.stations.sector_bins import (
     COVERAGE,
@@ -19,8 +20,6 @@ from xextang.stations.sector_bins import (
     MOST_SECTORS,
     month_axis,
     sector_axis,
-    shared_step,
-    unshared_points,
 )
 
 # Blocks with less coverage are part years, whose worth depends on the months that they saw.
@@ -163,9 +162,9 @@ def _extremes(
     if axis is not None:
         result = result.assign_coords(sector=axis)
     if not result[name].chunks:
-        _report_short_blocks(result, series, min_coverage, seconds)
+        report_short_blocks(result, series, min_coverage, seconds)
         if reduction.by_direction:
-            _report_directions(result, data[series.direction], name)
+            report_directions(result, data[series.direction], name)
     renames = {name: "speed"} if series.is_wind else {}
     return result.rename(renames | ({series.direction: "direction"} if series.direction else {}))
 
@@ -225,56 +224,3 @@ def _attributes(key: Hashable, data: xr.Dataset, reduction: Reduction) -> dict[s
         COVERAGE: {"long_name": "share observed for the sector"},
     }
     return (own[key] if key in own else data[key].attrs) | mapping
-
-
-def _report_short_blocks(
-    result: xr.Dataset, series: Series, min_coverage: float, seconds: float | None
-) -> None:
-    short = (result["coverage"] > 0) & result[series.magnitude].isnull()
-    if not short.any():
-        return
-    step = "a month" if seconds is None else f"{seconds / blocks.HOUR:g} h"
-    fuller = series.fuller_wind()
-    hint = (
-        f" {fuller!r} is observed more often. If {series.magnitude!r} is reported only when it is gusty, "
-        f"fill its gaps from {fuller!r}."
-    )
-    warn(
-        "Less than ",
-        Argument("min_coverage", min_coverage),
-        f" of the block is observed at {conventions.place(short)}, so it is left missing; see 'coverage'. "
-        f"One observation counts as {step} (",
-        Argument("step"),
-        "). To keep such blocks, pass ",
-        Argument("min_coverage", 0.3),
-        " here and ",
-        Argument("part_years", True),
-        " to fit.",
-        hint if fuller else "",
-    )
-
-
-def _report_directions(result: xr.Dataset, directions: xr.DataArray, name: str) -> None:
-    blind = result[name].notnull() & (result[COVERAGE].max("sector") == 0)
-    if blind.any():
-        warn(
-            f"Most of the stronger values have no direction at {conventions.place(blind)}, so the sectors "
-            "are left missing there."
-        )
-    count = result.sizes["sector"]
-    years = [year.transpose(..., "time").values for _, year in directions.groupby("time.year")]
-    if widest := max(shared_step(year, count).max() for year in years):
-        warn(
-            f"Some directions are recorded in steps of {widest:g}°, which do not suit {count} sectors. "
-            "A step that overlaps two sectors is shared: its observations are dealt out in proportion."
-        )
-    rounded = np.array([unshared_points(year, count) for year in years])
-    # Eight points suit eight sectors, and sixteen suit sixteen.
-    rounded[rounded == count] = 0
-    if rounded.any():
-        warn(
-            f"In {int((rounded > 0).sum()):,} blocks the directions are compass points, written in tens of "
-            f"degrees, which do not suit {count} sectors. They count where they were written, and a sector "
-            "that gets little of its wind has a low 'sector_coverage'. For sharper factors, select years "
-            "with finer steps."
-        )
