@@ -25,7 +25,7 @@ def coordinates(sites):
     return Geometry("lonlat", LONLAT).coordinates(np.column_stack([sites["lon"], sites["lat"]]))
 
 
-@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning", "ignore::xextang.DataWarning")
 def test_a_new_family_is_fitted_and_kriged():
     ds, site = simulated_stations(20, 5), pd.DataFrame({"lon": [2.0], "lat": [47.0]})
     mu = Field(covariance="cauchy", sill=25, range=800, nugget=0.01)

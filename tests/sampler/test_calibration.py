@@ -23,7 +23,7 @@ from xextang.engines.mcmc.schedule import Schedule
 
 FALSE_ALARM = 1e-3
 QUICK = 150
-NOTHING = Schedule(*[0] * len(Schedule._fields))._replace(angle_rounds=1)
+NOTHING = Schedule(*(type(default)(0) for default in Schedule()))
 EVERYTHING = Schedule(year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2)
 
 
@@ -100,10 +100,10 @@ MOVES = {
     "carried": NOTHING._replace(carried_steps=2),
     "centred": NOTHING._replace(centred_steps=3),
     "amplitudes": NOTHING._replace(amplitude_rounds=2),
-    "breaks": NOTHING._replace(break_rounds=1),
+    "breaks": NOTHING._replace(break_effects=True),
     "angle mean": NOTHING,
     "latent vectors": NOTHING._replace(latent_vectors=1),
-    "stretch": NOTHING._replace(latent_vectors=1, stretch=1),
+    "stretch": NOTHING._replace(latent_vectors=1, stretch=True),
     "site shift": NOTHING._replace(site_shifts=1),
     "year refresh": NOTHING._replace(year_refreshes=1),
     "spread": NOTHING._replace(spread_steps=2),

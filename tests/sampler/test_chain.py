@@ -8,6 +8,7 @@ import xarray as xr
 
 from tests.sampler.joint import problem_of
 from tests.sampler.recording import Recording
+from tests.sampler.test_calibration import NOTHING
 from tests.simulated import simulated_stations
 from xextang import Angle, InputError, Model
 from xextang.engines.mcmc import chain
@@ -75,7 +76,7 @@ def test_a_state_of_format_1_goes_on_from_where_it_stood():
         }
     state = chain.migrated(problem, old)
     np.testing.assert_array_equal(state["latent"], old["angles_latent"])
-    draws = chain.advance(problem, state, 1, schedule=Schedule(1, *[0] * (len(Schedule._fields) - 1)))[1]
+    draws = chain.advance(problem, state, 1, schedule=NOTHING)[1]
     # Only the angle's mean is drawn anew.
     for name in last.keys() - {"east_beta", "north_beta", "angle_east", "angle_north"}:
         np.testing.assert_allclose(draws[name][0], last[name], rtol=1e-9, err_msg=name)

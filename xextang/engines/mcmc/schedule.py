@@ -16,9 +16,8 @@ _CONCENTRATED, _TIED = 0.9, 0.4
 class Schedule(NamedTuple):
     """How often a sweep makes each move that the model has a use for; 0 leaves it out."""
 
-    angle_rounds: int = 1  # of the next eight
     latent_vectors: int = 1
-    stretch: int = 1
+    stretch: bool = True
     site_shifts: int = 1
     year_refreshes: int = 0
     spread_steps: int = 0
@@ -28,7 +27,7 @@ class Schedule(NamedTuple):
     carried_steps: int = 3
     centred_steps: int = 4
     amplitude_rounds: int = 2
-    break_rounds: int = 1
+    break_effects: bool = True
     trajectories: int = 1
 
 
@@ -72,4 +71,4 @@ def sweep_seconds(problem: Problem) -> float:
     """Return the rough cost of a sweep on one core."""
     years, size = problem.magnitudes.values.shape
     seconds = 3e-5 + 6e-8 * years * size + 3.5e-8 * size**2 + 1.2e-10 * size**3
-    return seconds * (1 + 1.5 * (problem.angle is not None) + 2 * _is_coupled(problem))
+    return seconds * (4.5 if _is_coupled(problem) else 4.2 if problem.angle else 2.0)

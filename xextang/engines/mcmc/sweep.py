@@ -54,10 +54,7 @@ class Sweeper:
     def sweep(self, gain: float) -> None:
         """Make each move. `gain` is how strongly to tune, and 0 after warm-up."""
         self.gain, angles = gain, self.chain.angles
-        for turn in range(self.schedule.angle_rounds if angles else 0):
-            assert angles
-            if turn:
-                self._draw_mean(angles)
+        if angles:
             self._move_latent(angles)
             self._carry_latent(angles)
             self._move_covariances(angles)
@@ -83,7 +80,7 @@ class Sweeper:
 
     def _move_latent(self, angles: Angles) -> None:
         for _ in range(self.schedule.latent_vectors):
-            move_latent(angles.data, angles.state, self.schedule.stretch > 0, self.chain.random)
+            move_latent(angles.data, angles.state, self.schedule.stretch, self.chain.random)
             self._count("latent_vectors")
         for _ in range(self.schedule.site_shifts):
             move_site_shift(angles.data, angles.state, self.chain.random)
@@ -164,8 +161,7 @@ class Sweeper:
     def _move_fields(self) -> None:
         chain = self.chain
         data, state, approximation, random = chain.data, chain.state, chain.approximation, chain.random
-        for _ in range(self.schedule.break_rounds if chain.breaks else 0):
-            assert chain.breaks
+        if chain.breaks and self.schedule.break_effects:
             share = move_breaks(data, chain.breaks, state, approximation, self.shiftable, random)
             self._count("break_effects", share)
         for _ in range(self.schedule.trajectories):
@@ -189,7 +185,7 @@ def _usable(schedule: Schedule, chain: Chain) -> Schedule:
     data, state, _ = chain.angles
     site_effect, terms = data.has_site_effect, len(state.beta) > 0
     return schedule._replace(
-        stretch=schedule.stretch * site_effect,
+        stretch=schedule.stretch and site_effect,
         site_shifts=schedule.site_shifts * (site_effect and bool(data.opening.any())),
         spread_steps=schedule.spread_steps * (site_effect or terms),
         coefficient_steps=schedule.coefficient_steps * (terms and not site_effect),
