@@ -121,6 +121,8 @@ def test_a_basin_is_land_and_the_user_has_the_last_word():
     assert add_terrain(sites(0, 0), basin).sea.item() == 0
     assert add_terrain(sites(0, 0), basin, bathymetry=True).sea.item() > 0.8
     rift = relief(lambda east, north: np.abs(east) * 20 - 300)
+    with pytest.warns(xextang.DataWarning, match="basin"):
+        add_terrain(sites(0, 0, alt=-290), rift)
     assert add_terrain(sites(0, 0), rift, bathymetry=False).alt.item() == -290
 
 

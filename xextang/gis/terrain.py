@@ -129,6 +129,10 @@ def _warn_of_doubts(places: Listed, found: dict[str, Any], alt: Any) -> None:
         ),
         "The relief has no data beside high ground near {}, and that is taken as sea. If it is a border, "
         "give a relief that goes on beyond it.": (found["sea"] > 0.05) & (found["shore"] > _HIGHEST_SHORE),
+        "The altitude of {} is under 0, where the relief is taken as sea. If it is a polder or a basin, "
+        "give a relief with no data at sea, and say that it has no bathymetry.": (
+            (alt < 0) & (found["at_sea"] == 1) & (found["sea"] > 0.5)
+        ),
         "The altitude of {} is far from the relief's there. Check its position, and the units of both.": (
             np.abs(alt - found["alt"]) > _WIDEST_GAP + 3 * ruggedness
         ),
