@@ -37,7 +37,8 @@ class Ranked:
             label = "Observed, adjusted to whole years"
         if label != "Observed" and len(rows):
             bounds = _moved(fitted, station, rows, bounds, draws)
-        return cls(*bounds[:, np.argsort(magnitudes.sign * bounds[0], kind="stable")], label)
+        values, lower, upper = bounds[:, np.argsort(magnitudes.sign * bounds[0], kind="stable")]
+        return cls(values, lower, upper, label)
 
     @property
     def periods(self) -> np.ndarray:

@@ -33,7 +33,7 @@ def offscreen() -> Iterator[None]:
         _OFFSCREEN.reset(token)
 
 
-def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
     """Return a figure with this size in inches, which pyplot shows unless it is made `offscreen`."""
     if _OFFSCREEN.get():
         return FigureCanvasAgg(Figure(figsize=(width, height), layout=layout)).figure
