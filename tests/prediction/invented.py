@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from tests.simulated import simulated_stations
 from xextang import Model
+from xextang.core.blas import one_blas_thread
 from xextang.likelihoods import gev
 from xextang.model.defaults import resolve
 from xextang.model.design import Designs
@@ -66,7 +67,8 @@ def invented_fit(model=None, data=None, draws=200, angle=None, **recording):
         sill, range_, nugget = (values[f"{name}_{part}"] for part in ("sill", "range", "nugget"))
         smoothness = values.get(f"{name}_smoothness", np.ones(draws))
         paths = _dense_paths if len(stations) <= _MOST_DENSE else _sparse_paths
-        return paths(stations, family, sill, range_, nugget[:, None] * pattern, smoothness, rng)
+        with one_blas_thread():
+            return paths(stations, family, sill, range_, nugget[:, None] * pattern, smoothness, rng)
 
     for name in FIELDS:
         field = getattr(model, name)
