@@ -71,8 +71,8 @@ def compare_at(
     columns["record"] = sign * np.fmax.reduce(sign * observations.maxima[:, stations], axis=0)
     floor = -np.inf if observations.floor is None else observations.floor
     for period, levels in zip(periods, np.concatenate(batches, axis=-1), strict=True):
-        for name, parameters in own.items():
-            columns[f"{name}_{period:.15g}"] = np.maximum(sign * gev.return_level(period, *parameters), floor)
+        for name, fits in own.items():
+            columns[f"{name}_{period:.15g}"] = np.maximum(sign * gev.return_level(period, *fits), floor)
         for suffix, level in zip(("", "_lower", "_upper"), levels, strict=True):
             columns[f"return_level_{period:.15g}{suffix}"] = level
     columns |= {"level_units": observations.units, "level_interval": interval}

@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from xextang.cli import options
 from xextang.core.errors import InputError
@@ -29,7 +30,7 @@ def stated_model(arguments: Namespace) -> Model:
     shape = (
         "1" if arguments.xi is None or arguments.xi.strip() == "1" else options.number_or_text(arguments.xi)
     )
-    fields: dict[str, Field | float] = {}
+    fields: dict[str, Any] = {}
     if isinstance(shape, float):
         if changes.pop("xi").keys() & {"varying", "nugget_by"}:
             raise InputError(f"--xi {arguments.xi} fixes the shape, so nothing in it varies. Give a formula.")

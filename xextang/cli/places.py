@@ -65,6 +65,7 @@ def named_points(arguments: Namespace) -> xr.Dataset | None:
 
 def named_grid(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Dataset | None:
     """Return the grid of --grid or --region, or one of about `cells` cells around the stations."""
+    grid: xr.Dataset | None
     if arguments.grid:
         unused = ["resolution"] if arguments.points else ["resolution", "crs"]
         options.refuse_unused(arguments, unused, "with --grid, whose own cells are kept")

@@ -1,6 +1,8 @@
 """Tables for a terminal: rounded as their intervals warrant, with their units."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +11,7 @@ from xextang.report.rounding import Estimate, significant
 from xextang.report.terms import bearing, day_of_year
 
 # Each kind of column that is shown: its heading, and how a value is written.
-_PLAIN = {
+_PLAIN: dict[str, tuple[str, Callable[[Any], str]]] = {
     r"years": ("years", str),
     r"record": ("record", significant),
     r"gumbel_(.+)": (r"Gumbel \1", significant),

@@ -1,11 +1,9 @@
 """Whether predictions at stations left out are as sure as they should be."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xextang.assessment.scores import SCORES_ATTR
 from xextang.core.errors import InputError
@@ -17,7 +15,7 @@ _IDEAL: dict[str, Any] = {"color": style.INK, "linestyle": "--", "linewidth": 1,
 _BAND_LABEL = "90% interval, resampling years"
 
 
-def calibration(scores: xr.Dataset, *, ax: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
+def calibration(scores: xr.Dataset, *, ax: Any = None) -> np.ndarray:
     """Plot the calibration of the result of `cross_validate` or `score`.
 
     The panels are the histograms of the magnitude's and the angle's PIT values, which should be flat, and

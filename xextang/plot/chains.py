@@ -1,11 +1,10 @@
 """The sampler's chains, draw by draw."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
@@ -23,7 +22,7 @@ def trace(
     parameters: str | Iterable[str] | None = None,
     *,
     station: records.Place = None,
-    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    ax: Any = None,
 ) -> Any:
     """Plot each chain's draws, with R-hat and bulk ESS: in orange where they fall short.
 

@@ -79,7 +79,8 @@ def _picture(figure: Any, subject: str, caption: str, trim: bool = False) -> Pic
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=170, bbox_inches=box if trim else None, metadata={"Date": None})
     uri = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return Picture(uri, *(round(_PIXELS_PER_INCH * side) for side in box.size), subject, caption)
+    width, height = (round(_PIXELS_PER_INCH * side) for side in box.size)
+    return Picture(uri, width, height, subject, caption)
 
 
 class SitePictures:

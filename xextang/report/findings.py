@@ -49,7 +49,10 @@ class Findings:
     @classmethod
     def of_fit(cls, fitted: Fitted) -> "Findings":
         observations = fitted.observations
-        names = {"magnitude": observations.magnitude_name, "angle": observations.angle_name or False}
+        names: dict[str, Any] = {
+            "magnitude": observations.magnitude_name,
+            "angle": observations.angle_name or False,
+        }
         return cls.of(observations.dataset, **names, crs=fitted.run["crs"])
 
     def with_series(self, series: "Findings") -> "Findings":

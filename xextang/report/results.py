@@ -86,7 +86,10 @@ class Results:
         request = self.request
         if not has_sectors(request.fitted):
             return None
-        asked = {"return_period": request.headline, "quantiles": interval_bounds(request.interval)}
+        asked: dict[str, Any] = {
+            "return_period": request.headline,
+            "quantiles": interval_bounds(request.interval),
+        }
         return self._listed(
             factors(request.fitted.dataset, self.where, **asked, **request.time, **request.sampling)
         )
