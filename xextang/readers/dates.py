@@ -98,8 +98,8 @@ def full_years(short: NDArray[np.integer]) -> NDArray[np.int64]:
 
 def _spell(text: str) -> _Spelt | None:
     if usual := _YEAR_LAST.fullmatch(text):  # The short way, for most dates that are not ISO's.
-        first, mark, second, year, hours, minutes, seconds = usual.groups("0")
-        clock = dt.timedelta(seconds=3600 * int(hours) + 60 * int(minutes) + int(seconds))
+        first, mark, second, year, *fields = usual.groups("0")
+        clock = dt.timedelta(seconds=3600 * int(fields[0]) + 60 * int(fields[1]) + int(fields[2]))
         return _Spelt(
             int(year), int(first), int(second), clock, open_order="dots" if mark == "." else "other"
         )
