@@ -1,6 +1,7 @@
 """Covariates' values in the form that formulas work on: floats, or text with None where missing."""
 
 import difflib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -84,14 +85,20 @@ def last_commonest(values: np.ndarray) -> Any:
     return tied[len(tied) // 2]
 
 
-def warn_if_far(name: str, values: np.ndarray, known: np.ndarray, where: str, margin: float) -> None:
-    """Warn of values that lie beyond the known ones by more than `margin` times their span."""
-    if values.dtype.kind != "f" or known.dtype.kind != "f":
-        return
-    low, high = known.min(), known.max()
-    beyond = np.nan_to_num(np.maximum(low - values, values - high), nan=0.0)
-    if beyond.size and beyond.max() > margin * (high - low):
+def warn_if_far(values: Any, known: Mapping[str, np.ndarray], where: str, margin: float) -> None:
+    """Warn of covariates whose `values` lie beyond the known ones by more than `margin` times their span."""
+    found = []
+    for name, seen in known.items():
+        own = plain_values(values[name], name)
+        if own.dtype.kind != "f" or seen.dtype.kind != "f":
+            continue
+        low, high = seen.min(), seen.max()
+        beyond = np.nan_to_num(np.maximum(low - own, own - high), nan=0.0)
+        if beyond.size and beyond.max() > margin * (high - low):
+            found.append(
+                f"{name!r} reaches {own[beyond.argmax()]:g}, far outside {where} range of {low:g} to {high:g}"
+            )
+    if found:
         warn(
-            f"{name!r} reaches {values[beyond.argmax()]:g}, far outside {where} range of {low:g} to "
-            f"{high:g}, so results there are an extrapolation. Check its units, and treat them with care."
+            f"{'; '.join(found)}, so results there are an extrapolation. Check the units, and treat them with care."
         )

@@ -275,8 +275,7 @@ class Designs(dict[str, Design]):
 
     def warn_if_far(self, sites: Any) -> None:
         """Warn where `sites` (covariate name to values, or just their extremes) leave the stations' range."""
-        for name, known in self._by_station.items():
-            warn_if_far(name, plain_values(sites[name], name), known, "the stations'", _SITE_MARGIN)
+        warn_if_far(sites, self._by_station, "the stations'", _SITE_MARGIN)
 
     def time(self, year: Any = None, covariates: Mapping[str, Any] | None = None) -> Time:
         """Return the covariates along year at one year, for `Design.matrix`. None is the data's last year.
@@ -302,9 +301,9 @@ class Designs(dict[str, Design]):
             for name in self.optional_covariates
             if name in given
         }
-        for name, known in self._by_year.items():
+        for name in self._by_year:
             time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
-            warn_if_far(name, plain_values([time[name]], name), known, "the data's", _YEAR_MARGIN)
+        warn_if_far(time, self._by_year, "the data's", _YEAR_MARGIN)
         return time
 
     def _value_in(self, year: Any, name: str, given: Any) -> Any:
