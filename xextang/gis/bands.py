@@ -100,7 +100,7 @@ def stack(raster: Raster, names: list[str], dtype: Any) -> tuple[list[Band], da.
 
 
 def _values(variable: xr.DataArray, chunks: Chunks, dtype: Any) -> da.Array:
-    sizes = dict(zip(variable.dims, (*[-1] * (variable.ndim - 2), *chunks), strict=True))
+    sizes: Any = dict(zip(variable.dims, (*[-1] * (variable.ndim - 2), *chunks), strict=True))
     values = variable.variable.chunk(sizes).data.astype(dtype).reshape(-1, *variable.shape[-2:])
     if period_of(variable) == TURN and dtype != variable.dtype:
         # Just under 360 rounds up to it in float32.

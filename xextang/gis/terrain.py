@@ -102,7 +102,8 @@ def _altitude(places: Listed | Cells, found: dict[str, Any]) -> tuple[Any, dict[
     name = find_variable(places.dataset, "alt")
     if name is None:
         return found["alt"], _ALT_ATTRS
-    own, variable = places.own(name), places.dataset[name]
+    own: Any = places.own(name)
+    variable = places.dataset[name]
     try:
         own = pd.to_numeric(own).astype(float) if own.dtype.kind not in "iuf" else own
     except (TypeError, ValueError) as error:

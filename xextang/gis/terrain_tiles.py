@@ -97,7 +97,8 @@ class Terrain:
 
     def _open_caches(self) -> None:
         tiles = _CACHE_BYTES // (4 * len(VALUES) * (self.rows.blocks + 2) * (self.columns.blocks + 2))
-        self._blocks, self._fields = (lru_cache(max(tiles, 9))(make) for make in (self._reduce, self._smooth))
+        self._blocks = lru_cache(max(tiles, 9))(self._reduce)
+        self._fields = lru_cache(max(tiles, 9))(self._smooth)
         # One tile is made at a time, so memory does not grow with the number of threads.
         self._lock = threading.Lock()
 
@@ -119,7 +120,7 @@ class Terrain:
         # The slopes are per column and row so far.
         (east_x, east_y), (north_x, north_y) = np.moveaxis(self._axes(rows[on], columns[on]), 0, -1)
         for name in SLOPE_SCALES:
-            pair = np.ix_([VALUES.index(f"{name}_east"), VALUES.index(f"{name}_north")], on)
+            pair = np.ix_(np.array([VALUES.index(f"{name}_{side}") for side in ("east", "north")]), on)
             along_x, along_y = result[pair] / (east_x * north_y - east_y * north_x)
             result[pair] = north_y * along_x - north_x * along_y, east_x * along_y - east_y * along_x
         return result

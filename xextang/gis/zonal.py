@@ -144,7 +144,7 @@ def _tally(
     values and their negatives, and of both again after half a turn.
     """
     row, column = np.nonzero(np.isfinite(block).any(axis=0))
-    ring = row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]
+    ring: Any = row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]
     cells = shapely.polygons(np.stack([x[ring], y[ring]], axis=-1))
     scale = (
         abs(np.linalg.det(local_axes(x[ring].mean(1), y[ring].mean(1), crs))) if crs else np.ones(row.size)
