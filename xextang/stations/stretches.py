@@ -76,10 +76,15 @@ def _table(breaks: Any) -> pd.DataFrame:
     return table.drop_duplicates().sort_values("year", kind="stable")
 
 
-def _effect(magnitude: xr.DataArray) -> dict[str, Any]:
+def has_true_zero(magnitude: xr.DataArray) -> bool:
+    """Say whether values (year, station) change by ratios, as wind and rain do, and not by differences."""
     values = magnitude.values
-    scale = float(np.median(scales(values)))
     units = simplify(units_of(magnitude)).removeprefix("degrees").removeprefix("degree").replace("_", "")
-    if np.nanmin(values) < 0 or np.nanmedian(values) > _FAR_FROM_ZERO * scale or units in _TEMPERATURES:
-        return {"effect": "offset", "prior_sd": _OFFSET_SD * scale}
-    return {"effect": "factor", "prior_sd": _FACTOR_SD}
+    is_far = np.nanmedian(values) > _FAR_FROM_ZERO * np.median(scales(values))
+    return not (np.nanmin(values) < 0 or is_far or units in _TEMPERATURES)
+
+
+def _effect(magnitude: xr.DataArray) -> dict[str, Any]:
+    if has_true_zero(magnitude):
+        return {"effect": "factor", "prior_sd": _FACTOR_SD}
+    return {"effect": "offset", "prior_sd": _OFFSET_SD * float(np.median(scales(magnitude.values)))}
