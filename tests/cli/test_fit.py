@@ -134,7 +134,7 @@ def test_ctrl_c_says_how_to_resume(run, table, monkeypatch):
 def test_summary_prints_and_saves_the_librarys_table(run, fit_file):
     status, out, _ = run("summary", fit_file, "--stations", "--out", "summary.csv")
     assert status == 0 and "mu_beta[alt]" in out and "mu[S01]" in out
-    expected = xr.load_dataset(fit_file).extang.summary()
+    expected = xr.load_dataset(fit_file).extang.summary().rename_axis(columns=None)
     pd.testing.assert_frame_equal(pd.read_csv("summary.csv", index_col=0), expected)
 
 

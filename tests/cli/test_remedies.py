@@ -112,7 +112,14 @@ def plain_remedies(source):
             skipped |= set(map(id, ast.walk(node)))
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in MESSAGES:
             inside |= set(map(id, ast.walk(node)))
+    inside -= skipped
     for node in nodes:
+        if (
+            isinstance(node, ast.JoinedStr)
+            and id(node) in inside
+            and re.search(r"\{\w+\}=\{", ast.unparse(node))
+        ):
+            yield node.lineno, "{name}="
         is_text = isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in skipped
         # Outside a message's own call, only prose can be part of one.
         if is_text and (id(node) in inside or re.search(r"\w \w+ \w", node.value)):
@@ -130,8 +137,9 @@ def f():
     """Pass draws=1."""
     advice = "Fit it again with seed=2."
     warn(f"crs={crs!r}", Argument("step"), Action("check", "ds.check(tail=1)"))
+    raise InputError(f"{name}={value} is wrong.")
 '''
-    assert sorted(plain_remedies(source)) == [(4, "seed="), (5, "crs=")]
+    assert sorted(plain_remedies(source)) == [(4, "seed="), (5, "crs="), (6, "{name}=")]
 
 
 def test_no_message_spells_an_option_as_an_argument():

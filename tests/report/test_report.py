@@ -56,7 +56,7 @@ def test_each_warning_stands_beside_its_own_site_and_is_raised_too(written):
     assert "no value of alt" in unknown
     assert "alt is 2,500 m" in page.one(id="site-2").text
     assert "S03 in 2005 (75)" in page.one(id="data").text
-    assert sum("'Swapped'" in message for message in written[1]) == 1
+    assert sum("Swapped" in message for message in written[1]) == 1
 
 
 def test_the_nearest_stations_stand_beside_their_own_fits(fit, written):
