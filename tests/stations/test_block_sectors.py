@@ -72,6 +72,12 @@ def test_coarse_steps_are_shared_evenly(points, count):
     assert np.abs((numbers * 360 / count - degrees + 180) % 360 - 180).max() <= 180 / count + 180 / points + 1
 
 
+def test_a_point_on_the_edge_of_two_quadrants_goes_to_both():
+    degrees = np.arange(16_000) % 16 * 22.5
+    numbers = sector_numbers(degrees, 86_400 * np.arange(len(degrees)), 4)
+    assert_allclose(np.bincount(numbers[degrees == 45]), [500, 500], atol=4 * np.sqrt(250))
+
+
 def test_shared_steps_are_reported_and_suitable_ones_left(recwarn):
     series = simulated()
     series["direction"] = series["direction"] % 16 * 22.5

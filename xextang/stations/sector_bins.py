@@ -56,7 +56,7 @@ def shared_step(degrees: NDArray[np.float64], count: int) -> NDArray[np.float64]
     degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
     width, found = 360 / count, np.zeros(degrees.shape[:-1])
     for step in _STEPS:
-        if step > width / 4:
+        if step >= width / 4:
             fits = _keeps_to(degrees, step, _WHOLE_DEGREES)
             # An odd number of steps fills a sector exactly.
             found = np.where(fits, 0.0 if width / step % 2 == 1 else step, found)
