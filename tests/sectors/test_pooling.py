@@ -91,7 +91,8 @@ def test_the_smoother_follows_the_region_but_not_the_valley_and_has_no_steps():
     rng, turn = np.random.default_rng(0), np.arange(12) * np.pi / 6
     places = np.c_[rng.uniform(0, 500, (200, 2)), np.zeros(200)]
     values = np.sin(places[:, :1] / 100) * np.cos(turn) + rng.normal(0, 0.5, (200, 1)) * np.cos(3 * turn)
-    found = smoother.tuned(places, np.stack([values] * 2, axis=-1), np.ones(200), 1e-3)
+    assumed = circle.usual_spread(12, 0.4)
+    found = smoother.tuned(places, np.stack([values] * 2, axis=-1), np.ones(200), 1e-3, assumed)
     line = np.c_[np.linspace(50, 450, 4000), np.full(4000, 250), np.zeros(4000)]
     predicted = found.at(line)[0][..., 0]
     assert np.abs(predicted - np.sin(line[:, :1] / 100) * np.cos(turn)).mean() < 0.08

@@ -116,9 +116,12 @@ def _checked_axis(fitted: Fitted, sectors: int | None) -> xr.Variable:
 
 
 def _floor(fitted: Fitted) -> float:
-    """A GEV sinks without limit in a sector that hardly ever has a storm, but speeds and depths do not."""
+    """A GEV sinks without limit in a sector that hardly ever has a storm, but speeds and depths do not.
+
+    Minima get no floor: it would lie on their extreme side, where no frost yet does not mean none ever.
+    """
     values = fitted.dataset[MAXIMUM].values if stored.has_sectors(fitted) else fitted.observations.maxima
-    return 0.0 if np.nanmin(values) >= 0 else -np.inf
+    return 0.0 if fitted.observations.sign > 0 and np.nanmin(values) >= 0 else -np.inf
 
 
 def _own_probabilities(model: OwnLevels, time: Time, predictor: Predictor, margins: Margins) -> np.ndarray:

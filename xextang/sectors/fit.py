@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.core.progress import progress_bar
 from xextang.core.text import listing
 from xextang.metadata.conventions import place
@@ -27,6 +27,7 @@ from xextang.stations.sector_bins import (
 
 _DIMS = ("year", "station", "sector")
 _MOST_VALUES_OF_DRAWS = 4_000_000
+_LEAST_IN_SEASON = 0.95
 _OR_DROP = "or fit all directions alone, after ds.drop_dims('sector')."
 
 
@@ -63,7 +64,7 @@ def checked_sectors(observations: Observations, data: xr.Dataset) -> xr.Dataset:
     if not (coverage >= LEAST_COVERAGE).any():
         raise InputError(f"{MAXIMUM!r} is missing everywhere. Check the directions, {_OR_DROP}")
     values = np.where(coverage > 0, maxima.values, np.nan)
-    _refuse_other_maxima(observations, values)
+    _refuse_other_maxima(observations, values, are_months(axis) and axis.size < 12)
     variables = {
         MAXIMUM: (_DIMS, values, _plain(maxima)),
         COVERAGE: (_DIMS, coverage, {"long_name": "share observed for the sector"}),
@@ -110,7 +111,7 @@ def _axis(labels: xr.DataArray) -> xr.Variable:
     )
 
 
-def _refuse_other_maxima(observations: Observations, values: np.ndarray) -> None:
+def _refuse_other_maxima(observations: Observations, values: np.ndarray, is_season: bool) -> None:
     """Refuse maxima of another variable, tail or unit, or that were not corrected with the year's."""
     name, overall = observations.magnitude_name, observations.sign * observations.maxima
     highest = np.fmax.reduce(observations.sign * values, axis=-1)
@@ -123,8 +124,17 @@ def _refuse_other_maxima(observations: Observations, values: np.ndarray) -> None
             f"{MAXIMUM!r} lies beyond {name!r} at {place(beyond)}. Correct or convert the series before "
             f"block_maxima, so that both change, {_OR_DROP}"
         )
+    reached = (highest >= overall - tolerance).sum() / max(np.isfinite(highest).sum(), 1)
+    # The months' levels are raised to agree with the overall one, so it must be theirs.
+    if is_season and reached < _LEAST_IN_SEASON:
+        raise InputError(
+            f"{1 - reached:.0%} of the values of {name!r} are in no month of {MAXIMUM!r}. Keep all months "
+            "and select in the results, or give block_maxima the months as ",
+            Argument("season"),
+            ".",
+        )
     # Some maxima have no direction, but most must be found in a sector.
-    if (highest >= overall - tolerance).sum() < np.isfinite(highest).sum() / 3:
+    if reached < 1 / 3:
         raise InputError(
             f"{MAXIMUM!r} seldom reaches {name!r}, so it is not that variable's. Choose or convert the "
             f"series before block_maxima, {_OR_DROP}"

@@ -80,7 +80,7 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
             _put(posterior, batch, near)
             _put(factors, batch, likelihood.quotient(near, _of(around, batch)))
         own = _own_estimates(_of(factors, sources), posterior.mean[sources], scale)
-        smoother = tuned(coordinates[sources], own, weights[sources], apart)
+        smoother = tuned(coordinates[sources], own, weights[sources], apart, assumed)
         prior = np.concatenate([smoother.at(coordinates[batch], apart)[0] for batch in batches])
         errors = _error_correlation(likelihood.scores(sample[few], posterior.mean[few], xi[few] + offset))
         spread = _learnt_spread(_joined(_of(factors, few), errors), prior[few], spread, assumed)
@@ -99,7 +99,7 @@ def pool(sample: Sample, coordinates: np.ndarray, xi: np.ndarray, advance: Calla
         _put(posterior, batch, Gaussians(mean, circle.own_blocks(covariance)))
     covariance = final(few).covariance
 
-    smoother = tuned(coordinates[recorded], posterior.mean[recorded], weights[recorded], _NEAR_KM)
+    smoother = tuned(coordinates[recorded], posterior.mean[recorded], weights[recorded], _NEAR_KM, assumed)
     predicted, support = smoother.at(coordinates[few], _NEAR_KM)
     near_sites, far = (
         _scatter(posterior.mean[few] - centre, covariance, assumed) for centre in (predicted, smoother.centre)

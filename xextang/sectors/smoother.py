@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from xextang.sectors import circle
+
 _NEIGHBOURS = 16
 # Bandwidths in units of the usual distance to a neighbour, and weights of the network's mean.
 _BANDWIDTHS = (0.3, 0.6, 1.2, 2.5, 5.0)
@@ -55,9 +57,14 @@ class Smoother:
         return np.fft.rfft(sums, axis=1), support
 
 
-def tuned(coordinates: np.ndarray, values: np.ndarray, weights: np.ndarray, apart: float) -> Smoother:
-    """Return the smoother that best predicts each site from those more than `apart` from it."""
-    centre = _network_mean(values, weights)
+def tuned(
+    coordinates: np.ndarray, values: np.ndarray, weights: np.ndarray, apart: float, assumed: np.ndarray
+) -> Smoother:
+    """Return the smoother that best predicts each site from those more than `apart` from it.
+
+    `assumed` is the covariance of a site's sectors about the network's mean, for sites too few to show it.
+    """
+    centre = _network_mean(values, weights, assumed)
     never = np.full((len(centre) // 2 + 1, 2), _SHRINKAGES[0])
     best = Smoother(coordinates, values, weights, centre, 1.0, never)
     distinct = np.unique(coordinates, axis=0)
@@ -79,15 +86,16 @@ def tuned(coordinates: np.ndarray, values: np.ndarray, weights: np.ndarray, apar
     return best
 
 
-def _network_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _network_mean(values: np.ndarray, weights: np.ndarray, assumed: np.ndarray) -> np.ndarray:
     """Return the mean over sites, less the part of each harmonic that their scatter explains."""
     harmonics = np.fft.rfft(values, axis=1)
     mean = np.average(harmonics, axis=0, weights=weights)
     count = weights.sum() ** 2 / (weights**2).sum()
-    kept = np.zeros(mean.shape)
     if count > 2:
         error = np.average(np.abs(harmonics - mean) ** 2, axis=0, weights=weights) / (count - 1)
-        kept = np.maximum(1 - error / np.maximum(np.abs(mean) ** 2, 1e-300), 0)
+    else:
+        error = values.shape[1] * np.fft.rfft(circle.lags(assumed).diagonal(0, 1, 2), axis=0).real / count
+    kept = np.maximum(1 - error / np.maximum(np.abs(mean) ** 2, 1e-300), 0)
     kept[0] = 1
     return np.fft.irfft(mean * kept, values.shape[1], axis=0)
 
