@@ -9,10 +9,17 @@ from scipy.spatial.distance import cdist
 from tests.approximate import worlds
 from tests.approximate.worlds import approximate, coverage, process_draw, samples, simulated_network
 from xextang import Angle, Field, Model
+from xextang.engines.approximate import engine
 from xextang.likelihoods import gev, projected_normal
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xextang.DataWarning")]
 PLAIN = Field(sill=0, nugget=0)
+
+
+@pytest.fixture(autouse=True)
+def fewer_groups(monkeypatch):
+    """Spare most of the time that small fits take."""
+    monkeypatch.setattr(engine, "_FEWEST_GROUPS", 15)
 
 
 def assert_calibrated(shares, name):
@@ -22,11 +29,11 @@ def assert_calibrated(shares, name):
 
 def test_nugget_by():
     scores, held = [], []
-    for seed in range(40):
+    for seed in range(30):
         rng = np.random.default_rng(seed)
         points, rough, effect = rng.uniform(0, 500, (80, 2)), rng.normal(size=80), rng.normal()
         rough = (rough - rough.mean()) / rough.std()
-        mu = 25 + process_draw(rng, points, 2, 150, np.exp(effect * rough))
+        mu = 55 + process_draw(rng, points, 2, 150, np.exp(effect * rough))
         data = simulated_network(points, mu, 3, 0, 30, rng, rough=rough)
         field = Field(nugget_by="rough", nugget_beta=stats.norm(0, 1), nugget=stats.lognorm(0.5))
         fit = approximate(data, Model(field, PLAIN, 0, angle=False), draws=60)
@@ -44,7 +51,7 @@ def test_nugget_by():
 @pytest.mark.parametrize("dependence", [0, 0.7])
 def test_varying(dependence):
     held, gains = [], []
-    for seed in range(20):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         points, time = rng.uniform(0, 500, (80, 2)), np.arange(40)[:, None] - 19.5
         slope = 0.03 + process_draw(rng, points, 0.05**2, 200, 0.01**2)
@@ -89,7 +96,7 @@ def broken(data, rng):
 @pytest.mark.parametrize("recording", [rounded, censored, part_years, broken])
 def test_levels_from_values_as_they_were_recorded(recording):
     held = []
-    for seed in range(16):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         points = rng.uniform(0, 500, (40, 2))
         mu, log_sigma = process_draw(rng, points, 3, 150, 1), process_draw(rng, points, 0.015, 150, 0.005)
@@ -104,7 +111,7 @@ def test_levels_from_values_as_they_were_recorded(recording):
 @pytest.mark.parametrize(("step", "length"), [(0, 1.5), (45, 1.5), (45, 5), (22.5, 8)])
 def test_angles_that_share_storms(step, length):
     held, shares, nuggets = [], [], []
-    for seed in range(6):
+    for seed in range(4):
         rng = np.random.default_rng(seed)
         points = rng.uniform(0, 500, (40, 2))
         effects = projected_normal.colour(

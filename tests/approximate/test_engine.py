@@ -167,6 +167,8 @@ def test_a_rough_pattern_that_mu_and_sigma_share_is_not_read_as_an_error_of_the_
 def test_too_much_is_refused_at_once(data, monkeypatch):
     with pytest.raises(InputError, match="over the limit of 1,000,000"):
         limits.refuse_too_large(1_000_001, 10, 4, None)
+    with pytest.raises(InputError, match="a site has 32 parameters"):
+        approximate(data, Model(mu="C(year)"))
     monkeypatch.setattr(memory, "memory_limit", lambda: 8e9)
     monkeypatch.setattr(limits, "CPU_COUNT", 2)
     with pytest.raises(InputError, match=r"GB of memory.*draws="):

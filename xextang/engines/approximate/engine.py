@@ -80,17 +80,9 @@ def _fit_part(
         tasks.Group([values[index] for values, _ in integrated], min(width, total - index * width), own)
         for index, own in enumerate(seed.spawn(count))
     ]
-    starts = range(min(limits.DRAW_TASKS, count))
+    draw = partial(tasks.draw_groups, part.name, found.pseudo, found.shared, found.mean)
     jobs = [
-        partial(
-            tasks.draw_groups,
-            part.name,
-            found.pseudo,
-            found.shared,
-            found.mean,
-            groups[s :: limits.DRAW_TASKS],
-        )
-        for s in starts
+        partial(draw, groups[first :: limits.DRAW_TASKS]) for first in range(min(limits.DRAW_TASKS, count))
     ]
     draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))
     effective = {process.name: size for process, (_, size) in zip(processes, integrated, strict=True)}

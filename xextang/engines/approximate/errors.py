@@ -10,7 +10,7 @@ from xextang.processes.sparse import Factor, Pattern
 # The hyperparameters' likelihood takes between so many sites. More would sharpen what is sharp enough.
 _FEWEST_ROWS, _MOST_ROWS = 64, 3000
 # A site brings an error of its own if earlier sites leave this share of its variance untold.
-_LEAST_NEW = 0.25
+_LEAST_NEW = 0.15
 
 
 def curve(distances: np.ndarray, range_: float, power: int) -> np.ndarray:

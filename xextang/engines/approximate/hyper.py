@@ -16,7 +16,9 @@ Values = dict[str, Any]
 LogLikelihood = Callable[[Values], float]
 
 _NEWTON_STEPS, _LONGEST_STEP, _DIFFERENCE = 40, 2.0, 0.2
-_FREEDOM, _ADAPTATIONS, _BATCH, _ENOUGH = 6, 6, 112, 64
+_FREEDOM, _BATCHES, _BATCH = 5, 10, 80
+# Every second proposal has this many times the variance. It finds the tails where sill and nugget trade.
+_WIDER = 3.0
 
 
 @dataclass(frozen=True)
@@ -155,21 +157,27 @@ def find_mode(space: Space, log_likelihood: LogLikelihood, start: Mode | None = 
 
 
 def draw_values(
-    space: Space, log_likelihood: LogLikelihood, mode: Mode, count: int, rng: np.random.Generator
+    space: Space,
+    log_likelihood: LogLikelihood,
+    mode: Mode,
+    count: int,
+    rng: np.random.Generator,
+    enough: int = 64,
 ) -> tuple[list[Values], float | None]:
     """Return `count` draws from the posterior, and the effective size of the sample that they came from.
 
-    Proposals are Student's t, refitted until the sample is large enough, and weighted as one mixture.
+    Proposals are Student's t, refitted until that size is `enough`, and weighted as one mixture.
     """
     if not space.size:
         return [space.values(mode.point)] * count, None
     centre, covariance = mode.point, mode.root @ mode.root.T
     proposals, points, heights = [], np.empty((0, space.size)), np.empty(0)
-    for _ in range(_ADAPTATIONS + space.size // 2):
+    for batch in range(_BATCHES + space.size):
+        shape = covariance * _WIDER ** (batch % 2)
         uniform = stats.qmc.Halton(space.size + 1, seed=rng).random(_BATCH)
         stretch = np.sqrt(_FREEDOM / special.chdtri(_FREEDOM, uniform[:, -1:]))
-        new = centre + stretch * special.ndtri(uniform[:, :-1]) @ np.linalg.cholesky(covariance).T
-        proposals.append(stats.multivariate_t(centre, covariance, _FREEDOM))
+        new = centre + stretch * special.ndtri(uniform[:, :-1]) @ np.linalg.cholesky(shape).T
+        proposals.append(stats.multivariate_t(centre, shape, _FREEDOM))
         points, heights = (
             np.vstack([points, new]),
             np.append(heights, space.log_posterior(new, log_likelihood)),
@@ -177,7 +185,7 @@ def draw_values(
         mixture = special.logsumexp([proposal.logpdf(points) for proposal in proposals], axis=0)
         weights = special.softmax(heights - mixture)
         effective = float(1 / (weights @ weights))
-        if effective >= _ENOUGH:
+        if batch and effective >= enough:
             break
         centre, trust = weights @ points, effective / (effective + 2 * space.size)
         covariance = trust * (weights * (points - centre).T) @ (points - centre) + (1 - trust) * covariance

@@ -6,6 +6,8 @@ from xextang.core.errors import Argument, InputError
 from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 
 MAX_STATIONS = 1_000_000
+#: The work on a site grows with the square of the numbers that its likelihood depends on.
+MAX_COMPONENTS = 20
 DEFAULT_DRAWS, _FEWEST_DRAWS = 1000, 100
 # With no number given, the draws of the three GEV fields take at most this many bytes.
 _DEFAULT_BYTES = 2.4e9
@@ -48,5 +50,16 @@ def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) 
             f"{needed / GIGABYTE:,.1f} GB of memory, and this machine's limit is "
             f"{memory_limit() / GIGABYTE:,.1f} GB. Fit fewer sites, or keep fewer draws with ",
             Argument("draws"),
+            ".",
+        )
+
+
+def refuse_too_rich(components: int) -> None:
+    """Raise an InputError if the likelihood of one site's magnitudes depends on too many numbers."""
+    if components > MAX_COMPONENTS:
+        raise InputError(
+            f"With its terms in time and its breaks, a site has {components} parameters, and the "
+            f"approximation's limit is {MAX_COMPONENTS}. Take some out, or use ",
+            Argument("method", "mcmc"),
             ".",
         )

@@ -15,6 +15,7 @@ from xextang.engines.approximate.latent import (
     Sizes,
     is_absent,
 )
+from xextang.engines.approximate.limits import refuse_too_rich
 from xextang.engines.approximate.sites import value_table
 from xextang.engines.approximate.support import BREAK, MU, SIGMA, XI, Links, Support
 from xextang.engines.approximate.trends import courses
@@ -47,6 +48,7 @@ class MagnitudePart:
         #: The component of each named process, and of each station's first, second, ... stretch.
         self._places: dict[str, int] = {}
         self.latent = self._lay_out(fields, problem.coordinates)
+        refuse_too_rich(len(self.latent.components))
         self._table, self._spans = value_table(self.latent, data.filled(), merge=data.lower is not None)
 
     def _lay_out(self, fields: list[FieldProblem], coordinates: np.ndarray) -> Latent:

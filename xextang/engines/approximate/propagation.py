@@ -14,8 +14,8 @@ from xextang.engines.approximate.sites import Cavities, Tilted
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother, left_out_variances
 
 MOST_ROUNDS, _FEWEST_ROUNDS = 20, 3
-#: The rounds end when the posterior mean moves by less than this many standard deviations.
-SETTLED = 0.06
+# The rounds end when the posterior mean moves by less than this many standard deviations.
+_SETTLED = 0.06
 # In no direction does a site count for less than this share of its expected information.
 _LEAST_INFORMATION = 0.03
 # In a component's own units: the precision that stands for none, and the narrowest cavity.
@@ -26,7 +26,7 @@ _RIDGE = 1e-3
 _VISIBLE = 0.75
 # Weights allow for errors that correlate this much, where sites' variances are alike within this factor.
 _SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
-# In standard errors.
+# How far a site's peak may move from its own estimate, in standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
 
@@ -94,7 +94,7 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
         variances = np.maximum(left_out_variances(smoother, values), _LEAST_VARIANCE * latent.units**2)
         spread = np.linalg.inv(weighed.precision + np.eye(x.shape[1]) / variances[:, None]).diagonal(0, 1, 2)
         before, change = change, float(np.sqrt(np.mean(np.square(x - last) / spread, axis=0).max()))
-        if rounds == MOST_ROUNDS or (change < SETTLED and rounds >= _FEWEST_ROUNDS):
+        if rounds == MOST_ROUNDS or (change < _SETTLED and rounds >= _FEWEST_ROUNDS):
             break
         pace = max(pace * 0.7, 0.3) if change > before else pace
         expected = summed(part.information(x))

@@ -14,7 +14,8 @@ from xextang.engines.approximate.sites import Cavities, Tilted, tilt
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother
 from xextang.processes.sparse import Pattern
 
-_SITES_AT_ONCE = 500
+# Sites are tilted in blocks whose points hold about this many numbers.
+_NUMBERS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Runner:
 
 def tilt_sites(name: str, sites: np.ndarray, cavities: Cavities, points: int, work: Work) -> Tilted:
     """Return the sites' tilted moments."""
-    blocks = [slice(start, start + _SITES_AT_ONCE) for start in range(0, len(sites), _SITES_AT_ONCE)]
+    size = max(_NUMBERS_AT_ONCE // (points * cavities.centre.shape[1]), 1)
+    blocks = [slice(start, start + size) for start in range(0, len(sites), size)]
     parts = [tilt(work.parts[name], sites[b], Cavities(*(a[b] for a in cavities)), points) for b in blocks]
     return Tilted(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -67,7 +69,9 @@ def integrate(
     evidence: Evidence, mode: Mode, count: int, seed: np.random.SeedSequence, work: Work
 ) -> tuple[list[Values], float | None]:
     """Return draws of one process's hyperparameters, and their effective sample size."""
-    return draw_values(*evidence.posterior(work), mode, count, generator(seed))
+    # Few sites leave wide and skewed posteriors, and make a larger sample cheap.
+    enough = 200 if len(work.pattern.sites) <= 300 else 64
+    return draw_values(*evidence.posterior(work), mode, count, generator(seed), enough)
 
 
 def generator(seed: np.random.SeedSequence) -> np.random.Generator:
