@@ -95,6 +95,14 @@ def test_stations_at_one_position_differ_by_their_nuggets(data):
     assert 3 < (fit.mu[..., 3] - fit.mu[..., 2]).mean() < 6.5
 
 
+def test_a_log_link_takes_a_station_whose_crude_location_is_negative():
+    rng = np.random.default_rng(0)
+    data = worlds.simulated_network(rng.uniform(0, 500, (110, 2)), 30, 8, 0, 15, rng)
+    data["speed"][0, 0], data["speed"][1:, 0] = 3, np.nan
+    fit = approximate(data, Model(Field(link="log"), Field(**PLAIN), 0, angle=False), draws=5)
+    assert fit.mu[..., 1:].mean() == pytest.approx(30, abs=1)
+
+
 def test_minima_mirror_maxima_and_units_do_not_matter(data):
     fit = approximate(data, Model(mu="alt + year"), angle=False)
     mirror = approximate(

@@ -41,6 +41,8 @@ class MagnitudePart:
         fixed_xi = None if fields[XI].design.size or not is_absent(fields[XI].process) else fields[XI].offset
         crude = crude_gev(data.sign * data.values, fixed_xi)
         self._crude = np.array([data.sign * crude["mu"], crude["sigma"], crude["xi"], 0 * crude["xi"]])
+        if self.links[MU]:
+            self._crude[MU] = np.where(self._crude[MU] > 0, self._crude[MU], 0.5 * self._crude[SIGMA])
         if self.links[XI]:
             self._crude[XI] = np.maximum(self._crude[XI], 0.05)
         self._edges = np.cumsum([0, *(len(field.beta_mean) for field in fields)])
