@@ -61,6 +61,16 @@ def test_a_grid_goes_to_stations_and_back(form, first_place):
     assert stated_crs(grid) in (None, stated_crs(back))
 
 
+def test_what_members_share_still_describes_the_cells():
+    grid = curved(simulated_grid()).reset_coords()
+    grid["alt"] = (100 * grid["latitude"]).where(grid["longitude"] > grid["longitude"].min())
+    members = xr.concat([grid, grid], "member", data_vars="all")
+    members["roughness"] = members["alt"] * xr.DataArray([1, 2], dims="member")
+    data = find_observations(members, angle=False).dataset
+    assert data["alt"].dims == data["lon"].dims == ("station",)
+    assert data["roughness"].dims == data["speed"].dims == ("year", "station")
+
+
 def test_members_become_years():
     members = xr.concat([simulated_grid(seed=seed) for seed in range(3)], "member", data_vars=["speed"])
     data = find_observations(as_stations(members), angle=False).dataset

@@ -32,10 +32,26 @@ def as_stations(dataset: xr.Dataset, magnitude: Any = None, crs: Any = None) -> 
     """Return yearly data with any cells along `station`, and any members along `year`."""
     if "year" not in dataset.dims:
         return dataset
+    member = next((name for name in _MEMBER_NAMES if name in dataset.dims), None)
+    dataset = _without_copies(dataset, member) if member else dataset
     if "station" not in dataset.dims and (axes := find_axes(dataset, crs)) and len(_dims(dataset, axes)) == 2:
         dataset = _stack_cells(dataset, axes, magnitude, crs)
-    member = next((name for name in _MEMBER_NAMES if name in dataset.dims), None)
     return _stack_members(dataset, member) if member and "station" in dataset.dims else dataset
+
+
+def _without_copies(dataset: xr.Dataset, member: str) -> xr.Dataset:
+    """Keep once what describes the sites, which `xarray.concat` copies to every member.
+
+    Along `year` an altitude would pass for a covariate that a new site need not give.
+    """
+    single = {
+        name: variable.isel({member: 0})
+        for name, variable in dataset.variables.items()
+        if member in variable.dims and "year" not in variable.dims and variable.ndim > 1 and variable.size
+    }
+    return dataset.assign(
+        {name: v for name, v in single.items() if v.broadcast_equals(dataset.variables[name])}
+    )
 
 
 def _dims(dataset: xr.Dataset, axes: tuple[str, str]) -> tuple[Hashable, ...]:
