@@ -60,9 +60,9 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         "observed_data": observations,
     }
     if (statistics := fitted.statistics).data_vars:
-        labels = {
-            dim: fitted.posterior[dim].values for dim in fitted.posterior.dims if dim in statistics.dims
-        }
-        groups["sample_stats"] = statistics.assign_coords(labels)
+        shared = [dim for dim in fitted.posterior.dims if dim in statistics.dims]
+        groups["sample_stats"] = statistics.assign_coords(
+            {dim: fitted.posterior[dim].values for dim in shared}
+        )
     attrs = {"inference_library": "xextang", "inference_library_version": __version__}
     return xr.DataTree.from_dict({name: group.assign_attrs(attrs) for name, group in groups.items()})

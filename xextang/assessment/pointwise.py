@@ -57,7 +57,7 @@ def score_observations(
     steps = widths(other, "magnitude")
     usual_steps = np.nan_to_num(quantiles(np.where(scored & np.isfinite(steps), steps, np.nan), 0.5)[0])
     for years, margins in _climates(fitted, other, at):
-        for site in np.flatnonzero(scored[years].any(axis=0)):
+        for site in np.flatnonzero(scored[years].any(axis=0)).tolist():
             rows = years[scored[years, site]]
             values = magnitudes_at(magnitudes, rows, site)
             own = GevDraws(margins.mu[site], margins.sigma[site], margins.xi[site], margins.sign, bound)

@@ -152,7 +152,8 @@ def _shared_parts(fits: Mapping[str, Fitted], part: str) -> list[str]:
                     "Fit the same stations and years, in the same units."
                 )
             one, other = (_labelled(fit, widths(fit.observations, key)) for fit in (first, fitted))
-            if not np.allclose(*one.align(other, fill_value=0.0), rtol=1e-3, atol=0):
+            one, other = one.align(other, fill_value=0.0)
+            if not np.allclose(one, other, rtol=1e-3, atol=0):
                 raise InputError(
                     f"{first_name!r} and {name!r} take the {key}s as rounded or censored in different ways, "
                     "so their likelihoods have no common scale. Fit both with the same ",
