@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from tests.sectors.simulated import fitted
-from xextang import InputError
+from xextang import DataWarning, InputError, Model
 from xextang.stations.sector_bins import month_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.DataWarning")
@@ -48,6 +48,14 @@ def test_a_lone_station_lends_its_seasons_to_other_places():
     level = fit.extang.factors(nearby)["level"].sel(quantile=0.5).values[:, 0]
     # The 50-year level of 30 Gumbel values has a standard error of 0.6 σ.
     assert_allclose(level, location + GUMBEL_50, atol=3 * 0.6)
+
+
+def test_all_months_warm_by_the_same_degrees_where_none_is_below_zero():
+    warming = 0.08 * np.arange(-39, 1)[:, None, None]
+    fit = fitted(by_month(22 - 12 * WINTER + warming + gumbels(40, 5)), Model(mu="year"), magnitude="t")
+    with pytest.warns(DataWarning, match="ratio with little meaning"):
+        now, later = (fit.extang.factors(year=year)["level"].sel(quantile=0.5) for year in (2020, 2050))
+    assert_allclose(later - now, 30 * fit["mu_beta"].sel(mu_term="year").mean(), rtol=0.2)
 
 
 def test_some_months_beside_the_whole_years_maxima_are_refused():

@@ -20,6 +20,7 @@ from xextang.prediction.places import Margins
 from xextang.prediction.predictor import Predictor
 from xextang.prediction.sectors import SECTOR_MAXIMA, own_axis, own_levels, own_predictive
 from xextang.prediction.tiles import GEV, Summary, evaluate
+from xextang.sectors.fit import has_ratios
 from xextang.sectors.stored import has_sectors
 from xextang.stations.sector_bins import MAXIMUM, are_months
 
@@ -75,8 +76,8 @@ def factors(
             f"{name}: {' '.join(f'{label:g}' for label in own_axis(fitted).values[members])}"
             for name, members in zip(groups, model.groups, strict=True)
         )
-    if float(fitted.dataset[MAXIMUM].min()) < 0 < float(fitted.dataset[MAXIMUM].max()):
-        warn("The data has both signs, so 'factor' is a ratio with little meaning. Use 'level'.")
+    if not has_ratios(fitted.observations, fitted.dataset[MAXIMUM]):
+        warn("The data's zero seems arbitrary, so 'factor' is a ratio with little meaning. Use 'level'.")
 
     own_period, units = model.equal_risk_period(period), fitted.observations.units
     basis = {"basis": SECTOR_MAXIMA, "return_period": period}

@@ -24,6 +24,7 @@ from xextang.stations.sector_bins import (
     month_axis,
     sector_axis,
 )
+from xextang.stations.stretches import has_true_zero
 
 _DIMS = ("year", "station", "sector")
 _MOST_VALUES_OF_DRAWS = 4_000_000
@@ -79,7 +80,9 @@ def with_sectors(fit: xr.Dataset, data: xr.Dataset, *, progress: bool | None = F
     sectors = checked_sectors(observations, data)
     anchors, variance, sigma, xi = _anchors(fitted)
     values = observations.sign * sectors[MAXIMUM].values
-    proportional = observations.sign > 0 and np.nanmin(values) >= 0 and np.median(anchors) > 0
+    proportional = (
+        observations.sign > 0 and has_ratios(observations, sectors[MAXIMUM]) and np.median(anchors) > 0
+    )
     scale = Scale(bool(proportional), float(np.median(anchors) / 20 if proportional else np.median(sigma)))
     values = (values - anchors[..., None]) / scale.unit(anchors[..., None])
     exposure = np.where(sectors[COVERAGE] >= LEAST_COVERAGE, sectors[COVERAGE], 0)
@@ -90,6 +93,11 @@ def with_sectors(fit: xr.Dataset, data: xr.Dataset, *, progress: bool | None = F
         pooled = pool(sample, observations.coordinates, xi, bar.update)
     fit = fit.drop_vars(["sector", MAXIMUM, COVERAGE], errors="ignore")
     return fit.assign(sectors.data_vars).assign(stored.as_variables(SectorModel(pooled, scale, variance)))
+
+
+def has_ratios(observations: Observations, maxima: xr.DataArray) -> bool:
+    """Say whether ratios of the sectors' `maxima` mean something, as for wind and not for temperature."""
+    return float(maxima.min()) >= 0 and has_true_zero(observations.dataset[observations.magnitude_name])
 
 
 def _plain(maxima: xr.DataArray) -> dict[str, str]:
