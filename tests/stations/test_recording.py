@@ -32,6 +32,28 @@ def test_a_pile_at_the_minimum_is_censored(bound, step, top):
     assert not np.isinf(recorded(network(values), censor_below=False).magnitudes.filled()[0]).any()
 
 
+@pytest.mark.parametrize(("shift", "noise"), [(1e-4, 0), (-1e-4, 0), (0, 1e-6)])
+def test_blurred_zeros_are_zeros(shift, noise):
+    true = np.maximum(3 * (gusts(size=20) - 24), 0)
+    true[:, 0] = 0
+    data = network(true + np.random.default_rng(0).normal(shift, noise, true.shape), units="cm")
+    with pytest.warns(xextang.DataWarning, match="at most 0'"):
+        found = recorded(data)
+    for observations in (found, recorded(data, censor_below=0)):
+        censored = np.isinf(observations.magnitudes.lower)
+        assert censored[true == 0].all() and not censored[true > 0.02].any() and observations.floor == 0
+
+
+def test_a_stray_negative_value_does_not_hide_a_pile_of_zeros():
+    values = np.maximum(rounded(3 * (gusts(40, 30) - 24), 0.1), 0)
+    values[3, 2] = -0.1
+    data = network(values, units="cm")
+    with pytest.warns(xextang.DataWarning, match="negative at station 'S02'.*censor_below=0"):
+        recorded(data)
+    magnitudes = recorded(data, censor_below=0).magnitudes
+    np.testing.assert_allclose(magnitudes.upper, np.where(values > 0, values, 0.05))
+
+
 @pytest.mark.parametrize("step", [1, 3, 7.5, 10])
 @pytest.mark.parametrize("rounding", [None, False])
 def test_ties_that_rounding_explains_are_no_pile(step, rounding):

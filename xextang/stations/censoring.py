@@ -11,6 +11,17 @@ from xextang.stations.steps import Steps, scales
 _CHANCE, _CHANCE_AT_ZERO = 1e-3, 0.05
 # A heavy upper tail has a steep lower one, which puts many values in the lowest step.
 _STEEP_SHAPE = 0.2
+# Values within this share of σ from 0 are blurred zeros if this common. Chance gives under 0.1%.
+_BLUR, _BLURRED_SHARE, _FEWEST_BLURRED = 1e-3, 0.01, 5
+
+
+def with_exact_zeros(values: np.ndarray) -> np.ndarray:
+    """Return (year, station) `values` with 0 for a crowd of near zeros, as packing or noise leaves."""
+    scale = scales(values)
+    # A station with nothing but noise has the noise's σ.
+    blurred = (np.abs(values) < _BLUR * np.maximum(scale, np.quantile(scale, 0.9) / 100)) & (values != 0)
+    crowded = blurred.sum() >= max(_FEWEST_BLURRED, _BLURRED_SHARE * np.isfinite(values).sum())
+    return np.where(blurred, 0.0, values) if crowded else values
 
 
 def find_pile(values: np.ndarray, steps: Steps) -> float | None:

@@ -10,7 +10,7 @@ from xextang.core.errors import Argument
 from xextang.metadata import conventions
 from xextang.stations import arcs, stored
 from xextang.stations.breaks import breaks_in
-from xextang.stations.censoring import find_pile
+from xextang.stations.censoring import find_pile, with_exact_zeros
 from xextang.stations.findings import Finding, Severity
 from xextang.stations.outliers import tail_skew
 from xextang.stations.recording import coverage_of
@@ -114,6 +114,7 @@ def steps_in_records(values: xr.DataArray, dataset: xr.Dataset, coordinates: np.
 
 def recording_notes(values: xr.DataArray, directions: list[xr.DataArray]) -> Iterator[Finding]:
     """The rounding and the censoring that a fit will allow for by itself."""
+    values = values.copy(data=with_exact_zeros(values.values))
     steps = magnitude_steps(values.values)
     if (pile := find_pile(values.values, steps)) is not None:
         lowest = xr.DataArray(pile, name=values.name)

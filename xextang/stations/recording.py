@@ -13,10 +13,10 @@ import xarray as xr
 from xextang.core.errors import Argument, InputError, warn
 from xextang.metadata import conventions
 from xextang.stations import arcs, stored
-from xextang.stations.censoring import censored_bounds, find_pile
+from xextang.stations.censoring import censored_bounds, find_pile, with_exact_zeros
 from xextang.stations.observations import DIMS, Observations, as_numbers
 from xextang.stations.season import RISK_COVERAGE
-from xextang.stations.steps import Steps, coarse_steps, magnitude_steps
+from xextang.stations.steps import Steps, coarse_steps, has_strays_under_zero, magnitude_steps
 from xextang.stations.stretches import next_breaks
 
 Rounding = Mapping[str, float | str | None] | Literal[False] | None
@@ -103,6 +103,8 @@ def _stated_steps(rounding: Any, observations: Observations) -> tuple[Any, Any]:
 
 
 def _bounds(magnitude: xr.DataArray, step: float | None, censor_below: Any) -> dict[str, xr.Variable]:
+    if censor_below is not False:
+        magnitude = magnitude.copy(data=with_exact_zeros(magnitude.values))
     values, added = magnitude.values, {}
     found = magnitude_steps(values)
     steps = found if step is None else Steps(values, np.isfinite(values) * float(step))
@@ -145,6 +147,16 @@ def _bound(magnitude: xr.DataArray, censor_below: Any, steps: Steps) -> float | 
             ", or take them as they are with ",
             Argument("censor_below", False),
             ". If they stand for missing values, set them to NaN.",
+        )
+    elif has_strays_under_zero(values := magnitude.values) and find_pile(values.clip(min=0), steps) == 0:
+        warn(
+            f"{(values == 0).sum()} values of {magnitude.name!r} are 0, but it is negative at "
+            f"{conventions.place(magnitude < 0)}, so none is censored and the levels may be far off. "
+            "If 0 is its bound, say so with ",
+            Argument("censor_below", 0),
+            ". If not, pass ",
+            Argument("censor_below", False),
+            ".",
         )
     return pile
 

@@ -46,14 +46,20 @@ def coarse_steps(values: np.ndarray, steps: Steps) -> Steps:
     return Steps(np.where(coarse, steps.centre, values), np.where(coarse, steps.width, 0.0))
 
 
+def has_strays_under_zero(values: np.ndarray) -> bool:
+    """Say whether there are negative values, but ten times as many zeros."""
+    return bool(0 < 10 * (values < 0).sum() <= (values == 0).sum())
+
+
 def magnitude_steps(values: np.ndarray) -> Steps:
     """Find the step of each of (year, station) `values`. Fine ones may be given as the last decimal's."""
     scale = scales(values)
     decimal = _last_decimal(values, scale)
     centre, width = values.copy(), np.where(np.isnan(values), 0.0, decimal)
     # A pile at the minimum lies on most lattices. It says nothing of them, unless a coarse gap follows.
-    telling = np.where(values > np.nanmin(values), values, np.nan)
-    if not (telling < np.nanmin(values) + _COARSE * scale).any():
+    lowest = 0.0 if has_strays_under_zero(values) else np.nanmin(values)
+    telling = np.where(values > lowest, values, np.nan)
+    if not (telling < lowest + _COARSE * scale).any():
         telling = values
     tied = stations_with_ties(telling, _FEWEST_TIES)
     if tied.any():
