@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -102,3 +104,12 @@ def test_fitted_stations_and_impossible_values_get_warnings(fit, network, data, 
 @pytest.mark.filterwarnings("error::xextang.DataWarning")
 def test_a_few_years_at_one_station_are_scored_without_a_warning(fit, held_out):
     assert np.isfinite(fit.extang.score(held_out.isel(station=[0], year=slice(6)))["crps"])
+
+
+def test_another_station_with_a_fitted_id_and_a_chance_tie_is_not_in_the_fit(fit, held_out):
+    other = held_out.isel(station=[0]).assign_coords(station=["S11"]).copy(deep=True)
+    year = fit["speed"].sel(station="S11").dropna("year")["year"].values[0]
+    other["speed"].loc[year, "S11"] = fit["speed"].loc[year, "S11"].item()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*is in the fit")
+        fit.extang.score(other, draws=20)

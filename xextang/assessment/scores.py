@@ -122,7 +122,9 @@ def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any
             for one in (fitted, other)
         )
     )
-    if (seen := (own == others).any("year")).any():
+    # Rounded values tie by chance, and two grids give their cells the same ids.
+    shared = (own.notnull() & others.notnull()).sum("year")
+    if (seen := (own == others).sum("year") > 0.9 * shared).any():
         warn(
             f"Station {listing(seen['station'].values[seen.values])} is in the fit, so its scores are too "
             "good. Score other stations, or use cross_validate."
