@@ -6,7 +6,7 @@ import xarray as xr
 
 from xextang import DataWarning, InputError
 from xextang.metadata.cf import decoded
-from xextang.metadata.conventions import with_speed_and_direction
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.geometry import locate, stated_crs, transform
 
 DAYS = pd.date_range("2003-12-29", periods=5)

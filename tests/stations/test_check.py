@@ -141,3 +141,17 @@ def test_the_french_data_raises_no_alarm(shared, file, magnitude, angle, units):
     ds[magnitude].attrs["units"] = units
     refuse_or_warn(find_observations(ds, magnitude=magnitude, angle=angle))
     assert set(ds.extang.check(magnitude=magnitude, angle=angle).severity) <= {"note"}
+
+
+def test_longitudes_and_latitudes_named_x_and_y_get_a_warning(ds):
+    def placed(x, y, **attrs):
+        return ds.drop_vars(["lon", "lat"]).assign_coords(x=("station", x, attrs), y=("station", y, attrs))
+
+    lon, lat = ds["lon"].values, ds["lat"].values
+    for data in (placed(lon, lat), placed(lon, lat - 53, units="degrees")):
+        with pytest.warns(DataWarning, match="look like degrees.*crs=4326"):
+            refuse_or_warn(find_observations(data))
+        assert data.extang.check(crs=4326).empty
+    square = np.random.default_rng(0).random((2, len(lon)))
+    for data in (placed(lon, lat, units="km"), placed(*square), placed(*(10 + 80 * square))):
+        assert "positions look like degrees" not in set(data.extang.check()["problem"])

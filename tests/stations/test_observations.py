@@ -15,6 +15,7 @@ from scipy.spatial.distance import pdist
 import xextang
 from xextang import InputError
 from xextang.metadata import conventions
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.geometry import Geometry
 from xextang.stations.observations import find_observations
 
@@ -89,7 +90,7 @@ def test_awkward_but_valid_data_just_works(ds):
 
 def test_components_give_where_the_wind_comes_from():
     parts = xr.Dataset({"u10": ("time", [0, -3, 0, 3, 0]), "v10": ("time", [-2, 0, 2, 3, 0])})
-    wind = conventions.with_speed_and_direction(parts.chunk())
+    wind = with_speed_and_direction(parts.chunk())
     assert wind.speed.chunks and wind.direction.chunks
     np.testing.assert_allclose(wind.direction, [0, 90, 180, 225, np.nan])
     np.testing.assert_allclose(wind.speed, [2, 3, 2, 18**0.5, 0])

@@ -256,6 +256,20 @@ def _refuse_out_of_range(lon: xr.DataArray, lat: xr.DataArray) -> None:
             )
 
 
+def look_like_degrees(x: xr.DataArray, y: xr.DataArray) -> bool:
+    """Whether an x and a y are in degrees, or have no units and lie as a region's lon and lat would.
+
+    An invented plane lies at or around its origin, so a region near 0° N, 0° E passes for one.
+    """
+    if units := units_of(x).casefold():
+        return units.startswith(("deg", "°"))
+    points = np.column_stack([x, y])
+    low, high = points.min(axis=0), points.max(axis=0)
+    on_earth = (low >= (-180, -90)).all() and (high <= (360 if low[0] >= 0 else 180, 90)).all()
+    from_origin = np.linalg.norm(np.clip(0, low, high))
+    return bool(on_earth and (points % 1).any() and from_origin > max(0.75 * (high - low).max(), 10))
+
+
 def locate(dataset: xr.Dataset, crs: Any = None, dim: str = "station") -> tuple[xr.Dataset, Geometry]:
     """Check the positions along `dim`, and give them their usual names.
 

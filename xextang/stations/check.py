@@ -9,6 +9,7 @@ import xarray as xr
 
 from xextang.core.errors import Action, InputError, Message, warn
 from xextang.metadata import conventions
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.geometry import Geometry, find_pair, locate, positions_of
 from xextang.stations import findings, history, stored
 from xextang.stations.dims import as_station_data, refuse_extra_dims
@@ -86,9 +87,7 @@ def findings_in(
     ds = as_station_data(ds, magnitude, crs)
     when = _time_dim(ds)
     roles = {"speed": magnitude, "direction": angle}
-    dataset = conventions.with_speed_and_direction(
-        with_station_ids(ds) if when == "time" else tidy(ds, roles)
-    )
+    dataset = with_speed_and_direction(with_station_ids(ds) if when == "time" else tidy(ds, roles))
     names = [find_magnitude(dataset, magnitude)]
     if angle is not False:
         name = choose_variable(dataset, "direction", None if angle is True else angle)
@@ -153,6 +152,8 @@ def _findings(
         yield from findings.odd_directions(direction)
     yield from findings.coded_covariates(dataset)
     yield from history.stray_years(values, dataset)
+    if placed:
+        yield from findings.unstated_degrees(*placed)
     # A grid has no instruments, and its cells differ from their neighbours as the terrain does.
     placed = None if is_grid(dataset) else placed
     if placed:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from xextang.core.errors import Action, Argument, Part
 from xextang.metadata import conventions
-from xextang.metadata.geometry import Geometry, positions_of
+from xextang.metadata.geometry import Geometry, look_like_degrees, positions_of
 from xextang.metadata.names import find_variable
 from xextang.stations.outliers import LENGTH_RATIOS, SPEED_RATIOS, grade_stations, grade_values, quantiles
 from xextang.stations.ties import constant_stations
@@ -223,6 +223,18 @@ def odd_positions(located: xr.Dataset, geometry: Geometry) -> Iterator[Finding]:
     remote = (distance > 8 * radius) & ~swapped & ~origin
     advice = "The station is far from the others. Check its position, signs included."
     yield Finding("note", "remote station", values, values.copy(data=remote), advice)
+
+
+def unstated_degrees(located: xr.Dataset, geometry: Geometry) -> Iterator[Finding]:
+    """An x and a y with no CRS that seem to be longitudes and latitudes."""
+    if geometry.kind == "plane" and look_like_degrees(located["x"], located["y"]):
+        advice = (
+            "With no CRS, x and y are taken as lengths. If they are longitudes and latitudes, say so with ",
+            Argument("crs", 4326),
+            ". If not, give them units, such as km.",
+        )
+        highest = located["y"].max()
+        yield Finding("warning", "positions look like degrees", highest, highest.notnull(), advice)
 
 
 def coded_covariates(dataset: xr.Dataset) -> Iterator[Finding]:

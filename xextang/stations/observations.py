@@ -13,6 +13,7 @@ from xextang.core.errors import Argument, InputError, Part
 from xextang.core.text import listing
 from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.metadata import conventions
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.conventions import place
 from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
 from xextang.metadata.names import find_variable
@@ -90,7 +91,7 @@ def find_observations(
     # A fit's data is decoded already, and must stay as it was fitted.
     if "xextang_format" not in getattr(ds, "attrs", ()):
         ds = as_station_data(ds, magnitude, crs)
-    dataset = conventions.with_speed_and_direction(tidy(ds, {"speed": magnitude, "direction": angle}))
+    dataset = with_speed_and_direction(tidy(ds, {"speed": magnitude, "direction": angle}))
     magnitude_name = find_magnitude(dataset, magnitude)
     dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
     _refuse_empty(maxima, "Give the maxima, or name another variable with ", Argument("magnitude"), ".")
