@@ -81,10 +81,10 @@ def _fit_part(
         for index, own in enumerate(seed.spawn(count))
     ]
     draw = partial(tasks.draw_groups, part.name, found.pseudo, found.shared, found.mean)
-    jobs = [
+    drawing = [
         partial(draw, groups[first :: limits.DRAW_TASKS]) for first in range(min(limits.DRAW_TASKS, count))
     ]
-    draws, iterations = _shuffled(run(jobs, (0.5 if processes else 0.6) * share), rng.permutation(total))
+    draws, iterations = _shuffled(run(drawing, (0.5 if processes else 0.6) * share), rng.permutation(total))
     effective = {process.name: size for process, (_, size) in zip(processes, integrated, strict=True)}
     if isinstance(part, AnglePart):
         within, effective["angle"] = draw_within_year(part, run.work.pattern, found.mean, total, rng)
