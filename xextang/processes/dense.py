@@ -56,18 +56,17 @@ _daxpy, _dcopy, _dscal = _fortran("blas", "daxpy"), _fortran("blas", "dcopy"), _
 _ddot = _fortran("blas", "ddot", is_function=True)
 
 
-@intrinsic
-def keep_out_of_line(context: Any) -> Any:
-    """Keep the calling kernel from being copied into its own callers, which would each optimise it anew.
-
-    It suits a kernel whose work is large beside the cost of a call.
-    """
-
+def _declare_out_of_line(context: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 
     return types.void(), emit
+
+
+#: Keeps the calling kernel from being copied into its own callers, which would each optimise it anew.
+#: It suits a kernel whose work is large beside the cost of a call.
+keep_out_of_line: Any = intrinsic(_declare_out_of_line)
 
 
 @kernel
