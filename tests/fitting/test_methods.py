@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -75,3 +76,11 @@ def test_one_station_alone_is_near_its_own_fit():
     data = simulated_stations(3, 200).sel(station="S01")
     fit = data.extang.fit(seed=1)
     assert abs(fit["mu"].mean() - data["true_mu"]) < 3 * fit["mu"].std() < 1
+
+
+def test_breaks_keep_their_effects_when_a_fit_is_reordered():
+    data = simulated_stations(6, 30)
+    data["speed"][:15, 1] *= 1.5
+    breaks = pd.DataFrame({"station": ["S01", "S04"], "year": [2006, 2000]})
+    fit = data.extang.fit(angle=False, breaks=breaks, method="approximate", draws=25, seed=1)
+    np.testing.assert_allclose(fit.isel(station=slice(None, None, -1)).extang.waic(), fit.extang.waic())

@@ -3,11 +3,11 @@
 from numbers import Integral
 from typing import Any
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
     """Return the argument `name`, which must be an integer of at least `least`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name}={value!r} cannot be used. Give a whole number of at least {least}.")
+        raise InputError(Argument(name, value), f" cannot be used. Give a whole number of at least {least}.")
     return int(value)

@@ -100,5 +100,6 @@ def warn_if_far(values: Any, known: Mapping[str, np.ndarray], where: str, margin
             )
     if found:
         warn(
-            f"{'; '.join(found)}, so results there are an extrapolation. Check the units, and treat them with care."
+            f"{'; '.join(found)}, so results there are an extrapolation. "
+            "Check the units, and treat them with care."
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xextang.core.errors import InputError
+from xextang.core.errors import Argument, InputError
 from xextang.model.hyperprior import FAMILIES, Hyperparameter, Prior
 
 
@@ -68,7 +68,9 @@ def hyperparameter(value: Any, name: str, support: Support) -> Hyperparameter | 
         return None
     if is_number(value):
         if value not in support:
-            raise InputError(f"{name}={value} is outside {support}. Give a value within it, or None.")
+            raise InputError(
+                Argument(name, value), f" is outside {support}. Give a value within it, or None."
+            )
         return float(value)
     if (family := _family(value)) is not None:
         parameters = list(_parameters(value).values())

@@ -17,7 +17,7 @@ from xextang.model.design import Designs
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
-from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR, RUN_PREFIX
+from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR, RUN_PREFIX, stretch_labels
 from xextang.posterior.storms import storage
 from xextang.stations.observations import Observations
 
@@ -80,13 +80,9 @@ def entry_labels(model: Model, designs: Designs, observations: Observations) -> 
     """Return the labels along the last dim of each variable of draws that has one."""
     along = {f"{name}_term": design.labels for name, design in designs.items()}
     along["station"] = observations.dataset["station"].values.tolist()
-    along["stretch"] = _stretch_labels(observations)
+    along["stretch"] = stretch_labels(observations)
     shapes = parameter_dims(model, designs, bool(along["stretch"]))
     return {name: along[dims[0]] for name, dims in shapes.items() if dims}
-
-
-def _stretch_labels(observations: Observations) -> list[str]:
-    return [f"{station} before {year}" for station, year in observations.breaks.itertuples(index=False)]
 
 
 def refuse_clashes(model: Model, designs: Designs, observations: Observations) -> None:
@@ -116,7 +112,7 @@ def assemble(
     chains, count = draws["mu"].shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(count)}
     coords |= {f"{name}_term": np.array(design.labels) for name, design in designs.items() if design.columns}
-    if stretches := _stretch_labels(observations):
+    if stretches := stretch_labels(observations):
         coords["stretch"] = np.array(stretches)
     variables = {
         name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))

@@ -138,9 +138,18 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     fit = fit.assign(text).set_coords(list(fit.coords))
     observations = find_observations(fit, **names)
     designs = Designs(model, observations.dataset)
+    if "stretch" in fit.indexes:  # Stretches are numbered in the stations' order, which may have changed.
+        if sorted(fit.indexes["stretch"]) != sorted(stretch_labels(observations)):
+            raise InputError(f"The stretches in this fit do not match its breaks. {_REFIT}")
+        fit = fit.sel(stretch=stretch_labels(observations))
     posterior = _posterior(fit, model, designs, not observations.breaks.empty)
     patterns = read_patterns(fit, designs) if run["storm_patterns"] else {}
     return Fitted(observations, model, designs, posterior, run, patterns, fit)
+
+
+def stretch_labels(observations: Observations) -> list[str]:
+    """Return the label of each stretch before a break, in the order of the likelihood's effects."""
+    return [f"{station} before {year}" for station, year in observations.breaks.itertuples(index=False)]
 
 
 def _upgraded(run: dict[str, Any], model: Model) -> dict[str, Any]:

@@ -112,7 +112,7 @@ def _readings_a_day(elapsed: NDArray[np.float64]) -> int | None:
         return None
     day, hour = np.divmod(np.unique(elapsed // HOUR).astype(np.int64), 24)
     by_hour = np.bincount(hour)
-    hours = np.count_nonzero(by_hour >= by_hour.max() / 2)
+    hours = int(np.count_nonzero(by_hour >= by_hour.max() / 2))
     fullest = int(np.quantile(np.unique(day, return_counts=True)[1], 0.98, method="higher"))
     # Summer time gives each reading two hours of the clock.
     return min(hours, fullest) if hours <= 2 * fullest else None

@@ -48,7 +48,9 @@ def factor_noisy(
 
 
 @kernel
-def regress(data: FieldData, approximation: Approximation, field: int, noisy_root: np.ndarray) -> Regression:
+def regress(
+    data: FieldData, approximation: Approximation, field: int | np.int64, noisy_root: np.ndarray
+) -> Regression:
     design, trend_information = data.design[field], approximation.trend_information[field]
     terms = len(design)
     whitened, root = np.empty(design.shape), np.empty((terms, terms))

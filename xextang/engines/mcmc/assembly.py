@@ -133,7 +133,7 @@ def assemble_chain(problem: Problem, rng: np.random.Generator) -> Chain:
     data, breaks = layout.lay_out_fields(problem), layout.lay_out_breaks(problem.magnitudes)
     state, (_, terms, size) = _field_state(problem, data, breaks), data.design.shape
     angles = _angles(problem.angle, data) if problem.angle else None
-    features = angles.data.feature if angles else []
+    features = angles.data.feature if angles else np.empty(0, int)
     coupled = np.array([np.isin(features, (field, QUANTILE)).any() for field in range(3)])
     proposals, turn = {}, _turn(angles.data) if angles else np.zeros(0)
     for name, point, is_coupled in zip(FIELDS, state.points, coupled, strict=True):

@@ -60,9 +60,9 @@ def _start(problem: Problem, run: Run, run_all: RunAll) -> Run:
     modes = [Mode.of(pilot, problem.angle.gev_terms) for pilot in pilots] if problem.angle else []
     if len(modes) > 1:
         modes = weigh(modes, [pilot.draws for pilot in pilots], SCREENING, run_all)
-    centres = [np.array(mode.centre) for mode in modes if mode.sampled]
-    starts = [(seed.spawn(1)[0], centre) for centre in centres for seed in seeds] or [
-        (seed, None) for seed in seeds
+    centres: list[Any] = [np.array(mode.centre) for mode in modes if mode.sampled]
+    starts = [
+        (seed.spawn(1)[0] if centres else seed, centre) for centre in centres or [None] for seed in seeds
     ]
     tasks = [partial(start_in_mode, seed=seed, warmup=run.plan.warmup, near=near) for seed, near in starts]
     return replace(run, states=tuple(run_all(tasks)), modes=tuple(modes))

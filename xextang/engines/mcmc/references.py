@@ -31,8 +31,7 @@ structref.define_boxing(_ReferenceType, _Reference)
 _TYPES: dict[type, _ReferenceType] = {}
 
 
-@intrinsic
-def _fill(typing: Any, reference: Any, members: Any) -> Any:
+def _declare_fill(typing: Any, reference: Any, members: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = cgutils.unpack_tuple(builder, arguments[1])
         for name, kind, value in zip(reference.field_dict, members, values, strict=True):
@@ -42,9 +41,13 @@ def _fill(typing: Any, reference: Any, members: Any) -> Any:
     return types.void(reference, members), emit
 
 
+_fill: Any = intrinsic(_declare_fill)
+_new: Any = structref.new
+
+
 @kernel
 def _bind(kind: Any, members: Any) -> Any:
-    reference = structref.new(kind)
+    reference = _new(kind)
     _fill(reference, members)
     return reference
 

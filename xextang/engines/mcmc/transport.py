@@ -97,7 +97,7 @@ def transport(
     means: np.ndarray,
     latent: np.ndarray,
     scores: np.ndarray,
-    to_scores: bool,
+    to_scores: bool | np.bool_,
 ) -> np.ndarray:
     """Fill `scores` from `latent`, or the other way, and return each year's weight.
 

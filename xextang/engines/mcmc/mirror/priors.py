@@ -84,8 +84,10 @@ class FieldPrior:
 
     def __init__(self, name: str, field: FieldProblem) -> None:
         self.name, self.field, process = name, field, field.process
-        trends = np.zeros(len(field.beta_mean), bool) if field.drift is None else field.drift.any(axis=(0, 1))
-        self._beta = Conditional(field.beta_mean, field.beta_covariance, trends)
+        trends = (
+            np.zeros(len(field.beta_mean), bool) if field.drift is None else np.any(field.drift, axis=(0, 1))
+        )
+        self._beta = Conditional(field.beta_mean, field.beta_covariance, np.asarray(trends))
         self._columns = field.design[:, ~trends] @ self._beta.root
         self.basis = self._columns if process.sill == process.nugget == 0 else None
         self.size = len(field.design) if self.basis is None else self.basis.shape[1]
@@ -144,7 +146,7 @@ class LatentMeanPrior:
         spatial = covariance_of("angle", angle.process, None, draw, distances) / self._years
         if angle.site_effect is not None:
             spatial += covariance_of("site", angle.site_effect, angle.site_nugget_by, draw, distances)
-        variance = draw.get("angle_variance", angle.variance)
+        variance: Any = draw.get("angle_variance", angle.variance)
         across = draw.get("angle_correlation", angle.correlation) * np.sqrt(variance)
         covariance = np.kron([[variance, across], [across, 1]], spatial) + self._plain_covariance
         precision = np.zeros_like(covariance)
