@@ -15,6 +15,8 @@ from xextang.core import limits
 from xextang.posterior.result import open_fit
 from xextang.prediction import predictor, tiles
 from xextang.prediction.draws import draw_at
+from xextang.prediction.reach import length_units
+from xextang.stations.observations import find_observations
 
 POINTS = pd.DataFrame({"lon": [0.0, 3.0], "lat": [45.0, 47.0], "alt": [100.0, 400.0]})
 
@@ -133,3 +135,31 @@ def test_draws_beyond_the_memory_are_refused_at_once(fit, monkeypatch):
     monkeypatch.setattr(limits, "memory_limit", lambda: 10_000)
     with pytest.raises(InputError, match=r"Kriging 20 draws from 12 stations .* draws="):
         fit.extang.predict(xextang.make_grid((0, 45, 3, 47), 1, alt=100))
+
+
+def test_a_station_with_no_data_does_not_widen_the_range():
+    data = simulated_stations()
+    alt = np.sort(data["alt"].values)
+    data["speed"] = data["speed"].where(data["alt"] < alt[-1])
+    maps = invented_fit(Model(mu="alt", angle=False), data, draws=5).extang.predict(
+        POINTS.assign(alt=alt[-1])
+    )
+    np.testing.assert_allclose(maps["extrapolation"], (alt[-1] - alt[-2]) / (alt[-2] - alt[0]))
+
+
+def test_an_altitude_that_was_copied_to_every_year_is_missed_aloud():
+    data = simulated_stations()
+    data = data.drop_vars("alt").assign(alt=data["alt"].variable.set_dims(data["speed"].sizes))
+    fit = invented_fit(Model(mu="alt", angle=False), data, draws=5)
+    with pytest.warns(DataWarning, match="give no 'alt'"):
+        fit.extang.predict(POINTS.drop(columns="alt"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        fit.extang.predict(POINTS)
+
+
+@pytest.mark.parametrize(("units", "label"), [("m", "km"), ("degrees", "")])
+def test_only_lengths_give_distances_in_km(units, label):
+    data = simulated_stations().rename(lon="x", lat="y")
+    data["x"].attrs = data["y"].attrs = {"units": units}
+    assert length_units(find_observations(data)) == label

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from xextang.core.errors import warn
 from xextang.gis.raster import open_raster
 from xextang.gis.sites import Sites
-from xextang.metadata.conventions import place
+from xextang.metadata.conventions import METRES, known_units, place, units_of
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.processes.kriging_draws import neighbour_gaps
@@ -19,12 +19,13 @@ _CELLS_A_SIDE = 64
 
 
 class Reach:
-    """The stations that have data, and the range of each numeric covariate over the stations."""
+    """The stations that have data, and the range of each numeric covariate over them."""
 
     def __init__(self, fitted: Fitted) -> None:
         self._tree = _recorded(fitted.observations)
+        recorded = fitted.observations.recorded
         self._ranges = {
-            name: (values.min(), values.max())
+            name: (values[..., recorded].min(), values[..., recorded].max())
             for design in fitted.designs.values()
             for name, values in (design.by_station | design.by_both).items()
             if values.dtype.kind == "f"
@@ -45,9 +46,9 @@ class Reach:
 
 
 def length_units(observations: Observations) -> str:
-    """Return "km", or nothing for positions that state no units."""
-    unitless = observations.geometry.kind == "plane" and not observations.dataset["x"].attrs.get("units")
-    return "" if unitless else "km"
+    """Return "km", or nothing for positions that state no unit of length."""
+    is_plane = observations.geometry.kind == "plane"
+    return "" if is_plane and known_units(units_of(observations.dataset["x"])) not in METRES else "km"
 
 
 def far_distance(observations: Observations) -> float:

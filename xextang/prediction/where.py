@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xextang.core.errors import Action, warn
 from xextang.core.paths import is_path
 from xextang.gis.raster import open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import BlockReader, Sites, find_sites
 from xextang.model.covariates import training_values
+from xextang.model.design import Designs
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.prediction.predictor import Predictor
@@ -30,6 +32,7 @@ def checked_sites(fitted: Fitted, where: Any) -> Sites:
     if where is None:
         return find_sites(observations.dataset, observations.geometry, ())
     where, given = _with_own_values(where, designs.optional_covariates)
+    _warn_if_left_out(designs, given)
     sites = find_sites(where, observations.geometry, (*designs.site_covariates, *given), observations.dataset)
     warn_if_remote(observations, sites)
     if sites.preview is not None and not sites.preview.empty:
@@ -49,6 +52,20 @@ def read_tile(predictor: Predictor, read: BlockReader, block: Any, cell: float |
     stencils = predictor.lattice.stencils(coordinates[valid], cell) if cell and valid.any() else None
     places = Places(coordinates[valid], covariates[valid], stencils=stencils)
     return Tile(valid.reshape(np.shape(next(iter(block.values())))), places)
+
+
+def _warn_if_left_out(designs: Designs, given: list[str]) -> None:
+    """Warn where the sites lack a covariate such as altitude, which merely was copied to every year."""
+    histories = {name: values for design in designs.values() for name, values in design.by_both.items()}
+    for name, values in histories.items():
+        is_fixed = name not in given and (values == values[-1]).all()
+        if is_fixed and len(set(values[-1])) > max(values.shape[1] / 2, 3):
+            warn(
+                f"The sites give no {name!r}, so all take one value, although it differs from station to "
+                "station. Give each its own, with ",
+                Action("add_covariate", "add_covariates", {"name": name}),
+                ".",
+            )
 
 
 def _with_own_values(where: Any, usual: dict[str, Any]) -> tuple[Any, list[str]]:
