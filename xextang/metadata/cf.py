@@ -138,7 +138,7 @@ def _with_station(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     if "station" in dataset.variables and ids[0] != "station":
         dataset = dataset.rename_vars(station="station_label")
-    dataset = dataset.drop_vars(ids[0])
+    dataset = dataset.drop_vars(ids)
     if labels.ndim and labels.dims != ("station",):
         dataset = dataset.rename_dims({labels.dims[0]: "station"})
     elif not labels.ndim:
@@ -214,6 +214,6 @@ def _in_its_period(dataset: xr.Dataset) -> xr.Dataset:
     start = xr.DataArray(edges.min(axis=1), dims="time")
     if edges.shape[1] > 1 and pd.to_timedelta(edges.max(axis=1) - start.values).min() >= timedelta(hours=23):
         # A day from 18:00 to 18:00 belongs to the date that holds most of it.
-        half_day = timedelta(hours=12) if start.dtype.kind == "O" else np.timedelta64(12, "h")
+        half_day: Any = timedelta(hours=12) if start.dtype.kind == "O" else np.timedelta64(12, "h")
         start = (start + half_day).dt.floor("D")
     return dataset.drop_vars(name).assign_coords(time=("time", start.values, attrs))
