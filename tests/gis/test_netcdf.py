@@ -45,8 +45,9 @@ def test_fits_maps_and_points_follow_cf(tmp_path):
         results[f"fit_{angle}"] = fit
         for name, where in {"maps": results["grid"], "lonlat": lonlat, "points": sites}.items():
             results[f"{name}_{angle}"] = fit.extang.predict(where, thresholds=[35])
-    for name, result in results.items():
-        result.to_netcdf(tmp_path / f"{name}.nc")
+    # One of each kind, since the checker takes several seconds for a file.
+    for name in ("grid", "fit_date", "lonlat_direction", "points_date"):
+        results[name].to_netcdf(tmp_path / f"{name}.nc")
     save_netcdf(results["maps_date"], tmp_path / "streamed.nc")
     files = sorted(tmp_path.iterdir())
     # The checker carries its own table of standard names, and needs no network.
