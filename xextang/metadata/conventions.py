@@ -148,13 +148,6 @@ def to_degrees_from(direction: xr.DataArray) -> xr.DataArray:
     return result.rename(direction.name)
 
 
-def with_speed_and_direction(dataset: xr.Dataset) -> xr.Dataset:
-    """The old place of `components.with_speed_and_direction`, until its importers have moved."""
-    from xextang.metadata import components
-
-    return components.with_speed_and_direction(dataset)
-
-
 def is_date(variable: xr.DataArray | xr.Variable) -> bool:
     """Whether a variable holds dates: NumPy's, Python's or cftime's."""
     if variable.dtype.kind != "O":

@@ -12,6 +12,7 @@ from xextang.core.errors import InputError
 from xextang.core.text import listing, simplify
 from xextang.gis.sites import find_sites
 from xextang.metadata import conventions
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.geometry import locate, positions_of
 from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
@@ -117,7 +118,7 @@ def _station_data(ds: xr.Dataset) -> xr.Dataset:
             f"This plot needs station data or a yearly grid, but the dims are {listing(ds.dims)}. "
             "Of a grid along time, select one cell."
         )
-    return conventions.with_speed_and_direction(ds)
+    return with_speed_and_direction(ds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import xarray as xr
 from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.metadata import conventions
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.names import STANDARD_NAMES, role_of
 from xextang.readers.formats import read_sheets, with_rows
 from xextang.readers.gathering import Gathering
@@ -210,4 +211,4 @@ def _in_conventions(dataset: xr.Dataset) -> xr.Dataset:
     # The choice must also win when the variables are looked up by name.
     if "speed" in dataset and sum(role_of(name) == "speed" for name in dataset.variables) > 1:
         dataset["speed"].attrs["standard_name"] = STANDARD_NAMES["speed"][0]
-    return conventions.with_speed_and_direction(dataset)
+    return with_speed_and_direction(dataset)

@@ -9,6 +9,7 @@ from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.metadata import conventions
 from xextang.metadata.cf import decoded
+from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.names import find_variable
 from xextang.stations.observations import choose_variable
 
@@ -35,7 +36,7 @@ class Series:
 
 def find_series(ds: xr.Dataset, magnitude: str | None, angle: str | bool | None) -> Series:
     """Find the magnitude and its direction along `time`. Nothing is computed."""
-    ds = conventions.with_speed_and_direction(_in_time_order(decoded(ds)))
+    ds = with_speed_and_direction(_in_time_order(decoded(ds)))
     ds = ds.reset_coords(
         [key for key in ("date", "coverage", magnitude, angle) if key in ds.coords and key != "time"]
     )

@@ -30,7 +30,7 @@ def report_short_blocks(
         f"One observation counts as {step} (",
         Argument("step"),
         "). To keep such blocks, pass ",
-        Argument("min_coverage", 0.3),
+        Argument("min_coverage", 0.4),
         " here and ",
         Argument("part_years", True),
         " to fit.",

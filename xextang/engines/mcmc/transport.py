@@ -32,7 +32,7 @@ class Held(NamedTuple):
 
 
 @kernel
-def _radial(centre: float, given: float, to_scores: bool) -> tuple[float, float, float]:
+def _radial(centre: float, given: float, to_scores: bool | np.bool_) -> tuple[float, float, float]:
     """Return a radius, its score and the slope of the one in the other. `given` is the radius or the score.
 
     The radius t has the density t exp(−(t − centre)² / 2). Its score is linear in t − v / t, where v is the
@@ -50,7 +50,9 @@ def _radial(centre: float, given: float, to_scores: bool) -> tuple[float, float,
 
 
 @kernel
-def _on_ray(ray: Vector, mean: Vector, given: Vector, to_scores: bool) -> tuple[Vector, Vector, float]:
+def _on_ray(
+    ray: Vector, mean: Vector, given: Vector, to_scores: bool | np.bool_
+) -> tuple[Vector, Vector, float]:
     """Return an exact angle's vector, its scores and its weight. `given` is the vector or the scores."""
     per_length = 1 / math.sqrt(ray[0] * ray[0] + ray[1] * ray[1])
     x, y = ray[0] * per_length, ray[1] * per_length
@@ -62,7 +64,7 @@ def _on_ray(ray: Vector, mean: Vector, given: Vector, to_scores: bool) -> tuple[
 
 @kernel
 def _in_arc(
-    first: Vector, last: Vector, mean: Vector, given: Vector, to_scores: bool
+    first: Vector, last: Vector, mean: Vector, given: Vector, to_scores: bool | np.bool_
 ) -> tuple[Vector, Vector, float]:
     """Do as `_on_ray` for the arc that turns clockwise from the ray `first` to the ray `last`."""
     per_first = 1 / math.sqrt(first[0] * first[0] + first[1] * first[1])
