@@ -112,7 +112,7 @@ def test_part_years_take_the_share_of_risk_or_else_of_time():
 def test_part_years_that_were_blanked_get_a_remedy():
     data = network(gusts()).assign(coverage=(DIMS, np.ones((30, 12))))
     data["coverage"][3, 4], data["speed"][3, 4] = 0.7, np.nan
-    with pytest.warns(xextang.DataWarning, match="'S04', year 1994.*min_coverage=0.3"):
+    with pytest.warns(xextang.DataWarning, match="'S04', year 1994.*min_coverage=0.4"):
         recorded(data, part_years=True)
 
 

@@ -59,30 +59,29 @@ def fit(
     ----------
     ds
         Station data, with dims year and station; or a grid, with year and two horizontal dims. NaN is
-        missing, and empty cells are masked. A ``member`` dim holds replicates of one climate. With
-        ``sector_maximum``, from `block_maxima`, the sectors' levels are fitted too.
+        missing, and a cell that is always NaN is left out. Runs along ``member`` count as further years.
+        With ``sector_maximum``, from `block_maxima`, the sectors' levels are fitted too.
     model
         None means ``Model()``: intercepts only, so that any grid will do for prediction.
     method
-        ``"mcmc"`` samples the exact posterior, and ``"approximate"`` takes thousands of sites. ``"auto"`` is
-        MCMC up to 400 stations, and where the model, `warmup` or `checkpoint` needs it. Otherwise, and for
-        grids, it is the approximation.
+        ``"mcmc"`` samples the exact posterior, and ``"approximate"`` takes thousands of sites. ``"auto"``
+        approximates grids and over 400 stations, unless the model, `warmup` or `checkpoint` calls for MCMC.
     magnitude, angle
         The variables' names, if they are not the usual ones. ``angle=False`` fits the magnitudes alone.
         A datetime variable, when named, is an angle too: the time of year.
     crs
         The CRS of ``x`` and ``y``.
     rounding
-        As in ``{"magnitude": 1, "angle": 45}``: each value stands for an interval that wide. None finds the
-        steps, and uses those that matter. False takes values as exact.
+        The steps in which values were written down, such as ``{"magnitude": 1, "angle": 45}``. By default
+        they are detected, and allowed for where they are coarse. False turns that off.
     censor_below
-        A value at or under it means "at most that". None finds a pile of ties at the data's minimum, such as
-        zeros, and says so. False never censors.
+        The bound up to which a value is known only to be no higher. By default, many ties at the lowest
+        value, such as zeros, set it, with a warning. False turns that off.
     part_years
-        Whether a block with ``coverage`` under 1 counts for the share of the year's risk that it saw.
+        Whether to weigh each block by ``risk_coverage``, or else ``coverage``, rather than take it as whole.
     breaks
-        A table with ``station`` and ``year``, as from `find_breaks`. Each earlier stretch gets its own
-        factor or offset, and results describe the latest.
+        Where records change: rows of ``station`` and ``year``, such as `find_breaks` gives. The years
+        before each break are scaled or shifted, so that results hold for the station as it is now.
     tail
         ``"upper"`` for maxima, or ``"lower"`` for minima. None follows the variable's ``cell_methods``.
     chains

@@ -34,7 +34,12 @@ def _pointer(builder: Any, address: Any, index: Any) -> Any:
     return builder.inttoptr(builder.add(address, offset), _VECTOR.as_pointer())
 
 
-@intrinsic
+def _instruction(declare: Any) -> Any:
+    """Make an intrinsic, whose callers give no typing context."""
+    return intrinsic(declare)
+
+
+@_instruction
 def load(context: Any, address: Any, index: Any) -> Any:
     """Return the lanes at `index`."""
 
@@ -44,7 +49,7 @@ def load(context: Any, address: Any, index: Any) -> Any:
     return _LANES(types.uint64, types.int64), emit
 
 
-@intrinsic
+@_instruction
 def store(context: Any, address: Any, index: Any, lanes: Any) -> Any:
     """Put the lanes at `index`."""
 
@@ -55,7 +60,7 @@ def store(context: Any, address: Any, index: Any, lanes: Any) -> Any:
     return types.none(types.uint64, types.int64, _LANES), emit
 
 
-@intrinsic
+@_instruction
 def spread(context: Any, number: Any) -> Any:
     """Return a number in every lane."""
 
@@ -74,7 +79,7 @@ def _with_product(combine: str) -> Any:
 
         return _LANES(_LANES, _LANES, _LANES), emit
 
-    return intrinsic(declare)
+    return _instruction(declare)
 
 
 #: total + a b, and total − a b.

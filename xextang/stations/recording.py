@@ -208,7 +208,7 @@ def _exposure(data: xr.Dataset, magnitude: xr.DataArray) -> xr.Variable:
         warn(
             f"The part year at {conventions.place(blanked)} has no value, so it cannot count. "
             "Keep part years when the blocks are made, with ",
-            Argument("min_coverage", 0.3),
+            Argument("min_coverage", 0.4),
             ".",
         )
     return xr.Variable(DIMS, np.where(magnitude.notnull(), share.values.clip(_LEAST_EXPOSURE, 1), 1.0))

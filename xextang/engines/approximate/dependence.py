@@ -1,6 +1,7 @@
 """How the sites' errors are correlated, estimated from their yearly scores by distance."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -77,9 +78,8 @@ def find_shared_errors(
     rotation, levels = np.eye(len(scores)), latent.levels
     # The levels' scores are turned so that they are uncorrelated between neighbours, as well as at one site.
     near = slice(max(len(pairs.first) // 3, 1))
-    across = np.tensordot(
-        *(scores[levels][..., sites[near]] for sites in (pairs.first, pairs.second)), ([1, 2], [1, 2])
-    )
+    first, second = (scores[levels][..., sites[near]] for sites in (pairs.first, pairs.second))
+    across = np.tensordot(first, second, ([1, 2], [1, 2]))
     rotation[np.ix_(levels, levels)] = np.linalg.eigh(across + across.T)[1][:, ::-1]
     processes = tuple(
         _fit_process(values, profile, latent.seen, pairs)
@@ -118,7 +118,8 @@ def _is_dependent(scores: np.ndarray, seen: np.ndarray, pairs: Pairs) -> bool:
 
 def _profiles(part: Part) -> list[np.ndarray]:
     """Return the years' weights in each whitened error, (year, station): orthonormal within a predictor."""
-    latent, profiles = part.latent, []
+    latent = part.latent
+    profiles: list[Any] = []
     for index, component in enumerate(latent.components):
         profile = latent.weights(index).astype(float)
         size = np.linalg.norm(profile, axis=0)

@@ -13,7 +13,9 @@ COUNT, FRESH, WEIGHTS = 3, 4, 5
 
 
 @kernel
-def _predictor(index: int, start: float, targets: np.ndarray, row: np.ndarray, point: np.ndarray) -> float:
+def _predictor(
+    index: int | np.int64, start: float, targets: np.ndarray, row: np.ndarray, point: np.ndarray
+) -> float:
     for component in range(len(targets)):
         if targets[component] == index:
             start += row[WEIGHTS + component] * point[component]

@@ -37,7 +37,7 @@ class MagnitudePart:
         #: The fields without their drifts, which can be large and which the components stand for.
         self.fields = [replace(field, drift=None) for field in fields]
         factor = data.stretches is not None and data.stretches.kind == "factor"
-        self.links = Links(*(field.log_link for field in fields), factor)
+        self.links = Links(fields[0].log_link, fields[1].log_link, fields[XI].log_link, factor)
         fixed_xi = None if fields[XI].design.size or not is_absent(fields[XI].process) else fields[XI].offset
         crude = crude_gev(data.sign * data.values, fixed_xi)
         self._crude = np.array([data.sign * crude["mu"], crude["sigma"], crude["xi"], 0 * crude["xi"]])
@@ -136,7 +136,11 @@ class MagnitudePart:
         # One ξ serves all sites: weights that followed each site's own estimate would bias the smoother.
         parameters[XI] = parameters[XI].mean()
         slopes = self._standard_slopes(parameters)
-        return slopes.mT @ gev_information(self.magnitudes, *parameters[:XI], parameters[XI, 0]) @ slopes
+        return (
+            slopes.mT
+            @ gev_information(self.magnitudes, parameters[0], parameters[1], parameters[XI, 0])
+            @ slopes
+        )
 
     def mixing(self, x: np.ndarray) -> np.ndarray:
         return np.eye(x.shape[1])

@@ -73,7 +73,9 @@ class Smoother:
         """Return that of one component's errors, at the pairs."""
         if index not in self._covariances:
             terms = zip(self.errors.correlations, self.roots[:, index].T, strict=True)
-            self._covariances[index] = sum(pairs * self.pattern.products(x[:, None]) for pairs, x in terms)
+            self._covariances[index] = np.asarray(
+                sum(pairs * self.pattern.products(x[:, None]) for pairs, x in terms)
+            )
         return self._covariances[index]
 
     def own_factor(

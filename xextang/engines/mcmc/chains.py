@@ -24,7 +24,7 @@ SEGMENT_SECONDS = 1.0
 _COMPILING = "Compiling the sampler for this kind of model. That takes up to a minute, once after installing."
 #: The numbers of stored draws per chain at which convergence is checked. At the last, half are dropped.
 CHECKS = (250, 320, 400, 500, 640, 800, 1000, 1250, 1600, 2000)
-# The cap on a chain's sweeps: four chains reach it in about ten minutes on two cores.
+# The cap on a chain's sweeps, in seconds of the cost model.
 _CAP_SECONDS, _LOWEST_CAP, _HIGHEST_CAP = 300.0, 500, 128_000
 # Large networks need about half this many sweeps, and get up to four times as long to make them.
 _LARGE_CAP, _LARGE_CAP_SECONDS = 6400, 1200.0
