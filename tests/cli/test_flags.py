@@ -88,6 +88,14 @@ def test_a_series_gives_minima_by_month_with_its_part_years(asked):
     assert data.sizes["sector"] == 12
 
 
+def test_yearly_values_along_time_take_the_options_of_blocks(asked):
+    stamps = pd.to_datetime(["2001-02-10", "2002-02-20", "2003-03-05"])
+    speed = ("time", "station"), [[21.0], [25.0], [23.0]]
+    xr.Dataset({"speed": speed}, {"time": stamps, "station": ["A"]}).to_netcdf("winters.nc")
+    data = asked("winters.nc", "--no-angle", "--start-month", 7, "--min-coverage", 0)[0]
+    assert data["speed"].squeeze().to_series().to_dict() == {2000: 21, 2001: 25, 2002: 23}
+
+
 def test_a_grid_is_fitted_and_mapped_at_a_warming_level(run):
     grid = simulated_grid(change=2.0)
     grid.drop_vars("warming").to_netcdf("grid.nc")

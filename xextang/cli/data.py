@@ -58,7 +58,9 @@ def yearly(data: xr.Dataset, arguments: Namespace) -> tuple[xr.Dataset, dict[str
     names, wanted = variable_names(arguments), options.given(arguments, *BLOCKS)
     if arguments.command == "fit":
         wanted |= options.given(arguments, "sectors")
-    if is_series(data):
+    # Yearly values along time need no reduction, but an option may ask for one, as to label winters.
+    asked = wanted and "time" in data.dims and is_date(data["time"])
+    if asked or is_series(data):
         if getattr(arguments, "part_years", None):
             wanted.setdefault("min_coverage", _PART_YEAR)
         # The date of each extreme comes out of the reduction, which needs no name for it.

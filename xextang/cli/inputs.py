@@ -85,9 +85,7 @@ def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     for name in options.keys() & {"units", "missing"}:
         options[name] = _by_column(options[name], name)
     if kind == "table":
-        columns = {
-            name: text or None for name, text in by_name(options.pop("column", []), "--column").items()
-        }
+        columns = by_name(options.pop("column", []), "--column")
         if arguments.layout == "wide" and magnitude:
             options["variable"] = magnitude
         return xextang.read_table(files, stations=arguments.stations, columns=columns, **options)
