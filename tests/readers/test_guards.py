@@ -33,29 +33,31 @@ def test_a_file_that_unpacks_without_end(write, monkeypatch):
         read_table(write(gzip.compress(TABLE + b"A,2001,20\n" * 500_000)))
 
 
-def padded_workbook(folder, rows):
+def workbook_with_formats(path, cells):
+    """Save a table of one row, and give these empty cells a format."""
     book = openpyxl.Workbook()
     for row in (["station", "year", "speed"], ["A", 2001, 20]):
         book.active.append(row)
-    book.save(folder / "plain.xlsx")
-    with (
-        zipfile.ZipFile(folder / "plain.xlsx") as plain,
-        zipfile.ZipFile(folder / "padded.xlsx", "w") as padded,
-    ):
-        for name in plain.namelist():
-            padded.writestr(name, plain.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
-    return folder / "padded.xlsx"
+    for row, column in cells:
+        book.active.cell(row, column).number_format = "0.0"
+    book.save(path)
+    return path
 
 
 def test_formats_far_from_a_workbook_s_table_are_not_read(tmp_path, monkeypatch):
     monkeypatch.setattr("xextang.readers.sheet.MAX_CELLS", 10_000)
-    rows = b"".join(b'<row r="%d"><c r="XFD%d" s="0"/></row>' % (row, row) for row in range(390, 2000))
-    assert read_table(padded_workbook(tmp_path, rows))["speed"].item() == 20
+    path = workbook_with_formats(tmp_path / "wide.xlsx", [(row, 16_000) for row in range(390, 2000)])
+    assert read_table(path)["speed"].item() == 20
 
 
 def test_a_row_past_a_workbook_s_end(tmp_path):
+    with zipfile.ZipFile(workbook_with_formats(tmp_path / "sound.xlsx", [(7777, 1)])) as sound:
+        parts = {name: sound.read(name) for name in sound.namelist()}
+    with zipfile.ZipFile(tmp_path / "long.xlsx", "w") as long:
+        for name, content in parts.items():
+            long.writestr(name, content.replace(b'7777"', b'2000000000"'))
     with pytest.raises(InputError, match="more rows than Excel"):
-        read_table(padded_workbook(tmp_path, b'<row r="2000000000"><c r="A2000000000" s="0"/></row>'))
+        read_table(tmp_path / "long.xlsx")
 
 
 SEEDS = [(read_table, layout.text) for layout in LAYOUTS.values()]
