@@ -41,7 +41,7 @@ def add_terrain(sites: Any, relief: Any, *, bathymetry: bool | None = None) -> A
         Station data, a grid, a DataFrame with `lon` and `lat`, or a GeoDataFrame of points.
     relief
         Altitudes in any CRS: a file, a DataArray or a Dataset. It should reach 30 km beyond the sites.
-        No data or 0 at the edge of the land is sea. Gaps inland are voids, and are filled from their rims.
+        The sea may be written as 0 or as no data. Gaps inland are voids, and are filled from their rims.
     bathymetry
         Whether values under 0 are the sea's floor, or land such as polders. By default they are sea where
         they join open water over 10 m deep.
