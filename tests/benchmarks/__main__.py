@@ -1,4 +1,4 @@
-"""Measure every figure of docs/performance.md, one after another, on a machine that does nothing else.
+"""Run every benchmark of speed, one after another, on a machine that does nothing else.
 
 python -m tests.benchmarks [--nuts PYTHON] [--rscript RSCRIPT]
 """
@@ -9,11 +9,12 @@ import sys
 from tests.benchmarks.bench_scaling import PARTS
 
 COMMANDS = [
+    ["bench_gains"],
+    ["bench_maps"],
+    ["bench_approximate"],
     ["bench_sampler", *sys.argv[1:]],
     *(["bench_scaling", part] for part in PARTS),
-    ["bench_maps"],
-    ["bench_maps", "--resolution", "316", "--draws", "100"],
-    ["bench_reading"],
+    *([f"bench_{name}"] for name in ("sectors", "terrain", "report", "reading")),
 ]
 
 for name, *arguments in COMMANDS:

@@ -124,7 +124,7 @@ def test_bad_arguments_are_named(data, arguments):
 
 def test_problems_too_large_are_refused_with_the_estimate_and_the_limit(data):
     with pytest.raises(InputError, match=r"20,000 stations.*limit of 3,000.*\d GB"):
-        simulated_stations(20_000, 2).extang.fit()
+        simulated_stations(20_000, 2).extang.fit(method="mcmc")
     with pytest.raises(InputError, match=r"about [\d,.]+ GB.*limit is [\d,.]+ GB"):
         data.extang.fit(draws=10**12)
     assert memory_needed(1500, 50, 4, 2000) < 4e9

@@ -8,9 +8,17 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xextang import Angle, Model
+from xextang import Angle, DataWarning, Field, InputError, Model
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+FORMAT_2 = {
+    "model": Model(mu=Field("alt", nugget_by="alt"), angle="lat"),
+    "rounding": {"magnitude": 2.5, "angle": 45},
+    "breaks": pd.DataFrame({"station": ["S02"], "year": [2012]}),
+    "chains": 2,
+    "warmup": 100,
+    "seed": 1,
+}
 
 
 @pytest.fixture(scope="module")
@@ -41,3 +49,41 @@ def test_a_checkpoint_of_format_1_resumes(fit, tmp_path):
     assert 0 < begun.shape[1] < resumed.sizes["draw"] == 12
     np.testing.assert_array_equal(resumed["mu"][:, : begun.shape[1]], begun)
     assert np.isfinite(resumed.extang.waic()).all()
+
+
+def test_a_fit_of_format_2_gives_the_results_that_it_gave():
+    fit = xr.load_dataset(FIXTURES / "fit_format2.nc")
+    at_stations = fit.extang.predict(return_periods=50)
+    levels = at_stations["return_level"].sel(return_period=50, quantile=0.5)
+    np.testing.assert_allclose(levels, [41.6217, 40.2, 41.6884, 40.6173, 40.4638, 40.3886], atol=1e-3)
+    directions = at_stations["direction_mean"]
+    np.testing.assert_allclose(directions, [265.32, 280.09, 272.62, 289.76, 263.95, 244.82], atol=0.02)
+    exported = fit.extang.to_arviz()
+    assert exported["posterior"]["break_effect"].shape == (2, 20, 1)
+    assert exported["sample_stats"]["acceptance"].notnull().any()
+
+
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning", "ignore::xextang.DataWarning")
+def test_a_checkpoint_of_format_2_resumes(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint_format2.npz", tmp_path)
+    with np.load(path) as saved:
+        begun = saved["draws/mu"]
+    data = xr.load_dataset(FIXTURES / "fit_format2.nc")[["speed", "direction"]].drop_attrs(deep=False)
+    with pytest.raises(InputError, match="differs in recording"):
+        data.extang.fit(**FORMAT_2 | {"rounding": False}, draws=40, checkpoint=path)
+    resumed = data.extang.fit(**FORMAT_2, draws=40, checkpoint=path)
+    assert 0 < begun.shape[1] < resumed.sizes["draw"] == 40
+    np.testing.assert_array_equal(resumed["mu"][:, : begun.shape[1]], begun)
+
+
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
+def test_a_checkpoint_of_format_1_goes_on_with_exact_values_and_says_so(fit, tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint_format1.npz", tmp_path)
+    model = Model(mu="alt + year", sigma="terrain", angle=Angle("event + q(0.95)", "lat"))
+    data = fit[["speed", "direction"]].drop_attrs(deep=False)
+    for _ in range(2):  # The second time, the file has the present format.
+        with pytest.warns(DataWarning, match="took all values as exact"):
+            resumed = data.extang.fit(
+                model, rounding={"angle": 45}, chains=2, draws=12, warmup=100, checkpoint=path
+            )
+        assert "recorded_arc" not in resumed

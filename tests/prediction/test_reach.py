@@ -71,7 +71,7 @@ def test_swapped_positions_warn_and_a_wide_map_does_not():
 
 
 def test_every_result_says_what_made_it_and_keeps_its_crs_in_a_file(fit, tmp_path):
-    grid = xextang.make_grid((5e5, 6.5e6, 6e5, 6.6e6), 50_000, crs=2154, alt=300)
+    grid = xextang.make_grid((5.2e5, 6.52e6, 6.2e5, 6.62e6), 50_000, crs=2154, alt=300)
     origin = open_fit(fit).provenance()
     others = fit.extang.predict_draws(grid), fit.extang.simulate(grid, years=2)
     for result in (*results(fit, grid), *others):
