@@ -67,7 +67,9 @@ def test_knmi_files_are_recognised_and_reduced(run):
 def test_every_real_agency_file_is_recognised(shared):
     patterns = {"MENSQ_*.gz": "meteofrance", "[QH]_93*.gz": "meteofrance", "etm*": "knmi", "USW*": "ghcnd"}
     for pattern, kind in (patterns | {"knmi_stations.csv": "table"}).items():
-        assert {inputs._kind(path) for path in (shared / "data/agency").glob(pattern)} == {kind}
+        assert {inputs._kind(path, is_tabular=False) for path in (shared / "data/agency").glob(pattern)} == {
+            kind
+        }
 
 
 def test_a_checkpoint_resumes_with_its_own_seed(run, table):

@@ -57,11 +57,14 @@ def test_pooled_covariance_of_scores_matches_each_pairs_own_in_a_long_record():
 
 @pytest.mark.parametrize("link", ["identity", "log"])
 def test_copies_of_one_record_are_worth_one_record(link):
-    copies, data = 9, stormy_stations("independent", 9, 80, trend=0.05)
+    # The record is long, so that its own information is near the expected one, which the correction uses.
+    copies, data = 9, stormy_stations("independent", 9, 400, trend=0.01)
     data["speed"] = data["speed"].copy(data=np.tile(data["speed"].values[:, :1], copies))
     sigma = Field(link="log" if link == "identity" else "identity", **REGRESSION)
     own, widened = both_draws(
-        quick_fit(data, Model(Field("year", link=link, **REGRESSION), sigma, 0), draws=2000)
+        quick_fit(
+            data, Model(Field("year", link=link, **REGRESSION), sigma, 0), draws=2000, censor_below=False
+        )
     )
     for name in "mu", "sigma", "mu_beta":
         assert widened[name].std(axis=0) / own[name].std(axis=0) == pytest.approx(np.sqrt(copies), rel=0.15)

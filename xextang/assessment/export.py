@@ -5,6 +5,7 @@ import xarray as xr
 
 from xextang.assessment.likelihood import log_likelihoods, observed
 from xextang.core.errors import InputError
+from xextang.core.version import VERSION
 from xextang.posterior.result import open_fit
 
 _MOST_BYTES = 4e9
@@ -26,8 +27,6 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         coordinates ``part``, ``year`` and ``station`` say which is which. ``sample_stats`` holds
         the engine's diagnostics, such as the acceptance and the divergences of each move, if it has any.
     """
-    from xextang import __version__
-
     fitted = open_fit(fit)
     parts, data = observed(fitted.observations, part), fitted.observations.dataset
     values = np.stack(list(parts.values()))
@@ -64,5 +63,5 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         groups["sample_stats"] = statistics.assign_coords(
             {dim: fitted.posterior[dim].values for dim in shared}
         )
-    attrs = {"inference_library": "xextang", "inference_library_version": __version__}
+    attrs = {"inference_library": "xextang", "inference_library_version": VERSION}
     return xr.DataTree.from_dict({name: group.assign_attrs(attrs) for name, group in groups.items()})
