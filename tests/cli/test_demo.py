@@ -18,6 +18,7 @@ def test_the_demo_converges_and_writes_its_files_once(run, monkeypatch):
     folder = Path("xextang-demo")
     assert xr.load_dataset(folder / "fit.nc").attrs["xextang_format"] == FORMAT
     assert (folder / "return_level.tif").exists() and imread(folder / "map.png").std() > 0.1
+    assert "unlike every station" in out and (folder / "extrapolation.tif").exists()
     assert out.strip().endswith(str((folder / "report.html").absolute()))
     assert "Simulated" in pages.read(folder / "report.html").one("h1").text
 

@@ -1,6 +1,7 @@
 """`xextang demo`."""
 
 import sys
+import warnings
 from argparse import Namespace
 
 import pandas as pd
@@ -11,6 +12,7 @@ from xextang.cli.places import scheduled
 from xextang.cli.plot import save
 from xextang.cli.predict import write_maps
 from xextang.cli.summary import print_summary
+from xextang.core.errors import DataWarning
 from xextang.gis.terrain import add_terrain
 from xextang.model.wind import wind_model
 from xextang.plot import style
@@ -39,7 +41,10 @@ def run(arguments: Namespace) -> None:
     print_summary(fit)
     print()
     outputs.write_netcdf(fit_path, fit, overwrite)
-    with scheduled(arguments.scheduler):
+    print("Some peaks and valleys are unlike every station. extrapolation.tif and the report show where.\n")
+    with scheduled(arguments.scheduler), warnings.catch_warnings():
+        # The line above says it once, and no units need checking here.
+        warnings.filterwarnings("ignore", ".*far outside the stations' range", DataWarning)
         grid = add_terrain(demo.grid(), relief)
         maps = fit.extang.predict(grid).assign_attrs(title=title).compute()
         write_maps(maps, folder, **options.given(arguments, "overwrite", "progress"))

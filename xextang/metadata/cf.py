@@ -83,8 +83,8 @@ def _masked(values: np.ndarray, name: str, codes: list[float], low: float, high:
     if outside.any():
         # A range outlives a change of units, and would then cut off the very maxima.
         warn(
-            f"{name!r} has values outside the valid range that its attributes state, {low:g} to {high:g}, so "
-            "they are taken as missing. If they are real, as after a change of units, delete that range."
+            f"{name!r} has values outside the valid range in its attributes, {low:.5g} to {high:.5g}, "
+            "so they are taken as missing. If they are real, as after a change of units, delete that range."
         )
     return np.where(outside, np.nan, values)
 
