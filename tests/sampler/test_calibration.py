@@ -109,6 +109,7 @@ MOVES = {
     "spread": NOTHING._replace(spread_steps=2),
     "coefficients": NOTHING._replace(coefficient_steps=2),
     "angle covariance": NOTHING._replace(covariance_steps=2),
+    "overrelaxation": NOTHING._replace(overrelax=True),
     "site hyperparameters": NOTHING._replace(site_steps=2),
 }
 # Each move with its cases, and what it must be seen to change. The quick tests run the first case.
@@ -146,6 +147,11 @@ ALONE = {
     },
     "coefficients": {"paper": ["radii"], "shared points": ["radii", "off centre"]},
     "angle covariance": {"default": ["angle_range", "angle_nugget", "angle_variance"]},
+    "overrelaxation": {
+        "default": ["angle_range", "angle_nugget", "angle_variance", "angle_correlation"],
+        "smoothness": ["angle_range", "angle_smoothness", "angle_correlation"],
+        "paper": ["angle_range", "angle_variance", "angle_correlation"],
+    },
     "site hyperparameters": {
         "default": ["site_sill", "site_range", "site_nugget"],
         "varying nuggets": ["site_nugget_beta"],

@@ -51,7 +51,7 @@ def _fortran(library: str, name: str, *, is_function: bool = False) -> Any:
 
 
 _dpotrf, _dpotri = _fortran("lapack", "dpotrf"), _fortran("lapack", "dpotri")
-_dtrsm, _dgemv = _fortran("blas", "dtrsm"), _fortran("blas", "dgemv")
+_dtrsm, _dgemv, _dsyrk = _fortran("blas", "dtrsm"), _fortran("blas", "dgemv"), _fortran("blas", "dsyrk")
 _daxpy, _dcopy, _dscal = _fortran("blas", "daxpy"), _fortran("blas", "dcopy"), _fortran("blas", "dscal")
 _ddot = _fortran("blas", "ddot", is_function=True)
 
@@ -118,6 +118,13 @@ def combine_rows(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None
     """Set `out` to ``weights @ rows``."""
     count, size = rows.shape
     _dgemv((_PLAIN, size, count, 1.0, rows, size, weights, 1, 0.0, out, 1))
+
+
+@kernel
+def multiply_rows(rows: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to ``rows @ rows.T``."""
+    count, size = rows.shape
+    _dsyrk((_UPPER, _TRANSPOSED, count, size, 1.0, rows, size, 0.0, out, count))
 
 
 @vector_kernel

@@ -3,13 +3,13 @@
 import numpy as np
 
 from xextang.engines.mcmc.assembly import Chain
-from xextang.engines.mcmc.covariance import fill_covariance, fill_shares
-from xextang.engines.mcmc.data import MU, QUANTILE, SIGMA, XI, FieldData, ProcessData
-from xextang.engines.mcmc.hyper import constrain
+from xextang.engines.mcmc.data import MU, QUANTILE, SIGMA, XI, FieldData
 from xextang.engines.mcmc.likelihood import magnitude_likelihood
 from xextang.engines.mcmc.metropolis import ACCEPTED, TRAVEL, TRIED, WALK
 from xextang.engines.mcmc.moves.breaks import remove_effects
+from xextang.engines.mcmc.ridge import lag_between, straighten
 from xextang.engines.mcmc.state import Angles
+from xextang.engines.mcmc.tangent import definite, field_information, latent_information
 from xextang.engines.mcmc.tuning import Proposal, Steps
 from xextang.likelihoods.gev import from_gumbel
 from xextang.model.parameters import FIELDS
@@ -19,6 +19,8 @@ _GUMBEL_INFORMATION = np.array([1.0, 1.82, 2.42])
 _LINEARISATIONS = 40
 _NUDGE = 1e-5
 _WALK_ACCEPTANCE, _HAMILTONIAN_ACCEPTANCE, _AMPLITUDE_ACCEPTANCE = 0.3, 0.8, 0.4
+# The moves that integrate a process out, each with its block.
+_ON_A_RIDGE = {f"{name}_carried": name for name in FIELDS} | {"site_hyperparameters": "site"}
 
 #: Draws along the first axis: "position", "gev", "break_effect", "beta", and each proposal's points.
 Window = dict[str, np.ndarray]
@@ -106,16 +108,11 @@ def _refit_approximation(chain: Chain, window: Window) -> None:
             for term in range(trends):
                 step = _NUDGE / np.sqrt(np.mean(data.drift[field, :, 1 + term] ** 2 * typical[field]))
                 rows.append(curvature(field, term, step)[field, :trends] / step)
-            information = _definite((np.array(rows) + np.array(rows).T) / 2)
+            information = definite((np.array(rows) + np.array(rows).T) / 2)
             mean_slope, mean_b = (array[:, field, :trends].mean(axis=0) for array in (slopes, positions))
             approximation.trend_information[field, :trends, :trends] = information
             approximation.trend_shift[field, :trends] = mean_slope + information @ mean_b
     chain.state.break_effect[:] = own_effects
-
-
-def _definite(matrix: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.abs(values) @ vectors.T
 
 
 def _exchange_rate(angles: Angles, log_link: np.ndarray, gev: np.ndarray, beta: np.ndarray) -> float:
@@ -135,36 +132,14 @@ def _exchange_rate(angles: Angles, log_link: np.ndarray, gev: np.ndarray, beta: 
     return by_xi[component] / by_sigma[component] if by_sigma[component] else 0.0
 
 
-def _process_information(
-    process: ProcessData, values: np.ndarray, point: np.ndarray, shares: bool = False
-) -> np.ndarray:
-    """Return Fisher's information on a process's point in one draw of that process.
-
-    With `shares`, the nugget is a share and the process's scale is free.
-    """
-
-    def covariance(point: np.ndarray) -> np.ndarray:
-        moved, lower = values.copy(), np.zeros_like(process.distances)
-        constrain(process.priors, point, moved)
-        (fill_shares if shares else fill_covariance)(process, moved, lower)
-        return np.tril(lower) + np.tril(lower, -1).T
-
-    base = covariance(point)
-    inverse = np.linalg.inv(base)
-    slopes = [inverse @ (covariance(point + 1e-4 * unit) - base) / 1e-4 for unit in np.eye(len(point))]
-    if shares:
-        slopes = [slope - np.eye(len(base)) * np.trace(slope) / len(base) for slope in slopes]
-    return _definite(np.array([[0.5 * np.sum(one * other.T) for one in slopes] for other in slopes]))
-
-
 def _conditioned_information(chain: Chain, move: str, point: np.ndarray) -> np.ndarray | float:
     """Return the information on a move's point in what that move conditions on, beyond the data."""
     if chain.angles and move == "angle_covariance":
         data, state, _ = chain.angles
-        return state.latent.shape[1] * _process_information(data.yearly, state.yearly_values, point, True)
+        return latent_information(data, state.yearly_values, point)
     for name, process, values in zip(FIELDS, chain.data.processes, chain.state.values, strict=True):
         if move == f"{name}_centred":
-            return _process_information(process, values, point)
+            return field_information(process, values, point)
     return 0.0
 
 
@@ -185,12 +160,24 @@ def _refit_proposal(proposal: Proposal, points: np.ndarray, information: np.ndar
     proposal.tally[:] = 0
 
 
+def _straightened(chain: Chain, move: str, points: np.ndarray) -> np.ndarray:
+    """Return a window's points in the coordinates in which their move proposes from now on."""
+    if move not in _ON_A_RIDGE:
+        return points
+    priors, straight = chain.blocks()[_ON_A_RIDGE[move]].priors, points.copy()
+    chain.proposals[move].lag[...] = lag = lag_between(chain.data.processes[MU].distances)
+    for point in straight:
+        straighten(priors, lag, point)
+    return straight
+
+
 def refit(chain: Chain, window: Window) -> None:
     """Fit the approximation, the proposals and the exchange rate to a window. `derive` must follow."""
     _refit_approximation(chain, window)
     for move, proposal in chain.proposals.items():
         if move in window and (points := window[move]).size:
-            _refit_proposal(proposal, points, _conditioned_information(chain, move, points.mean(axis=0)))
+            information = _conditioned_information(chain, move, points.mean(axis=0))
+            _refit_proposal(proposal, _straightened(chain, move, points), information)
     if chain.angles and chain.coupled[SIGMA] and chain.coupled[XI]:
         gev, beta = window["gev"].mean(axis=0), window["beta"].mean(axis=0)
         chain.steps.exchange_rate[...] = _exchange_rate(chain.angles, chain.data.log_link, gev, beta)

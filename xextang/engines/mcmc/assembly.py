@@ -123,8 +123,9 @@ def _turn(data: AngleData) -> np.ndarray:
 
 def _untuned(size: int, step: float) -> Proposal:
     walk_root, spread_root = step * np.eye(size), 0.5 * np.eye(size)
+    log_step, share, lag = np.zeros(()), np.zeros(()), np.zeros(())
     return by_reference(
-        Proposal(walk_root, np.zeros(()), np.zeros(size), spread_root, np.zeros(()), np.zeros(TALLY))
+        Proposal(walk_root, log_step, np.zeros(size), spread_root, share, np.zeros(TALLY), lag)
     )
 
 

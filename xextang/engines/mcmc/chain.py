@@ -11,7 +11,7 @@ from numba.core import event
 
 from xextang.engines.mcmc import adaptation, trace
 from xextang.engines.mcmc.assembly import Chain, assemble_chain, derive
-from xextang.engines.mcmc.saved import State, own_arrays, restore_format_1
+from xextang.engines.mcmc.saved import State, own_arrays, restore, restore_format_1
 from xextang.engines.mcmc.schedule import Schedule, default_warmup, schedule_for, sweep_seconds
 from xextang.engines.mcmc.start import scatter
 from xextang.engines.mcmc.sweep import COUNTS, MOVES, Sweeper
@@ -44,11 +44,6 @@ def _pack(chain: Chain, done: int, warmup: int, window: Draws, counts: np.ndarra
     return state | {"sweeps": np.array([done, warmup])}
 
 
-def _restore(chain: Chain, state: State) -> None:
-    for name, array in own_arrays(chain).items():
-        array[...] = state[name]
-
-
 def _saved_generator(state: State) -> np.random.Generator:
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = json.loads(str(state["rng"]))
@@ -63,7 +58,7 @@ def start(
     if near is None:
         scatter(chain, problem.magnitudes)
     else:
-        _restore(chain, near)
+        restore(chain, near)
     return _pack(chain, 0, default_warmup(problem) if warmup is None else warmup, {})
 
 
@@ -106,7 +101,7 @@ def advance(
 ) -> tuple[State, Draws]:
     """Return a new state `sweeps` further on, and every `thin`-th draw made after warm-up."""
     chain = assemble_chain(problem, _saved_generator(state))
-    _restore(chain, state)
+    restore(chain, state)
     derive(chain)
     sweeper = Sweeper(chain, schedule or schedule_for(problem))
     for move, *numbers in state["counts"].tolist():
@@ -124,6 +119,7 @@ def advance(
         if done in ends:
             adaptation.refit(chain, window)
             derive(chain)
+            sweeper.follow_tuning()
         if done in ends or done == warmup:
             window = {}
 

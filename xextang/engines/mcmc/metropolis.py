@@ -6,8 +6,9 @@ import numpy as np
 
 from xextang.core.jit import kernel
 from xextang.engines.mcmc.hyper import constrain
+from xextang.engines.mcmc.ridge import straighten, unstraighten
 from xextang.engines.mcmc.tuning import Proposal
-from xextang.processes.dense import copy, keep_out_of_line
+from xextang.processes.dense import add, add_product, copy, dot, keep_out_of_line, solve
 
 #: A tally has a row for each part of the proposal, and a column for each count. TRAVEL sums the squared
 #: lengths of the accepted steps.
@@ -16,6 +17,7 @@ TRIED, ACCEPTED, TRAVEL = range(3)
 TALLY = (2, 3)
 _DEGREES_OF_FREEDOM = 4
 _STEP_SPREAD = 0.5
+_OVERRELAXATION = 0.9
 
 
 @kernel
@@ -46,14 +48,10 @@ def accept(log_ratio: float, rng: np.random.Generator) -> bool:
 @kernel
 def _squared_distance(root: np.ndarray, point: np.ndarray, origin: np.ndarray) -> float:
     keep_out_of_line()
-    whitened, total = np.empty(len(point)), 0.0
-    for i in range(len(point)):
-        rest = point[i] - origin[i]
-        for j in range(i):
-            rest -= root[i, j] * whitened[j]
-        whitened[i] = rest / root[i, i]
-        total += whitened[i] * whitened[i]
-    return total
+    whitened = duplicate(point)
+    add(-1.0, origin, whitened)
+    solve(root, whitened)
+    return dot(whitened, whitened)
 
 
 @kernel
@@ -64,21 +62,16 @@ def propose(
 
     Returns the new point, the log of the Hastings ratio, and the step as `count` takes it.
     """
+    keep_out_of_line()
     size, spread = len(point), proposal.spread_root
     independent = rng.random() < proposal.independent_share[()]
     deviates = normals(rng, size + _DEGREES_OF_FREEDOM)
     # Steps of many lengths get out of tails and necks that warm-up never saw.
     step = math.exp(proposal.log_step[()] + _STEP_SPREAD * deviates[size])
     if independent:
-        chi_squared = 0.0
-        for i in range(size, len(deviates)):
-            chi_squared += deviates[i] * deviates[i]
-        step = math.sqrt(_DEGREES_OF_FREEDOM / chi_squared)
+        step = math.sqrt(_DEGREES_OF_FREEDOM / dot(deviates[size:], deviates[size:]))
     new = duplicate(proposal.centre if independent else point)
-    root = spread if independent else proposal.walk_root
-    for i in range(size):
-        for j in range(i + 1):
-            new[i] += step * root[i, j] * deviates[j]
+    add_product(step, spread if independent else proposal.walk_root, deviates[:size], new)
     log_ratio = 0.0
     if independent:
         there = _DEGREES_OF_FREEDOM + _squared_distance(spread, new, proposal.centre)
@@ -88,15 +81,44 @@ def propose(
 
 
 @kernel
+def overrelax(
+    root: np.ndarray, mean: np.ndarray, point: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """Draw from a normal distribution around nearly the mirror image of `point` in `mean`.
+
+    The step is reversible for the normal with that mean and root. Returns the new point, and the log of the
+    Hastings ratio.
+    """
+    new = duplicate(mean)
+    add(_OVERRELAXATION, mean, new)
+    add(-_OVERRELAXATION, point, new)
+    add_product(math.sqrt(1 - _OVERRELAXATION * _OVERRELAXATION), root, normals(rng, len(point)), new)
+    return new, 0.5 * (_squared_distance(root, new, mean) - _squared_distance(root, point, mean))
+
+
+@kernel
+def values_at(
+    priors: np.ndarray, new: np.ndarray, point: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the hyperparameters at the point `new`, and its log prior less that of `point`."""
+    keep_out_of_line()
+    new_values = duplicate(values)
+    old = constrain(priors, point, new_values)
+    return new_values, constrain(priors, new, new_values) - old
+
+
+@kernel
 def propose_values(
     priors: np.ndarray, proposal: Proposal, point: np.ndarray, values: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float, tuple[int, float]]:
-    """Do as `propose` for hyperparameters: their values follow the point, and the ratio has their prior."""
-    new, log_ratio, step = propose(proposal, point, rng)
-    new_values = duplicate(values)
-    log_ratio -= constrain(priors, point, new_values)
-    log_ratio += constrain(priors, new, new_values)
-    return new, new_values, log_ratio, step
+    """Do as `propose` for a process: its values follow the point, and the ratio has their prior."""
+    keep_out_of_line()
+    straight, lag = duplicate(point), proposal.lag[()]
+    straighten(priors, lag, straight)
+    new, log_ratio, step = propose(proposal, straight, rng)
+    unstraighten(priors, lag, new)
+    new_values, log_prior_ratio = values_at(priors, new, point, values)
+    return new, new_values, log_ratio + log_prior_ratio, step
 
 
 @kernel

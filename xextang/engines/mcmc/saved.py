@@ -31,6 +31,13 @@ def own_arrays(chain: Chain) -> State:
     return arrays
 
 
+def restore(chain: Chain, state: State) -> None:
+    """Put a chain where a state of this format stood, with its tuning."""
+    for name, array in own_arrays(chain).items():
+        # A proposal that was saved with no lag is in the hyperparameters' own coordinates.
+        array[...] = state.get(name, 0.0) if name.endswith("_lag") else state[name]
+
+
 def _restore_old_proposal(proposal: Proposal, old: np.void, size: int) -> None:
     """Set the first `size` dimensions of a proposal."""
     proposal.walk_root[:size, :size] = old["walk_root"][:size, :size]

@@ -22,8 +22,9 @@ class Schedule(NamedTuple):
     year_refreshes: int = 0
     spread_steps: int = 0
     coefficient_steps: int = 0
-    covariance_steps: int = 2
-    site_steps: int = 3
+    covariance_steps: int = 1
+    overrelax: bool = True
+    site_steps: int = 2
     carried_steps: int = 3
     centred_steps: int = 4
     amplitude_rounds: int = 2
@@ -51,14 +52,15 @@ def _tied_share(directions: Directions, distances: np.ndarray) -> float:
 def schedule_for(problem: Problem) -> Schedule:
     """Return how often each move is worth its cost."""
     schedule, angle = Schedule(), problem.angle
-    if len(problem.distances) > _MANY_STATIONS:  # Moves that factor no matrix are then nearly free.
-        schedule = schedule._replace(trajectories=2, latent_vectors=3, covariance_steps=3)
-    elif not _is_coupled(problem):  # Otherwise the long trajectories limit the chain.
-        schedule = schedule._replace(trajectories=2, latent_vectors=2, covariance_steps=3)
+    is_large = len(problem.distances) > _MANY_STATIONS  # Moves that factor no matrix are then nearly free.
+    if is_large or not _is_coupled(problem):  # Otherwise the long trajectories limit the chain.
+        schedule = schedule._replace(trajectories=2, latent_vectors=1 + is_large)
+    # Where the latent vectors pin their parameters, C strays too far from its tangent to be overrelaxed.
+    pinned = schedule._replace(latent_vectors=2, covariance_steps=3, overrelax=False, site_steps=3)
     if angle and _tied_share(angle.directions, problem.distances) > _TIED:
-        schedule = schedule._replace(site_shifts=3, year_refreshes=2, spread_steps=4, coefficient_steps=2)
+        schedule = pinned._replace(site_shifts=3, year_refreshes=2, spread_steps=4, coefficient_steps=2)
     elif angle and abs(angle.resultant) > _CONCENTRATED:
-        schedule = schedule._replace(year_refreshes=2, spread_steps=2, coefficient_steps=2)
+        schedule = pinned._replace(year_refreshes=2, spread_steps=2, coefficient_steps=2)
     return schedule
 
 
@@ -71,4 +73,4 @@ def sweep_seconds(problem: Problem) -> float:
     """Return the rough cost of a sweep on one core."""
     years, size = problem.magnitudes.values.shape
     seconds = 3e-5 + 6e-8 * years * size + 3.5e-8 * size**2 + 1.2e-10 * size**3
-    return seconds * (4.5 if _is_coupled(problem) else 4.2 if problem.angle else 2.0)
+    return seconds * (4.2 if _is_coupled(problem) else 3.4 if problem.angle else 2.0)

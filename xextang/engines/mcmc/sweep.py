@@ -22,13 +22,14 @@ from xextang.engines.mcmc.moves.fields import DIVERGENT, draw_steps, move_fields
 from xextang.engines.mcmc.moves.latent import move_latent, move_site_shift
 from xextang.engines.mcmc.schedule import Schedule
 from xextang.engines.mcmc.state import Angles
+from xextang.engines.mcmc.tangent import tangent_at
 from xextang.engines.mcmc.transport import Held, hold
 from xextang.model.parameters import FIELDS
 
 #: The moves, in the order of a sweep.
 MOVES = (
     *("latent_vectors", "site_shift", "year_refresh", "spread", "angle_coefficients"),
-    *("angle_covariance", "site_hyperparameters"),
+    *("angle_covariance", "angle_overrelaxation", "site_hyperparameters"),
     *(f"{name}_{kind}" for name in FIELDS for kind in ("carried", "centred")),
     *("amplitudes", "break_effects", "fields", "angle_mean"),
 )
@@ -50,6 +51,14 @@ class Sweeper:
         self.has_events = chain.angles is not None and EVENT in chain.angles.data.feature
         # A field can take a break's place at one station if it has a process that the angles do not hold.
         self.shiftable = ~chain.coupled & [one[SILL] + one[NUGGET] > 0 for one in chain.state.values]
+        self.follow_tuning()
+
+    def follow_tuning(self) -> None:
+        """Set what the sweep derives from the proposals. Call it again when they are refitted."""
+        if angles := self.chain.angles:
+            centre = self.chain.proposals["angle_covariance"].centre
+            point = centre if self.schedule.overrelax else centre[:0]
+            self.tangent = tangent_at(angles.data, angles.state.yearly_values, point)
 
     def sweep(self, gain: float) -> None:
         """Make each move. `gain` is how strongly to tune, and 0 after warm-up."""
@@ -102,10 +111,11 @@ class Sweeper:
 
     def _move_covariances(self, angles: Angles) -> None:
         proposals, scratch, random = self.chain.proposals, self.scratch, self.chain.random
-        if steps := self.schedule.covariance_steps:
-            proposal = proposals["angle_covariance"]
-            tally = move_angle_covariance(angles.data, angles.state, proposal, steps, scratch, random)
+        if (steps := self.schedule.covariance_steps) or self.schedule.overrelax:
+            records = angles.data, angles.state, proposals["angle_covariance"], self.tangent
+            tally, overrelaxed = move_angle_covariance(*records, steps, scratch, random)
             self._report("angle_covariance", tally)
+            self._count("angle_overrelaxation", overrelaxed, len(self.tangent.origin) > 0)
         summarise(*angles)
         if self.has_events:
             add_event_terms(*angles)

@@ -24,6 +24,19 @@ class Proposal(NamedTuple):
     spread_root: np.ndarray  # (d, d): of the t's scale matrix
     independent_share: np.ndarray  # ()
     tally: np.ndarray  # the sum of its moves' tallies since it was last fitted
+    lag: np.ndarray  # (): for `ridge.straighten`, in whose coordinates the rest is; 0 for the point's own
+
+
+class Tangent(NamedTuple):
+    """A normal approximation to C's point given the latent values. It follows from a `Proposal`'s centre.
+
+    With S the residuals' products between stations, its mean is `origin` plus half the number of latent
+    values times trace(form S), over the same trace for the last form, which is the inverse of C.
+    """
+
+    forms: np.ndarray  # (d + 1, k, k): lower triangles, doubled off the diagonal
+    origin: np.ndarray  # (d,)
+    root: np.ndarray  # (d, d): of its covariance
 
 
 class Steps(NamedTuple):

@@ -23,9 +23,18 @@ from xextang.engines.mcmc.angle_terms import (
 from xextang.engines.mcmc.covariance import fill_shares
 from xextang.engines.mcmc.data import AngleData
 from xextang.engines.mcmc.hyper import constrain
-from xextang.engines.mcmc.metropolis import TALLY, accept, count, duplicate, normals, propose_values
+from xextang.engines.mcmc.metropolis import (
+    TALLY,
+    accept,
+    count,
+    duplicate,
+    normals,
+    overrelax,
+    propose,
+    values_at,
+)
 from xextang.engines.mcmc.state import AngleState, Random
-from xextang.engines.mcmc.tuning import Proposal
+from xextang.engines.mcmc.tuning import Proposal, Tangent
 from xextang.processes.dense import (
     add,
     cholesky,
@@ -33,12 +42,16 @@ from xextang.processes.dense import (
     copy_lower,
     dot,
     invert,
+    keep_out_of_line,
     log_determinant,
+    multiply_rows,
     scale,
     solve_columns,
 )
 
-_COMPONENT_STEPS = 40
+_LENGTH_STEPS = 10
+# T's modes are sought within this of 0, on the unconstrained scale.
+_FARTHEST_MODE = 12.0
 
 
 class _Sums(NamedTuple):
@@ -73,41 +86,101 @@ def _log_density(inverse: Symmetric, scatter: Symmetric, stretch: float, sums: _
 
 
 @kernel
+def _try_components(
+    data: AngleData, point: np.ndarray, values: np.ndarray, scatter: Symmetric, length: float, sums: _Sums
+) -> tuple[float, float]:
+    """Return the log density of T's `point`, and the stretch that gives the residuals this length."""
+    keep_out_of_line()
+    prior = constrain(data.component_priors, point, values)
+    inverse = invert_components(values)
+    stretch = length / math.sqrt(trace(inverse, scatter))
+    return prior + _log_density(inverse, scatter, stretch, sums), stretch
+
+
+@kernel
 def _move_components(
     data: AngleData, state: AngleState, scatter: Symmetric, stretch: float, sums: _Sums, random: Random
 ) -> float:
-    """Draw T and the stretch by a Gaussian random walk, whose steps cost nothing. Returns the stretch."""
-    rng, priors, point = random.generator, data.component_priors, state.component_point
-    values, inverse = state.component_values, invert_components(state.component_values)
-    density = constrain(priors, point, values) + _log_density(inverse, scatter, stretch, sums)
-    for _ in range(_COMPONENT_STEPS):
-        new, deviates = duplicate(point), normals(rng, len(point) + 1)
-        add(2.4 / math.sqrt(sums.pairs), deviates[1:], new)
-        new_density = constrain(priors, new, values)
-        new_inverse = invert_components(values)
-        new_stretch = stretch * math.sqrt(trace(inverse, scatter) / trace(new_inverse, scatter))
-        new_stretch *= math.exp(0.6 / math.sqrt(sums.pairs) * deviates[0])
-        new_density += _log_density(new_inverse, scatter, new_stretch, sums)
+    """Move the residuals' length by a random walk, and each of T's values too. Returns the stretch.
+
+    A last step reflects each value about its conditional mode. All of these cost next to nothing.
+    """
+    rng, point, values = random.generator, state.component_point, state.component_values
+    length, step = stretch * math.sqrt(trace(invert_components(values), scatter)), 1 / math.sqrt(sums.pairs)
+    density = _try_components(data, point, values, scatter, length, sums)[0]
+    for turn in range(_LENGTH_STEPS + 2 * len(point)):
+        new, new_length, deviate = duplicate(point), length, normals(rng, 1)[0]
+        which = (turn - _LENGTH_STEPS) // 2
+        if which < 0:
+            new_length *= math.exp(1.2 * step * deviate)
+        elif turn % 2 == _LENGTH_STEPS % 2:
+            new[which] += 2.4 * step * deviate
+        else:
+            # The search does not see the value itself, so a second reflection undoes the first.
+            lowest, highest = -_FARTHEST_MODE, _FARTHEST_MODE
+            while highest - lowest > 0.01 * step:
+                middle = 0.5 * (lowest + highest)
+                new[which] = middle - 0.001 * step
+                below = _try_components(data, new, values, scatter, length, sums)[0]
+                new[which] = middle + 0.001 * step
+                rising = _try_components(data, new, values, scatter, length, sums)[0] > below
+                lowest, highest = (middle, highest) if rising else (lowest, middle)
+            new[which] = lowest + highest - point[which]
+        new_density = _try_components(data, new, values, scatter, new_length, sums)[0]
         if accept(new_density - density, rng):
             copy(new, point)
-            density, inverse, stretch = new_density, new_inverse, new_stretch
-    constrain(priors, point, values)
-    return stretch
+            density, length = new_density, new_length
+    return _try_components(data, point, values, scatter, length, sums)[1]
+
+
+@kernel
+def _expected_point(
+    tangent: Tangent,
+    inverse: Symmetric,
+    residual: np.ndarray,
+    site: Symmetric,
+    sums: _Sums,
+    work: np.ndarray,
+    products: np.ndarray,
+) -> np.ndarray:
+    """Return the tangent's mean. It depends on neither C's point nor the stretch."""
+    years, east = residual.shape[1] // 2, math.sqrt(inverse[0])
+    work.fill(0.0)
+    for s in range(len(work)):
+        add(east, residual[s, :years], work[s])
+        add(inverse[1] / east, residual[s, years:], work[s])
+        add(math.sqrt(determinant(inverse)) / east, residual[s, years:], work[s, years:])
+    multiply_rows(work, products)
+    traces, mean = np.zeros(len(tangent.forms)), duplicate(tangent.origin)
+    for i in range(len(traces)):
+        for s in range(len(work)):
+            traces[i] += dot(tangent.forms[i, s, : s + 1], products[s])
+    add((sums.pairs + 0.5 * sums.terms) / (traces[-1] + trace(inverse, site)), traces[:-1], mean)
+    return mean
 
 
 @kernel
 def move_angle_covariance(
-    data: AngleData, state: AngleState, proposal: Proposal, steps: int, scratch: np.ndarray, random: Random
-) -> np.ndarray:
-    """Move C's hyperparameters, and then T. Returns the tally of the first.
+    data: AngleData,
+    state: AngleState,
+    proposal: Proposal,
+    tangent: Tangent,
+    steps: int,
+    scratch: np.ndarray,
+    random: Random,
+) -> tuple[np.ndarray, bool]:
+    """Move C's hyperparameters, and then T. Returns the tally of `steps`, and whether C was overrelaxed.
 
     Target: both, and a common factor on the latent values and their mean, given everything else.
 
-    Proposal: `steps` draws from `proposal`, and a random walk of T. Each comes with the stretch that keeps
-    the residuals' whitened length, which the way back undoes.
+    Proposal: `steps` draws from `proposal`, then one that overrelaxes within the `tangent`'s normal
+    distribution, then steps of T. Each comes with the stretch that keeps the residuals' whitened length,
+    which the way back undoes. The radii remember the last C and T, so even exact draws would stay near those;
+    a jump to the far side of the conditional mean cancels that memory.
 
     References: Step 6 of Tamagny and Ribatet; for the stretch, Liu and Wu (1999), "Parameter expansion for
-    data augmentation".
+    data augmentation"; for overrelaxation, Adler (1981), "Over-relaxation method for the Monte Carlo
+    evaluation of the partition function for multiquadratic actions".
     """
     rng, tally, (size, years) = random.generator, np.zeros(TALLY), data.event.shape
     residual, work, site = residuals(data, state), np.empty((size, 2 * years)), site_scatter(data, state)
@@ -115,24 +188,32 @@ def move_angle_covariance(
     sums = _Sums(size * (years + int(data.has_site_effect)), len(state.beta), square, cross)
     inverse, scatter = invert_components(state.component_values), _scatter(state.root, residual, site, work)
     point, values, covariance, root = state.yearly_point, state.yearly_values, scratch[0], scratch[1]
-    stretch, moved = 1.0, False
+    priors, stretch, moved, overrelaxed = data.yearly.priors, 1.0, False, False
     density = _log_density(inverse, scatter, stretch, sums) - 2 * years * log_determinant(state.root)
-    for _ in range(steps if len(point) else 0):
-        new, new_values, log_ratio, step = propose_values(data.yearly.priors, proposal, point, values, rng)
+    for turn in range(steps + int(len(tangent.origin) > 0) if len(point) else 0):
+        if turn < steps:
+            new, log_ratio, step = propose(proposal, point, rng)
+        else:
+            mean = _expected_point(tangent, inverse, residual, site, sums, work, covariance)
+            new, log_ratio = overrelax(tangent.root, mean, point, rng)
+        new_values, log_prior_ratio = values_at(priors, new, point, values)
         fill_shares(data.yearly, new_values, covariance)
         copy_lower(covariance, root)
         new_density = -2 * years * cholesky(root)
         new_scatter = _scatter(root, residual, site, work)
         new_stretch = stretch * math.sqrt(trace(inverse, scatter) / trace(inverse, new_scatter))
         new_density += _log_density(inverse, new_scatter, new_stretch, sums)
-        accepted = accept(log_ratio + new_density - density, rng)
+        accepted = accept(log_ratio + log_prior_ratio + new_density - density, rng)
         if accepted:
             density, scatter, stretch, moved = new_density, new_scatter, new_stretch, True
             copy(new, point)
             copy(new_values, values)
             copy_lower(covariance, state.covariance)
             copy_lower(root, state.root)
-        count(tally, step, accepted)
+        if turn < steps:
+            count(tally, step, accepted)
+        else:
+            overrelaxed = accepted
     if moved:
         invert(state.root, state.precision)
 
@@ -140,4 +221,4 @@ def move_angle_covariance(
     for s in range(size):
         scale(stretch, state.latent[s])
     stretch_mean(state, stretch)
-    return tally
+    return tally, overrelaxed
