@@ -10,7 +10,7 @@ from xextang.engines.mcmc.layout import Whitening
 from xextang.engines.mcmc.trace import SLOT_NAMES
 from xextang.fitting.problem import build_problem
 from xextang.model.defaults import resolve
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import FIELDS
 from xextang.processes.families import JITTER, correlation

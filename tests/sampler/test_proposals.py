@@ -9,7 +9,8 @@ from scipy import stats
 from tests.sampler.joint import problem_of
 from tests.sampler.test_calibration import NOTHING
 from tests.simulated import simulated_stations
-from xextang import Field, Model
+from xextang import Angle, Field, Model
+from xextang.engines.convergence import rhat_and_ess
 from xextang.engines.mcmc import adaptation, chain
 from xextang.engines.mcmc.layout import lay_out_priors
 from xextang.engines.mcmc.ridge import straighten, unstraighten
@@ -83,3 +84,14 @@ def test_overrelaxation_jumps_across_the_conditional_mean():
     # Walks and independent draws give 0 or more, with a standard error of 0.05.
     for name in ("angle_range", "angle_nugget", "angle_variance", "angle_correlation"):
         assert stats.spearmanr(draws[name][1:], draws[name][:-1]).statistic < -0.3, name
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"), [("correlation", stats.uniform(0, 1)), ("variance", stats.lognorm(0.005))]
+)
+def test_the_components_mix_under_a_bounded_or_tight_prior(name, prior):
+    problem = problem_of(simulated_stations(20, 25), Model(angle=Angle(**{name: prior})))
+    draws = chain.advance(problem, tuned(problem), 2500)[1][f"angle_{name}"]
+    # Reflections alone would keep the distance from the middle.
+    for values in (draws, np.abs(draws - np.median(draws))):
+        assert rhat_and_ess(values[None])[1] > 200

@@ -8,6 +8,8 @@ from xextang.likelihoods.recorded import Directions
 from xextang.model.problem import Problem
 
 _MANY_STATIONS = 250
+# Each segment makes C's tangent anew. On larger networks a segment has too few sweeps to repay that.
+_MOST_TO_OVERRELAX = 600
 # The mean resultant length of all angles, and the share of rounded ones that are tied, over which the latent
 # vectors pin their parameters.
 _CONCENTRATED, _TIED = 0.9, 0.4
@@ -55,6 +57,8 @@ def schedule_for(problem: Problem) -> Schedule:
     is_large = len(problem.distances) > _MANY_STATIONS  # Moves that factor no matrix are then nearly free.
     if is_large or not _is_coupled(problem):  # Otherwise the long trajectories limit the chain.
         schedule = schedule._replace(trajectories=2, latent_vectors=1 + is_large)
+    if len(problem.distances) > _MOST_TO_OVERRELAX:
+        schedule = schedule._replace(covariance_steps=3, overrelax=False)
     # Where the latent vectors pin their parameters, C strays too far from its tangent to be overrelaxed.
     pinned = schedule._replace(latent_vectors=2, covariance_steps=3, overrelax=False, site_steps=3)
     if angle and _tied_share(angle.directions, problem.distances) > _TIED:

@@ -50,8 +50,8 @@ from xextang.processes.dense import (
 )
 
 _LENGTH_STEPS = 10
-# T's modes are sought within this of 0, on the unconstrained scale.
-_FARTHEST_MODE = 12.0
+# Limits for T's conditional distributions, on the unconstrained scale.
+_FARTHEST_MODE, _WIDEST_SD = 12.0, 3.0
 
 
 class _Sums(NamedTuple):
@@ -98,38 +98,56 @@ def _try_components(
 
 
 @kernel
+def _conditional(
+    data: AngleData,
+    point: np.ndarray,
+    which: int,
+    values: np.ndarray,
+    scatter: Symmetric,
+    length: float,
+    sums: _Sums,
+) -> tuple[float, float]:
+    """Return the mode and the rough standard deviation of one of T's values, whatever that value now is."""
+    keep_out_of_line()
+    trial, nudge = duplicate(point), 0.1 / math.sqrt(sums.pairs)
+    lowest, highest, densities = -_FARTHEST_MODE, _FARTHEST_MODE, np.empty(3)
+    while highest - lowest > 0.01 * nudge:
+        middle = 0.5 * (lowest + highest)
+        for side in range(3):
+            trial[which] = middle + (side - 1) * nudge
+            densities[side] = _try_components(data, trial, values, scatter, length, sums)[0]
+        lowest, highest = (middle, highest) if densities[2] > densities[0] else (lowest, middle)
+    fall = 2 * densities[1] - densities[0] - densities[2]
+    return middle, min(nudge / math.sqrt(fall), _WIDEST_SD) if fall > 0 else 1.0
+
+
+@kernel
 def _move_components(
     data: AngleData, state: AngleState, scatter: Symmetric, stretch: float, sums: _Sums, random: Random
 ) -> float:
-    """Move the residuals' length by a random walk, and each of T's values too. Returns the stretch.
+    """Move the residuals' length by a Gaussian random walk, and then T. Returns the stretch.
 
-    A last step reflects each value about its conditional mode. All of these cost next to nothing.
+    Each of T's values takes one step of a walk, and is then reflected about its conditional mode. More steps
+    would forget the side from which to reflect.
     """
     rng, point, values = random.generator, state.component_point, state.component_values
-    length, step = stretch * math.sqrt(trace(invert_components(values), scatter)), 1 / math.sqrt(sums.pairs)
+    length = stretch * math.sqrt(trace(invert_components(values), scatter))
     density = _try_components(data, point, values, scatter, length, sums)[0]
-    for turn in range(_LENGTH_STEPS + 2 * len(point)):
-        new, new_length, deviate = duplicate(point), length, normals(rng, 1)[0]
-        which = (turn - _LENGTH_STEPS) // 2
-        if which < 0:
-            new_length *= math.exp(1.2 * step * deviate)
-        elif turn % 2 == _LENGTH_STEPS % 2:
-            new[which] += 2.4 * step * deviate
-        else:
-            # The search does not see the value itself, so a second reflection undoes the first.
-            lowest, highest = -_FARTHEST_MODE, _FARTHEST_MODE
-            while highest - lowest > 0.01 * step:
-                middle = 0.5 * (lowest + highest)
-                new[which] = middle - 0.001 * step
-                below = _try_components(data, new, values, scatter, length, sums)[0]
-                new[which] = middle + 0.001 * step
-                rising = _try_components(data, new, values, scatter, length, sums)[0] > below
-                lowest, highest = (middle, highest) if rising else (lowest, middle)
-            new[which] = lowest + highest - point[which]
-        new_density = _try_components(data, new, values, scatter, new_length, sums)[0]
+    for deviate in normals(rng, _LENGTH_STEPS):
+        new_length = length * math.exp(1.2 / math.sqrt(sums.pairs) * deviate)
+        new_density = _try_components(data, point, values, scatter, new_length, sums)[0]
         if accept(new_density - density, rng):
-            copy(new, point)
             density, length = new_density, new_length
+    for which in range(len(point)):
+        mode, sd = _conditional(data, point, which, values, scatter, length, sums)
+        for is_reflection in (False, True):
+            new = duplicate(point)
+            new[which] = (
+                2 * mode - point[which] if is_reflection else point[which] + 2.4 * sd * normals(rng, 1)[0]
+            )
+            new_density = _try_components(data, new, values, scatter, length, sums)[0]
+            if accept(new_density - density, rng):
+                density, point[which] = new_density, new[which]
     return _try_components(data, point, values, scatter, length, sums)[1]
 
 
