@@ -47,6 +47,9 @@ def test_the_breaks_that_check_writes_are_those_that_fit_takes(run):
     assert status == 0, err
     assert xr.load_dataset("fit.nc")["break_effect"].median().item() == pytest.approx(0.59, abs=0.15)
     assert "003 in 2000" not in run("check", "fit.nc")[1]
+    assert run("check", "data.nc", "--breaks-out", "sure.csv", "--false-alarms", 1e-30)[0] == 0
+    assert Path("sure.csv").read_text().count("\n") == 1
+    assert "without --breaks-out" in run("check", "data.nc", "--false-alarms", 0.1)[2]
 
 
 def test_a_report_has_the_levels_of_the_points(run, fit_file, sites):

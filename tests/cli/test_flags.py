@@ -76,6 +76,14 @@ def test_a_relief_brings_the_terrain_and_the_model_for_wind(asked, table, relief
     )
 
 
+def test_bathymetry_says_what_a_reliefs_depths_are(run, asked, table):
+    sunk = xextang.demo.relief()[::4, ::4].fillna(0) - 2000
+    sunk.rename(lon="x", lat="y").rio.write_crs(4326).rio.to_raster("sunk.tif")
+    assert asked(table, "--relief", "sunk.tif", "--bathymetry")[0]["sea"].min() == 1
+    assert asked(table, "--relief", "sunk.tif", "--no-bathymetry")[0]["sea"].max() == 0
+    assert "without --relief" in run("fit", table, "--no-bathymetry", "--out", "fit.nc")[2]
+
+
 def test_a_series_gives_minima_by_month_with_its_part_years(asked):
     days = pd.date_range("2001-01-01", "2003-07-15")
     values = np.random.default_rng(0).normal(size=(len(days), 1))

@@ -19,6 +19,8 @@ _WIDTH = 100
 
 
 def run(arguments: Namespace) -> None:
+    if not arguments.breaks_out:
+        options.refuse_unused(arguments, ["false_alarms"], "without --breaks-out")
     files = inputs.data_files(arguments.data)
     targets = [path for path in (arguments.out, arguments.breaks_out) if path]
     for path in targets:
@@ -42,7 +44,8 @@ def run(arguments: Namespace) -> None:
     if errors := (findings.table["severity"] == "error").sum():
         raise InputError(f"The check found {counted(errors, 'error')}, which `xextang fit` would refuse.")
     if arguments.breaks_out:
-        breaks = data.extang.find_breaks(magnitude=names["magnitude"], crs=arguments.crs)
+        settings = options.given(arguments, "crs", "false_alarms")
+        breaks = data.extang.find_breaks(magnitude=names["magnitude"], **settings)
         outputs.write(arguments.breaks_out, partial(outputs.save_table, breaks), arguments.overwrite)
 
 

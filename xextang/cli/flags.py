@@ -52,6 +52,12 @@ def covariates(group: Any) -> None:
     _pairs(group, "--covariate", "NAME=FILE", "add a raster, shapes (their distance in km) or a number")
 
 
+def _relief(group: Any, text: str) -> None:
+    group.add_argument("--relief", type=path, metavar="RASTER", help=text)
+    text = "whether the relief's values under 0 are the sea's floor (default: found from the relief)"
+    group.add_argument("--bathymetry", action=_EITHER, help=text)
+
+
 def outline(group: Any) -> None:
     group.add_argument("--outline", type=path, metavar="SHAPES", help="coasts or borders to draw on maps")
 
@@ -67,7 +73,7 @@ def data(group: Any) -> None:
     add("--reader", choices=readers, help="the kind of file (default: found from its content)")
     add("--element", metavar="CODE", help="an agency's measurement, such as FXY (default: the gust)")
     add("--direction", metavar="CODE", help="Météo-France: the direction of another wind, such as DXI")
-    add("--keep-doubtful", action="store_true", default=None, help="Météo-France: keep doubtful values")
+    add("--keep-doubtful", action="store_true", default=None, help="keep values flagged as doubtful")
     add("--keep-presumed", action="store_true", default=None, help="GHCN-Daily: keep presumed zeros")
     add("--stations", type=path, metavar="TABLE", help="a table of the stations' positions and covariates")
     add("--years", nargs=2, type=int, metavar=("FIRST", "LAST"), help="use these years only")
@@ -131,8 +137,7 @@ def recording(group: Any) -> None:
 
 def model(group: Any) -> None:
     add = group.add_argument
-    text = "add the terrain from this raster of altitudes, and use the recommended model for wind"
-    add("--relief", type=path, metavar="RASTER", help=text)
+    _relief(group, "add the terrain from this raster of altitudes, and use the recommended model for wind")
     add(
         "--yearly", type=path, metavar="TABLE", help="add covariates by year, from a table with a column year"
     )
@@ -171,8 +176,10 @@ def places(group: Any, both: bool = False) -> None:
     one("--region", type=path, metavar="SHAPES", help="a vector file, to cover with cells of --resolution")
     text = "a table or vector file of positions and covariates"
     (group.add_argument if both else one)("--points", type=path, metavar="TABLE", help=text)
-    text = "add the terrain from this raster of altitudes; with no grid or region, map around the stations"
-    group.add_argument("--relief", type=path, metavar="RASTER", help=text)
+    _relief(
+        group,
+        "add the terrain from this raster of altitudes; with no grid or region, map around the stations",
+    )
     group.add_argument("--resolution", type=float, metavar="SIZE", help="a cell's side, in the CRS's units")
     group.add_argument("--crs", help="the CRS of a new grid, or of a table's x and y")
     covariates(group)

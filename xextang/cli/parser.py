@@ -93,6 +93,8 @@ def _check(parser: Any) -> None:
     flags.output(parser, "TABLE", "also write every finding, as .csv or .xlsx")
     text = "write the breaks found in the records, as `xextang fit --breaks` takes them"
     parser.add_argument("--breaks-out", type=flags.path, metavar="TABLE", help=text)
+    text = "the share of those breaks that may be false (default: 0.05)"
+    parser.add_argument("--false-alarms", type=float, metavar="SHARE", help=text)
     _reading(parser)
 
 

@@ -50,7 +50,10 @@ def with_covariates(sites: xr.Dataset, arguments: Namespace) -> xr.Dataset:
     """Add what --covariate and --relief name. The terrain comes last: it builds on a site's altitude."""
     if covariates := options.covariates(arguments):
         sites = sites.extang.add_covariates(**covariates)
-    return sites.extang.add_terrain(arguments.relief) if arguments.relief else sites
+    if not arguments.relief:
+        options.refuse_unused(arguments, ["bathymetry"], "without --relief")
+        return sites
+    return sites.extang.add_terrain(arguments.relief, **options.given(arguments, "bathymetry"))
 
 
 def named_points(arguments: Namespace) -> xr.Dataset | None:
@@ -98,7 +101,7 @@ def named_sites(fit: xr.Dataset, arguments: Namespace, cells: int | None) -> xr.
     grid = None if cells is None else named_grid(fit, arguments, cells)
     if grid is None:
         options.refuse_unused(
-            arguments, ("resolution", "crs", "covariate", "relief"), "at the fitted stations"
+            arguments, ("resolution", "crs", "covariate", "relief", "bathymetry"), "at the fitted stations"
         )
     return grid
 

@@ -34,7 +34,7 @@ _SETTINGS = (
     "labels",
     "outline",
 )
-_PLACES = ("grid", "region", "points", "relief", "resolution", "covariate")
+_PLACES = ("grid", "region", "points", "relief", "bathymetry", "resolution", "covariate")
 _CELLS, _MAP_DRAWS, _DOTS_PER_INCH = 30_000, 400, 200
 
 
@@ -95,7 +95,7 @@ def _site(arguments: Namespace) -> dict[str, xr.Dataset]:
     """Return the row of --points to draw, as the plot's `station`."""
     points = places.named_points(arguments)
     if points is None:
-        options.refuse_unused(arguments, ("site", "relief", "covariate"), "without --points")
+        options.refuse_unused(arguments, ("site", "relief", "bathymetry", "covariate"), "without --points")
         return {}
     options.refuse_unused(arguments, ["station"], "with --points, where --site chooses")
     names = site_names(points)

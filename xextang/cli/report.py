@@ -16,6 +16,6 @@ def run(arguments: Namespace) -> None:
     with places.scheduled(arguments.scheduler):
         where, grid = places.named_points(arguments), places.named_grid(fit, arguments, _CELLS)
         if where is None and grid is None:
-            options.refuse_unused(arguments, ("crs", "covariate"), "at the fitted stations")
+            options.refuse_unused(arguments, ("crs", "covariate", "bathymetry"), "at the fitted stations")
         settings = options.scenario(arguments) | options.given(arguments, *_CONTENT)
         print(f"Wrote {fit.extang.report(arguments.out, where, grid=grid, **settings)}")
