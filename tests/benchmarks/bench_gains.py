@@ -1,88 +1,80 @@
-"""The sampler against that of commit 8c0014a, in the same run: compilation, and ESS per CPU second.
+"""Maps, the sampler and its compilation, each against commit 8c0014a in the same run.
 
     python -m tests.benchmarks.bench_gains [--peer CHECKOUT] [--seeds 3] [PART ...]
 
-ESS is the worst parameter's, in whole fits: warm-up and the search for modes count. The two trees take turns,
-each in a process of its own. Compilation starts from an empty cache.
+The two trees take turns, each in a process of its own, and times are CPU seconds. ESS is the worst
+parameter's, in whole fits: warm-up and the search for modes count. Compilation starts from an empty cache.
 """
 
 import argparse
+import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-import time
-import warnings
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+from tests.benchmarks.common import DATA
 
-ROOT = Path(__file__).parents[2]
-PEER_COMMIT = "8c0014a"
-
-
-def measure(part, seed):
-    """Print one run's figure. This runs in either tree, so it uses only what both have."""
-    from arviz_stats.base import array_stats
-
-    import xextang
-    from tests.benchmarks.common import MODEL
-    from xextang.paper.replicate import study_model
-
-    warnings.simplefilter("ignore")
-    if part == "third":
-        data, model = xextang.paper.simulate("III", 25, 50, seed=seed), study_model("III")
-    else:
-        data, model = xextang.read_table(ROOT.parent / "shared" / "data" / "france_wind.csv"), MODEL
-
-    def fit(data, model, **options):
-        start = time.process_time()
-        result = data.extang.fit(model, seed=seed, scheduler="synchronous", progress=False, **options)
-        return result, time.process_time() - start
-
-    # The first fit compiles, or loads the machine code.
-    seconds = fit(data, model, chains=1, draws=10, warmup=20)[1]
-    if part == "compilation":
-        print(seconds, "CPU s")
-        return
-    result, seconds = fit(data, model, chains=2, draws=6000 if part == "third" else 1500)
-    sizes = {
-        name: np.min(array_stats.ess(draws.values, chain_axis=0, draw_axis=1, method="bulk"))
-        for name, draws in result.items()
-        if "draw" in draws.dims
-    }
-    worst = min(sizes, key=sizes.get)
-    print(sizes[worst] / seconds, f"ESS/s ({worst}: {sizes[worst]:.0f} in {seconds:.0f} s)")
+ROOT, PEER = Path(__file__).parents[2], "8c0014a"
 
 
-def run(tree, part, seed):
-    code = f"import runpy; runpy.run_path({__file__!r})['measure']({part!r}, {seed})"
+class Part(NamedTuple):
+    work: str
+    target: float  # how many times as fast as the peer
+    is_random: bool = False
+
+
+PARTS = {
+    "fit": Part("The default model on France, until it converges", 1, is_random=True),
+    "map": Part("France at 1 km: levels, main direction and spread", 3.5),
+    "every": Part("Every variable, for each cell", 4),
+    "france": Part("The default model on France: ESS per second", 1.5, is_random=True),
+    "third": Part("Configuration III: ESS per second", 5, is_random=True),
+    "compilation": Part("The first fit after installing", 68 / 45),
+}
+
+
+def run(tree, fit, part, seed):
+    command = [sys.executable, "-P", Path(__file__).with_name("timed.py"), DATA, fit, part, str(seed)]
     variables = os.environ | {"PYTHONPATH": str(tree)}
-    variables.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)
     with tempfile.TemporaryDirectory() as empty:
-        variables |= {"NUMBA_CACHE_DIR": empty} if part == "compilation" else {}
-        printed = subprocess.check_output([sys.executable, "-c", code], cwd=tree, env=variables, text=True)
-    figure, words = printed.strip().split(" ", 1)
-    return float(figure), f"{float(figure):.1f} {words}"
+        if part == "compilation":
+            variables |= {"NUMBA_CACHE_DIR": empty}
+            variables.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)
+        return json.loads(subprocess.check_output(command, cwd=tree, env=variables))
+
+
+def ratios(part, seeds, peer, fit):
+    """Yield our rate over the peer's, for each seed."""
+    if part in ("map", "every") and not fit.exists():
+        run(peer, fit, "fit", 1)
+    for seed in range(1, 1 + (seeds if PARTS[part].is_random else 1)):
+        # The peer goes last, so that the saved fit is one that both trees can open.
+        (ours, our_words), (theirs, their_words) = (run(tree, fit, part, seed) for tree in (ROOT, peer))
+        print(f"{part}, seed {seed}: {our_words}; {PEER}: {their_words}", flush=True)
+        yield ours / theirs
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["compilation", "france", "third"])
-    parser.add_argument("--peer", type=Path, help=f"a checkout of {PEER_COMMIT} (default: taken from git)")
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("--peer", type=Path, help=f"a checkout of {PEER} (default: taken from git)")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if options.peer is None:
-            archive = subprocess.check_output(["git", "archive", PEER_COMMIT], cwd=ROOT)
+            archive = subprocess.check_output(["git", "archive", PEER], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for part in options.parts:
-            ratios = []
-            for seed in range(1, 1 + (1 if part == "compilation" else options.seeds)):
-                ours, theirs = (run(tree, part, seed) for tree in (ROOT, options.peer or folder))
-                ratios.append(ours[0] / theirs[0])
-                print(f"{part}, seed {seed}: {ours[1]}; {PEER_COMMIT} {theirs[1]}", flush=True)
-            print(f"{part}: ratio {np.exp(np.mean(np.log(ratios))):.2f}", flush=True)
+        peer, fit = (options.peer or Path(folder)).resolve(), Path(folder, "fit.nc")
+        found = {part: list(ratios(part, options.seeds, peer, fit)) for part in options.parts}
+    print(f"\n{'Work':<52} Times as fast as {PEER}, and the target")
+    for name, values in found.items():
+        ratio, part = statistics.geometric_mean(values), PARTS[name]
+        spread = f" ({min(values):.1f} to {max(values):.1f})" * (len(values) > 1)
+        print(f"{part.work:<52} {ratio:.1f}{spread}; {part.target:.1f}{' MISSED' * (ratio < part.target)}")
 
 
 if __name__ == "__main__":

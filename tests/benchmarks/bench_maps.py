@@ -1,20 +1,9 @@
-"""Maps of France against commit 8c0014a in the same run, the errors of the shortcuts, and large networks.
+"""The errors of a map's shortcuts, and its cost on large networks. `bench_gains` times the map of France.
 
-    python -m tests.benchmarks.bench_maps [PART ...] [--data FOLDER] [--fit fit.nc] [--peer FOLDER] [--window]
-
-The parts are headline, every, errors and networks; the default is all. The data is france_wind.csv,
-france_outline.geojson and france_relief.tif. A saved fit must be one that the peer can open.
-Times are CPU seconds.
+python -m tests.benchmarks.bench_maps [errors] [networks] [--fit fit.nc]
 """
 
 import argparse
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
 from pathlib import Path
 
@@ -31,46 +20,11 @@ from xextang.posterior.result import open_fit
 from xextang.prediction import merging
 from xextang.prediction.predictor import Predictor
 
-ROOT, PEER = Path(__file__).parents[2], "8c0014a"
-MAKE_FIT = """
-import sys, xextang
-from tests.benchmarks.common import MODEL
-xextang.read_table(sys.argv[1]).extang.fit(MODEL, seed=1).to_netcdf(sys.argv[2])
-"""
-
-
-def run_in(checkout, *arguments):
-    paths = os.pathsep.join([str(checkout), *filter(None, [os.environ.get("PYTHONPATH")])])
-    command, environment = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": paths}
-    return subprocess.run(command, cwd=checkout, env=environment, check=True, stdout=subprocess.PIPE).stdout
-
-
-def against_peer(options, variables, extent):
-    """Print the cost of our map and of the peer's, of the "whole" of France or of a "window"."""
-    script, costs = Path(__file__).with_name("timed_map.py"), []
-    for name, checkout in ("ours", ROOT), (PEER, options.peer):
-        arguments = options.data, options.fit, options.resolution, options.draws, variables, extent
-        cost = json.loads(run_in(checkout, script, *arguments))
-        costs.append(1e6 * cost["cpu"] / cost["cells"])
-        print(
-            f"{variables}, {name}: {cost['cells']:,} cells, {cost['cpu']:.0f} s, "
-            f"{cost['elapsed']:.0f} s elapsed, {costs[-1]:.0f} µs a cell, {cost['gigabytes']:.2f} GB"
-        )
-    print(f"{variables}: {costs[1] / costs[0]:.1f} times as fast for each cell")
-
-
-def headline(options):
-    """Levels, main direction and spread, to GeoTIFF."""
-    against_peer(options, "headline", "window" if options.window else "whole")
-
-
-def every(options):
-    against_peer(options, "all", "window")
-
 
 def errors(options):
     """The tables against plain kriging, and a map's other shortcuts against its Monte Carlo error."""
-    fit = xr.load_dataset(options.fit)
+    data = xextang.read_table(DATA / "france_wind.csv")
+    fit = xr.load_dataset(options.fit) if options.fit else data.extang.fit(MODEL, seed=1)
     predictor, observations = Predictor(open_fit(fit), options.draws), open_fit(fit).observations
     # The cells around the most central station, and that station's own position.
     centre = np.linalg.norm(observations.coordinates - observations.coordinates.mean(axis=0), axis=1).argmin()
@@ -127,31 +81,17 @@ def networks(options):
         )
 
 
-PARTS = {part.__name__: part for part in (headline, every, errors, networks)}
+PARTS = {part.__name__: part for part in (errors, networks)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
-    parser.add_argument("--data", type=Path, default=DATA)
-    parser.add_argument("--resolution", type=float, default=1000, help="in metres")
     parser.add_argument("--draws", type=int, default=1000)
-    parser.add_argument("--fit", type=Path, help="a saved fit, to skip the sampling")
-    parser.add_argument("--peer", type=Path, help=f"a checkout of {PEER}; by default it is taken from git")
-    parser.add_argument("--window", action="store_true", help="time a part of France, not all of it")
+    parser.add_argument("--fit", type=Path, help="a saved fit of the French gusts, to skip the sampling")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        if options.peer is None:
-            archive = subprocess.run(["git", "archive", PEER], cwd=ROOT, check=True, stdout=subprocess.PIPE)
-            options.peer = Path(folder, "peer")
-            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(options.peer, filter="data")
-        options.data, made = options.data.resolve(), Path(folder, "fit.nc")
-        if options.fit is None and options.parts != ["networks"]:
-            run_in(options.peer, "-c", MAKE_FIT, options.data / "france_wind.csv", made)
-        options.fit = (options.fit or made).resolve()
-        for part in options.parts:
-            PARTS[part](options)
+    for part in options.parts:
+        PARTS[part](options)
 
 
 if __name__ == "__main__":
