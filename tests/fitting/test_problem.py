@@ -4,7 +4,7 @@ import pytest
 from xextang import Angle, Field, InputError, Model, SiteEffect
 from xextang.fitting.problem import build_problem
 from xextang.model.defaults import resolve
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.stations.observations import find_observations
 
 

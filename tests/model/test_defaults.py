@@ -8,7 +8,7 @@ from tests.simulated import simulated_stations
 from xextang import Angle, Field, InputError, Model
 from xextang.model.crude import crude_columns, crude_gev, event_scores
 from xextang.model.defaults import resolve
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import hyperparameters
 from xextang.model.serial import from_json, to_json
 from xextang.stations.observations import find_observations

@@ -7,7 +7,8 @@ from formulaic import model_matrix
 
 from tests.simulated import simulated_stations
 from xextang import DataWarning, InputError, Model
-from xextang.model.design import Design, Designs
+from xextang.model.design import Design
+from xextang.model.designs import Designs
 
 DATA = simulated_stations(30).assign(cover=("station", np.repeat([10, 20], 15)))
 TABLE = DATA.drop_dims("year").to_dataframe()

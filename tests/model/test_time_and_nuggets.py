@@ -9,7 +9,8 @@ from tests.simulated import simulated_stations
 from xextang import Angle, Field, InputError, Model, SiteEffect, Slope
 from xextang.fitting.problem import build_problem
 from xextang.model.defaults import resolve
-from xextang.model.design import Design, Designs
+from xextang.model.design import Design
+from xextang.model.designs import Designs
 from xextang.model.serial import from_json, to_json
 from xextang.stations.observations import find_observations
 

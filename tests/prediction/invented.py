@@ -10,7 +10,7 @@ from xextang import Model
 from xextang.core.blas import one_blas_thread
 from xextang.likelihoods import gev
 from xextang.model.defaults import resolve
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS, hyperparameters, log_link
 from xextang.posterior.layout import assemble

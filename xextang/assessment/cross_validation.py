@@ -19,7 +19,7 @@ from xextang.core.progress import progress_bar
 from xextang.core.workers import workers
 from xextang.fitting.fit import checked_inputs, fit_observations
 from xextang.fitting.methods import Method
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.spec import Model
 from xextang.posterior.result import open_fit
 from xextang.stations.observations import Observations, find_observations

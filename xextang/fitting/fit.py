@@ -18,7 +18,7 @@ from xextang.fitting.problem import build_problem
 from xextang.fitting.resuming import as_begun, checkpoint_of
 from xextang.gis.cf import described
 from xextang.model.defaults import resolve
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
 from xextang.posterior import latest, layout

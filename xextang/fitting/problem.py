@@ -10,7 +10,7 @@ from xextang.core.errors import InputError
 from xextang.metadata.conventions import place
 from xextang.model.covariates import is_missing, plain_values
 from xextang.model.crude import event_scores
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.problem import AngleProblem, AngleTerm, FieldProblem, NuggetBy, Problem, Process, Varying
 from xextang.model.spec import Angle, Field, Model

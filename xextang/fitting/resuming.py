@@ -7,7 +7,7 @@ from xextang.core.errors import Argument, warn
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.checkpoint import Checkpoint, digest
 from xextang.metadata.geometry import positions_of
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
 from xextang.stations import stored

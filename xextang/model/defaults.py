@@ -10,7 +10,8 @@ from scipy.spatial.distance import pdist
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.model.crude import blurred, crude_columns, crude_gev
-from xextang.model.design import Design, Designs
+from xextang.model.design import Design
+from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.priors import Gaussian

@@ -10,21 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.core.errors import Action, Argument, InputError
+from xextang.core.errors import Action, InputError
 from xextang.core.text import listing
 from xextang.likelihoods import gev
 from xextang.model import expression
-from xextang.model.covariates import is_missing, last_commonest, plain_values, training_values, warn_if_far
+from xextang.model.covariates import is_missing, last_commonest, plain_values, training_values
 from xextang.model.formula import MAX_TERMS, Factor, Term, parse_formula
-from xextang.model.priors import is_number
 from xextang.model.problem import Feature
-from xextang.model.spec import Field, Model
 
 #: The covariates along year, at one year or (as columns) at several.
 Time = Mapping[str, Any]
-
-# How far beyond the data's range a covariate may go without a warning, as a share of that range.
-_SITE_MARGIN, _YEAR_MARGIN = 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -211,146 +206,3 @@ class Design:
 
 def _name(level: Any) -> str:
     return level if isinstance(level, str) else f"{level:.15g}"
-
-
-class Designs(dict[str, Design]):
-    """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north.
-
-    Each `nugget_by` adds one, such as mu_nugget or site_nugget. `varying` holds the varying trends' terms.
-    """
-
-    def __init__(self, model: Model, data: xr.Dataset) -> None:
-        fields = {name: getattr(model, name) for name in ("mu", "sigma", "xi")}
-        self.varying: dict[str, Design] = {}
-        for name, field in fields.items():
-            self[name] = Design(field.formula if isinstance(field, Field) else "0", data)
-            if getattr(field, "varying", None):
-                self.varying[name] = term = _time_term(field.varying, data)
-                if not _spans(self[name], term):
-                    self[name] = Design(f"{field.formula} + {field.varying}", data)
-        if model.angle:
-            self["east"] = Design(model.angle.east, data, angle=True)
-            self["north"] = Design(model.angle.north, data, angle=True)
-        for name, field in (fields | {"site": model.angle and model.angle.site_effect}).items():
-            if getattr(field, "nugget_by", None):
-                self[f"{name}_nugget"] = Design(field.nugget_by, data, centred=True)
-                if not self[f"{name}_nugget"].columns:
-                    raise InputError(
-                        f"The nugget of {name} follows no covariate. Name one, or leave nugget_by out."
-                    )
-        for name, design in self.items():
-            if design.changes and name not in ("mu", "sigma"):
-                raise InputError(
-                    f"The formula for {name}, {design.formula!r}, uses "
-                    f"{listing(design.by_year | design.by_both)}, which changes by year. "
-                    "Only mu and sigma may change over time: move the term there."
-                )
-        self.years = data["year"].values
-        self._has_members = "member" in data.variables and data["member"].dims == ("year",)
-        self._by_station = {name: v for design in self.values() for name, v in design.by_station.items()}
-        self._by_year = {name: v for design in self.values() for name, v in design.by_year.items()}
-        #: The covariates that a new site needs, and those along year (`year` included, if it is used).
-        self.site_covariates, self.year_covariates = tuple(self._by_station), tuple(self._by_year)
-        #: The covariates along (year, station), which a new site may give, each with its default.
-        self.optional_covariates = {name: v for design in self.values() for name, v in design.usual.items()}
-
-    def centred_time(self, name: str, time: Time | None = None) -> float:
-        """Return what a varying field's slope multiplies at one time. None is the data's last year."""
-        term = self.varying[name]
-        return float(term.matrix(pd.DataFrame(index=[0]), time)[0, 0])
-
-    def change_in_year(
-        self, name: str, draws: Mapping[str, np.ndarray], year: int, stations: Any
-    ) -> np.ndarray:
-        """Return a field in the data's row `year` minus its last, on its link's scale: (sample, station).
-
-        `draws` holds `*_beta` (sample, term) and, for a varying trend, `*_slope` (sample, station).
-        """
-        history = self[name].history[:, stations]
-        change = draws[f"{name}_beta"] @ (history[year if self[name].changes else 0] - history[-1]).T
-        if name in self.varying:
-            time = self.varying[name].history[:, 0, 0]
-            change += (time[year] - time[-1]) * draws[f"{name}_slope"][:, stations]
-        return change
-
-    def warn_if_far(self, sites: Any) -> None:
-        """Warn where `sites` (covariate name to values, or just their extremes) leave the stations' range."""
-        warn_if_far(sites, self._by_station, "the stations'", _SITE_MARGIN)
-
-    def time(self, year: Any = None, covariates: Mapping[str, Any] | None = None) -> Time:
-        """Return the covariates along year at one year, for `Design.matrix`. None is the data's last year.
-
-        `covariates` maps names to single values, or to Series by year, which come before the data's. A
-        single value of a covariate along (year, station) holds at every site.
-        """
-        year = self.years[-1] if year is None else year
-        if not is_number(year) or not np.isfinite(year):
-            raise InputError(Argument("year", year), " is not a year. Give one number, such as 2050.")
-        if not isinstance(covariates, Mapping | pd.DataFrame | None):
-            raise InputError(Argument("covariates"), " must map each name to a number, or a Series by year.")
-        given = {} if covariates is None else dict(covariates)
-        allowed = {*self._by_year, *self.optional_covariates} - {"year"}
-        if unknown := [name for name in given if name not in allowed]:
-            raise InputError(
-                Argument("covariates"),
-                f" has {listing(unknown)}, which is not among the model's covariates along year "
-                f"({listing(sorted(allowed))}). Remove or rename it.",
-            )
-        time = {
-            name: self._value_in(year, name, given[name])
-            for name in self.optional_covariates
-            if name in given
-        }
-        for name in self._by_year:
-            time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
-        warn_if_far(time, self._by_year, "the data's", _YEAR_MARGIN)
-        return time
-
-    def _value_in(self, year: Any, name: str, given: Any) -> Any:
-        sources = []
-        if given is not None and np.ndim(given) == 0 and not isinstance(given, Mapping):
-            value = plain_values(given, name)
-            if is_missing(value)[0]:
-                raise InputError(f"The covariate {name!r} is given as {value[0]}. Give a finite value.")
-            return value[0]
-        if isinstance(given, xr.DataArray | pd.Series | Mapping):
-            sources.append(given.to_series() if isinstance(given, xr.DataArray) else pd.Series(given))
-        elif given is not None:
-            raise InputError(f"The values of {name!r} have no years. Give one number, or a Series by year.")
-        if name in self._by_year:
-            own = pd.Series(self._by_year[name], self.years)
-            # The members of an ensemble may each have their own warming.
-            sources.append(
-                own.groupby(level=0).mean() if self._has_members and own.dtype.kind == "f" else own
-            )
-        for series in sources:
-            values = series[getattr(series.index, "year", series.index) == year].dropna().unique()
-            if len(values) > 1:
-                raise InputError(f"The covariate {name!r} has several values in {year}. Give one per year.")
-            if len(values) == 1:
-                return values[0]
-        raise InputError(
-            f"The covariate {name!r} has no value in {year}. Pass ",
-            Argument("covariates"),
-            " with its value, or with a Series by year that covers that year.",
-        )
-
-
-def _time_term(text: str, data: xr.Dataset) -> Design:
-    term = Design(text, data, centred=True)
-    if len(term.columns) != 1 or not term.by_year or term.by_station or term.by_both:
-        raise InputError(
-            f"A Field's varying is one term along year, such as 'year' or 'warming', and {text!r} is not."
-        )
-    return term
-
-
-def _spans(design: Design, term: Design) -> bool:
-    """Say whether a design's columns can already follow a time term, in whatever spelling."""
-    if not design.by_year:
-        return False
-    columns = design.history[:, 0] - design.history[:, 0].mean(axis=0)
-    alike = np.ptp(design.history, axis=1).max(axis=0) == 0
-    target = term.history[:, 0, 0]
-    left = target - columns[:, alike] @ np.linalg.lstsq(columns[:, alike], target)[0]
-    return bool(np.linalg.norm(left) <= 1e-8 * np.linalg.norm(target))

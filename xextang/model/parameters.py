@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.hyperprior import Hyperparameter, Prior
 from xextang.model.spec import Field, Model, Slope
 

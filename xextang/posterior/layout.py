@@ -13,7 +13,7 @@ from xextang.core.errors import InputError, warn
 from xextang.core.text import listing
 from xextang.core.version import VERSION
 from xextang.engines.base import Statistic
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model

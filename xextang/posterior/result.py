@@ -11,7 +11,7 @@ from xextang.core.arguments import whole_number
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.core.version import VERSION
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import hyperparameters, parameter_dims
 from xextang.model.serial import describe, from_json

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from xextang.core.arguments import whole_number
 from xextang.core.errors import Argument, DataWarning, InputError, warn
-from xextang.model.design import Designs, Time
+from xextang.model.design import Time
+from xextang.model.designs import Designs
 from xextang.posterior.result import open_fit
 from xextang.prediction import levels
 from xextang.prediction.arguments import (

@@ -12,7 +12,7 @@ from xextang.gis.raster import open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import BlockReader, Sites, find_sites
 from xextang.model.covariates import training_values
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.prediction.predictor import Predictor

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from xextang.core.blas import one_blas_thread
 from xextang.likelihoods.residuals import gumbel_scores, information_shares
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import FIELDS, linked, log_link, unlinked
 from xextang.model.spec import Field, Model
 from xextang.posterior.storms.scores import cross_covariance, information

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.errors import InputError
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import FIELDS
 
 DIM = "storm_pattern"

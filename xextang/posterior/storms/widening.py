@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from xextang.core.blas import one_blas_thread
-from xextang.model.design import Designs
+from xextang.model.designs import Designs
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link, unlinked
 from xextang.model.spec import Model
 
