@@ -19,6 +19,7 @@ from xextang.processes.dense import (
     copy,
     copy_lower,
     dot,
+    keep_out_of_line,
     solve,
     solve_rows,
     solve_transposed,
@@ -52,6 +53,7 @@ def add_event_terms(data: AngleData, state: AngleState, summary: Summary) -> Non
 @kernel
 def whiten(state: AngleState, summary: Summary, root: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` as the summary's `whitened`, for another root."""
+    keep_out_of_line()
     terms = len(state.beta)
     for row in range(terms + 2):
         copy(state.columns[row] if row < terms else summary.average[row - terms], out[row])
@@ -61,6 +63,7 @@ def whiten(state: AngleState, summary: Summary, root: np.ndarray, out: np.ndarra
 @kernel
 def factor_average(data: AngleData, state: AngleState, site_values: np.ndarray, root: np.ndarray) -> float:
     """Fill `root` with that of C / n + K, and return its log determinant or NaN."""
+    keep_out_of_line()
     fill_covariance(data.site, site_values, root)
     share, covariance = 1 / data.event.shape[1], state.covariance
     for s in range(len(root)):
@@ -100,6 +103,7 @@ def regress_average(
 
     The evidence leaves out the determinant of the average's covariance.
     """
+    keep_out_of_line()
     terms, inverse, component = len(state.beta), invert_components(state.component_values), data.component
     root, fitted = np.empty((terms, terms)), np.empty(terms)
     east, north = whitened[terms + EAST], whitened[terms + NORTH]

@@ -11,6 +11,7 @@ import numpy as np
 from xextang.core.jit import kernel
 from xextang.engines.mcmc.data import NUGGET, SILL
 from xextang.model.hyperprior import FAMILIES as _STATED
+from xextang.processes.dense import keep_out_of_line
 
 #: What users may state, and the normal prior of a whitened coefficient.
 FAMILIES = (*_STATED, "norm")
@@ -29,6 +30,7 @@ PRIOR = np.dtype(
 @kernel
 def constrain(priors: np.ndarray, point: np.ndarray, values: np.ndarray) -> float:
     """Fill the sampled slots of `values` from a point, and return its log prior up to a constant."""
+    keep_out_of_line()
     total = 0.0
     for i in range(len(priors)):
         prior = priors[i]

@@ -11,12 +11,13 @@ from xextang.engines.mcmc.data import MU, SIGMA, XI, FieldData
 from xextang.engines.mcmc.state import Angles, FieldState
 from xextang.likelihoods.kernels import magnitude_term
 from xextang.likelihoods.standard_gev import OUTSIDE, PER_XI, add_plain_block, complete_table
-from xextang.processes.dense import add, dot
+from xextang.processes.dense import add, dot, keep_out_of_line
 
 
 @kernel
 def parameters_in(data: FieldData, position: np.ndarray, year: int, table: np.ndarray) -> None:
     """Fill the first rows of `table` with one year's μ, σ and ξ on their natural scales."""
+    keep_out_of_line()
     for field in range(3):
         row, offset, g = table[field], data.offset[field], position[field][data.g]
         for s in range(len(g)):
@@ -80,6 +81,7 @@ def magnitude_likelihood(
     It is −∞ where σ ≤ 0 at any station, or a value lies outside the support. The state gives only the break
     effects, whose Jacobian is left out.
     """
+    keep_out_of_line()
     plain, is_plain = state.plain, data.is_plain
     years, size = plain.shape
     drifting = data.trends[MU] + data.trends[SIGMA] > 0
@@ -111,6 +113,7 @@ def log_likelihood(
 
     The angle's coefficients and site effect are integrated out, so redraw them after the fields move.
     """
+    keep_out_of_line()
     total = magnitude_likelihood(data, state, position, gradient)
     if coupling is not None and total > -math.inf:
         years, size = state.plain.shape

@@ -66,6 +66,7 @@ class _Sums(NamedTuple):
 @kernel
 def _scatter(root: np.ndarray, residual: np.ndarray, site: Symmetric, work: np.ndarray) -> Symmetric:
     """Return the sums of squares and products of the whitened residuals, added to the site effect's."""
+    keep_out_of_line()
     years = residual.shape[1] // 2
     for s in range(len(root)):
         copy(residual[s], work[s])
@@ -130,6 +131,7 @@ def _move_components(
     Each of T's values takes one step of a walk, and is then reflected about its conditional mode. More steps
     would forget the side from which to reflect.
     """
+    keep_out_of_line()
     rng, point, values = random.generator, state.component_point, state.component_values
     length = stretch * math.sqrt(trace(invert_components(values), scatter))
     density = _try_components(data, point, values, scatter, length, sums)[0]
@@ -162,6 +164,7 @@ def _expected_point(
     products: np.ndarray,
 ) -> np.ndarray:
     """Return the tangent's mean. It depends on neither C's point nor the stretch."""
+    keep_out_of_line()
     years, east = residual.shape[1] // 2, math.sqrt(inverse[0])
     work.fill(0.0)
     for s in range(len(work)):

@@ -39,6 +39,7 @@ from xextang.processes.dense import (
     copy,
     copy_lower,
     dot,
+    keep_out_of_line,
     log_determinant,
     solve,
     solve_transposed,
@@ -50,6 +51,7 @@ def _pseudo_data(
     data: FieldData, approximation: Approximation, field: int, position: np.ndarray
 ) -> np.ndarray:
     """Return what the approximation observes of one field, given the other two."""
+    keep_out_of_line()
     anchor, information = approximation.anchor, approximation.information[field]
     pseudo = duplicate(approximation.score[field])
     for other in range(3):
@@ -66,6 +68,7 @@ def _pseudo_data(
 def _approximate_likelihood(
     data: FieldData, approximation: Approximation, field: int, position: np.ndarray, pseudo: np.ndarray
 ) -> float:
+    keep_out_of_line()
     information, g = approximation.information[field, field], position[data.g]
     total = dot(approximation.trend_shift[field], position[data.b])
     for s in range(len(g)):
@@ -88,6 +91,7 @@ def _carry(
     By Matheron's rule, u is a prior draw plus the kriging of (data − regression − that draw − noise). The
     draw and the noise are sampled here given u; their priors do not depend on the hyperparameters.
     """
+    keep_out_of_line()
     root, regression = roots[0], regressions[0]
     residual, fitted = project(regression, pseudo, shift)
     b_deviates = np.zeros(len(b))

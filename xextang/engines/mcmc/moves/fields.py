@@ -11,7 +11,7 @@ from xextang.engines.mcmc.likelihood import log_likelihood
 from xextang.engines.mcmc.metropolis import accept, normals
 from xextang.engines.mcmc.state import Angles, FieldState, Random
 from xextang.engines.mcmc.tuning import Approximation
-from xextang.processes.dense import add, add_product, cholesky, copy, copy_lower, dot
+from xextang.processes.dense import add, add_product, cholesky, copy, copy_lower, dot, keep_out_of_line
 
 #: A trajectory has diverged where its log acceptance ratio is under this, or it left the GEV's support.
 DIVERGENT = -1000.0
@@ -41,6 +41,7 @@ def _draw_velocity(
     out: np.ndarray,
 ) -> None:
     """Draw from the normal distribution with the approximate posterior's covariance (Matheron's rule)."""
+    keep_out_of_line()
     terms, size = regression.design.shape
     prior = normals(rng, len(out))
     prior[data.b].fill(0.0)
@@ -65,6 +66,7 @@ def _energy(
     data: FieldData, approximation: Approximation, position: np.ndarray, velocity: np.ndarray
 ) -> float:
     """Return the kinetic energy minus the log prior."""
+    keep_out_of_line()
     total = 0.0
     for field in range(3):
         x, v = position[field, : data.u.stop], velocity[field, : data.u.stop]
@@ -84,6 +86,7 @@ def _force(
     out: np.ndarray,
 ) -> None:
     """Fill `out` with the inverse mass times the gradient of what the approximation leaves out."""
+    keep_out_of_line()
     information, b, g = approximation.information[field, field], position[data.b], position[data.g]
     anchor, score, slope = approximation.anchor[field], approximation.score[field], gradient[data.g]
     pseudo, shift = np.empty(len(g)), np.empty(len(b))
