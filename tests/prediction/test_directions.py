@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -88,13 +90,14 @@ def test_merging_draws_changes_far_less_than_other_draws_would(
     sets = [many(rng, east, 0.5, spread, apart, of_t) for _ in range(12)]
 
     def summaries():
-        return np.array([[*circular_summaries(one), *sector_probabilities(one, edges)] for one in sets])[
-            ..., 0
-        ]
+        unmerged = map(replace, sets)  # Draws remember their mixtures, and copies do not.
+        found = [[*circular_summaries(one), *sector_probabilities(one, edges)] for one in unmerged]
+        return np.array(found)[..., 0]
 
     assert [m.weights.shape[1] for m in merging.merged(sets[0].parameters()) if len(m.sites)] == [components]
     quick = summaries()
     monkeypatch.setattr(merging, "_LEAST_DRAWS", np.inf)
     full = summaries()
+    assert (quick != full).any() == (components == 64)
     # The quadrature of a sector's probability is good to 0.0002 either way.
     assert (rms(quick - full, axis=0) < full.std(axis=0) / 3 + 2e-4 * (np.arange(15) > 2)).all()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from xextang.prediction.levels import GevDraws, level_draws, level_quantiles, predictive_levels
-from xextang.prediction.quantiles import sample_quantiles
+from xextang.prediction.quantiles import quick_quantiles, sample_quantiles
 from xextang.prediction.single import exp32, log1p32
 
 PERIODS = np.array([1.01, 2, 50, 1e4])
@@ -68,3 +68,11 @@ def test_counted_quantiles_are_numpys_whatever_the_ties_and_tails(count, skew, d
     values[0] = 3
     expected = np.quantile(values.astype(float), quantiles, axis=1)
     np.testing.assert_allclose(sample_quantiles(values, np.array(quantiles)), expected, rtol=1e-9, atol=1e-12)
+
+
+@given(st.integers(1, 300), st.sampled_from([0.0, 300.0, 1e7]), st.sampled_from([0.0, 1e-3, 1.0]))
+def test_quantiles_keep_their_precision_far_from_zero(count, origin, spread):
+    values = origin + spread * np.random.default_rng(count).normal(size=(70, count))
+    quantiles = np.array([0, 0.05, 0.5, 1])
+    expected = np.quantile(values, quantiles, axis=1)
+    np.testing.assert_allclose(quick_quantiles(values, quantiles), expected, rtol=1e-15, atol=1e-6 * spread)

@@ -1,8 +1,9 @@
 """The predictive distribution of the angle, in radians: a mixture, over draws, of projected normals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -12,7 +13,7 @@ from scipy import special
 from xextang.core.fastmath import fast_exp
 from xextang.core.jit import vector_kernel
 from xextang.likelihoods import projected_normal
-from xextang.prediction.merging import Parameters, merged
+from xextang.prediction.merging import Mixture, Parameters, merged
 
 # Angles around the circle for each unit of sharpness, and the most that are used.
 _ANGLES_PER_SHARPNESS, _MOST_ANGLES = 8, 4096
@@ -39,10 +40,24 @@ class AngleDraws:
     correlation: np.ndarray
     east_event: np.ndarray | None = None  # (site, sample)
     north_event: np.ndarray | None = None
+    # What several of a tile's variables need. `cached_property` would make all tiles share one lock.
+    _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __sizeof__(self) -> int:
         """Tell dask that these are better used where they are than sent to another worker."""
-        return sum(values.nbytes for values in vars(self).values() if values is not None)
+        return sum(values.nbytes for values in self.arrays)
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        """The fields that are given, in their order."""
+        return [values for values in vars(self).values() if isinstance(values, np.ndarray)]
+
+    @property
+    def mixtures(self) -> list[Mixture]:
+        """The draws, merged."""
+        if "mixtures" not in self._known:
+            self._known["mixtures"] = merged(self.parameters())
+        return self._known["mixtures"]
 
     def parameters(self, event: ArrayLike | None = None) -> Parameters:
         """Return the arguments of `projected_normal`, for events of a given size or, by default, of any."""
@@ -70,7 +85,7 @@ class AngleDraws:
 def circular_summaries(draws: AngleDraws) -> np.ndarray:
     """Return the main mode, the circular mean and √(−2 ln R), as (3, site)."""
     summaries = np.empty((3, len(draws.east)))
-    for mixture in merged(draws.parameters()):
+    for mixture in draws.mixtures:
         summaries[:, mixture.sites] = _summarise(mixture.parameters, mixture.weights)
     return summaries
 
@@ -99,8 +114,10 @@ def _peak(density: np.ndarray) -> np.ndarray:
 
 def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:
     """Return the predictive probability between successive edges, which span a turn: (sector, site)."""
+    if (key := edges.tobytes()) in draws._known:
+        return draws._known[key].copy()
     probabilities = np.empty((len(edges) - 1, len(draws.east)))
-    for sites, parameters, weights in merged(draws.parameters()):
+    for sites, parameters, weights in draws.mixtures:
         # Every draw's shares at every site would fill the memory.
         for first in range(0, len(sites), _SITES_AT_ONCE):
             some = slice(first, first + _SITES_AT_ONCE)
@@ -109,6 +126,7 @@ def sector_probabilities(draws: AngleDraws, edges: np.ndarray) -> np.ndarray:
             )
             shares = sector_shares((east, north, variance, correlation), edges)
             probabilities[:, sites[some]] = (shares * weight[:, None]).sum(axis=2).T
+    draws._known[key] = probabilities.copy()
     return probabilities
 
 

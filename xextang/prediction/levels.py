@@ -11,10 +11,7 @@ from xextang.core.fastmath import fast_exp
 from xextang.core.jit import vector_kernel
 from xextang.likelihoods import gev
 from xextang.prediction.predictive import LEAST_XI, mixture_levels
-from xextang.prediction.quantiles import sample_quantiles
-
-# The sites whose draws stay in the processor's cache.
-_CACHED_SITES = 64
+from xextang.prediction.quantiles import batches, sample_quantiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ def level_quantiles(draws: GevDraws, periods: np.ndarray, quantiles: np.ndarray)
         quantiles if draws.sign > 0 else 1 - quantiles,
     )
     centres = [gev.from_gumbel(gumbel, *(values[:, 0] for values in upper)) for gumbel in gumbels]
-    for sites in _batches(len(draws.mu)):
+    for sites in batches(len(draws.mu)):
         # Single precision is far quicker to order, and holds a level's distance from the first draw's well.
         mu, sigma, xi = (values[sites] for values in upper)
         offsets = np.empty(mu.shape, np.float32)
@@ -99,10 +96,6 @@ def _rate(draws: GevDraws, threshold: float) -> np.ndarray:
 
 def _gumbel(period: float) -> float:
     return -math.log(-math.log1p(-1 / period))
-
-
-def _batches(count: int) -> Iterator[slice]:
-    return (slice(first, first + _CACHED_SITES) for first in range(0, count, _CACHED_SITES))
 
 
 @vector_kernel

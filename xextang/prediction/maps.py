@@ -17,7 +17,7 @@ from xextang.prediction.directions import AngleDraws, circular_summaries
 from xextang.prediction.output import climate, level_name, passing
 from xextang.prediction.places import Margins
 from xextang.prediction.predictor import Predictor
-from xextang.prediction.quantiles import sample_quantiles
+from xextang.prediction.quantiles import quick_quantiles
 from xextang.prediction.reach import Reach, length_units
 from xextang.prediction.sectors import sector_summaries
 from xextang.prediction.tiles import GEV, Summary, evaluate
@@ -172,7 +172,7 @@ def _predictive_levels(time: Time, periods: np.ndarray, predictor: Predictor, ma
 def _parameter(
     time: Time, name: str, quantiles: np.ndarray, predictor: Predictor, margins: Margins
 ) -> np.ndarray:
-    return sample_quantiles(getattr(predictor.gev(margins, time), name), quantiles)
+    return quick_quantiles(getattr(predictor.gev(margins, time), name), quantiles)
 
 
 def _exceedance(time: Time, thresholds: np.ndarray, predictor: Predictor, margins: Margins) -> np.ndarray:

@@ -164,12 +164,14 @@ def _add_up(
             slots[at], filled[used] = used, at
             used += 1
         slot = np.uint8(slots[at])
+        # Read once, since the compiler must fear that each sum overwrites them.
+        east, north, of_east, of_both = x[draw], y[draw], tau[draw], cross[draw]
         sums[slot, 0] += 1
-        sums[slot, 1] += x[draw]
-        sums[slot, 2] += y[draw]
-        sums[slot, 3] += x[draw] * x[draw] + tau[draw]
-        sums[slot, 4] += x[draw] * y[draw] + cross[draw]
-        sums[slot, 5] += y[draw] * y[draw] + 1
+        sums[slot, 1] += east
+        sums[slot, 2] += north
+        sums[slot, 3] += east * east + of_east
+        sums[slot, 4] += east * north + of_both
+        sums[slot, 5] += north * north + 1
     for index in range(used):
         slots[filled[index]] = -1
     return used if enough else 0

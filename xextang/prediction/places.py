@@ -25,6 +25,7 @@ class Process(NamedTuple):
     drawn: np.ndarray
     deviation: np.ndarray | None = None  # kept where a draw may need truncating
     slope: np.ndarray | None = None  # of a trend that varies in space, already drawn
+    stencils: Stencils | None = None  # where `drawn` is at their points, and still to be interpolated
 
 
 @dataclass(frozen=True)

@@ -125,8 +125,8 @@ class Predictor:
             slope = self._slope(name, places) if name in self.designs.varying else None
             if places.stations is None:
                 truncated = name == "sigma" and not log_link(self.model, name)
-                (drawn,), deviation = self._krige(name, places, [self.deviates[name]], truncated)
-                processes[name] = Process(drawn, deviation, slope)
+                (process,) = self._krige(name, places, [self.deviates[name]], truncated)
+                processes[name] = process._replace(slope=slope)
                 values[name] = self._field(name, places, None, processes[name])
             else:
                 values[name] = self._own(name, places)
@@ -163,7 +163,7 @@ class Predictor:
             noises = projected_normal.colour(
                 self.deviates["east"], self.deviates["north"], variance, correlation
             )
-            effects = self._krige("site", places, noises)[0]
+            effects = self._krige("site", places, noises)
             east, north = (
                 self._regress(name, at, own) for name, own in zip(COMPONENTS, effects, strict=True)
             )
@@ -185,7 +185,7 @@ class Predictor:
 
     def _krige(
         self, name: str, places: Places, deviates: Sequence[np.ndarray], keep_deviation: bool = False
-    ) -> tuple[list[np.ndarray], np.ndarray | None]:
+    ) -> list[Process]:
         """Draw each component of a process with each site's own nugget, and give its deviation if asked."""
         stencils, design = places.stencils, self.designs.get(f"{name}_nugget")
         with one_blas_thread():
@@ -202,14 +202,13 @@ class Predictor:
         sums.into_deviation(spread, self.draws[f"{name}_nugget"], matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
-        if stencils:
-            drawn = [stencils.blend(part) for part in drawn]
-        return drawn, spread if keep_deviation else None
+        return [Process(part, spread if keep_deviation else None, stencils=stencils) for part in drawn]
 
     def _slope(self, name: str, places: Places) -> np.ndarray:
         if places.stations is not None:
             return self._own(f"{name}_slope", places)
-        return self._krige(f"{name}_slope", places, [self.deviates[f"{name}_slope"]])[0][0]
+        (slope,) = self._krige(f"{name}_slope", places, [self.deviates[f"{name}_slope"]])
+        return slope.stencils.blend(slope.drawn) if slope.stencils else slope.drawn
 
     def _trend(self, name: str, places: Places, time: Time | None) -> tuple[np.ndarray, np.ndarray]:
         """Return a field's columns and coefficients. A fixed field is an intercept."""
@@ -218,7 +217,7 @@ class Predictor:
         return self.designs[name].matrix(places.covariates, time), self.draws[f"{name}_beta"]
 
     def _field(self, name: str, places: Places, time: Time | None, process: Process) -> np.ndarray:
-        values = sums.regression(*self._trend(name, places, time), process.drawn)
+        values = sums.regression(*self._trend(name, places, time), process.drawn, process.stencils)
         if process.slope is not None:
             values += self.designs.centred_time(name, time) * process.slope
         if log_link(self.model, name):
@@ -239,10 +238,11 @@ class Predictor:
         chosen = np.array([column.feature == feature for column in self.designs[name].columns], bool)
         return self.designs[name].matrix(places.covariates)[:, chosen], self.draws[f"{name}_beta"][:, chosen]
 
-    def _regress(self, name: str, at: Places | Margins, effect: np.ndarray | None = None) -> np.ndarray:
+    def _regress(self, name: str, at: Places | Margins, effect: Process | None = None) -> np.ndarray:
         """Return one component's regression at event = 0, plus the site effect if it is given."""
         places, design = at.places if isinstance(at, Margins) else at, self.designs[name]
-        mean = sums.regression(*self._columns(name, places, "one"), effect)
+        plus, stencils = (effect.drawn, effect.stencils) if effect else (None, None)
+        mean = sums.regression(*self._columns(name, places, "one"), plus, stencils)
         for index, column in enumerate(design.columns):
             if column.feature not in ("one", "event"):
                 assert isinstance(at, Margins)

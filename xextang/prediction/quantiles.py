@@ -4,6 +4,7 @@ Counting the values under a trial bound vectorises, and a few trials find a boun
 under it. For a few quantiles in single precision that is much quicker than a sort.
 """
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 
 from xextang.core.jit import kernel, vector_kernel
 
+_CACHED_SITES = 64
 _MOST_COUNTED, _MOST_TRIALS = 6, 24
 _LEAST_KEY, _GREATEST_KEY = np.int32(-(2**31)), np.int32(2**31 - 1)
 
@@ -29,6 +31,20 @@ def sample_quantiles(values: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
         pairs[~found] = ordered[:, np.minimum(ranks[:, None] + [0, 1], count - 1)]
     below, above = pairs.T
     return below + (above - below) * (position - ranks)[:, None]
+
+
+def quick_quantiles(values: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+    """Do as `sample_quantiles`, with each draw's distance from the first in single precision."""
+    result, first = np.empty((len(quantiles), len(values))), values[:, :1]
+    for sites in batches(len(values)):
+        offsets = np.subtract(values[sites], first[sites], out=np.empty(values[sites].shape, np.float32))
+        result[:, sites] = first[sites, 0] + sample_quantiles(offsets, quantiles)
+    return result
+
+
+def batches(count: int) -> Iterator[slice]:
+    """Yield as many sites at a time as keep their draws in the processor's cache."""
+    return (slice(first, first + _CACHED_SITES) for first in range(0, count, _CACHED_SITES))
 
 
 @cache

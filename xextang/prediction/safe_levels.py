@@ -68,7 +68,7 @@ def _chosen(count: int) -> np.ndarray:
 
 def _few_angles(angle: AngleDraws) -> AngleDraws:
     chosen = _chosen(angle.east.shape[1])
-    return AngleDraws(*(np.ascontiguousarray(values[:, chosen]) for values in vars(angle).values()))
+    return AngleDraws(*(np.ascontiguousarray(values[:, chosen]) for values in angle.arrays))
 
 
 def _few(draws: GevDraws) -> GevDraws:

@@ -9,13 +9,24 @@ import numpy as np
 
 from xextang.core.fastmath import fast_exp
 from xextang.core.jit import kernel
+from xextang.processes.kriging_lattice import Stencils, blend_site
 
 
-def regression(matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
-    """Return columns (site, term) times coefficients (sample, term), plus a process if one is given."""
-    total = np.empty((len(matrix), len(beta)))
+def regression(
+    matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray | None = None, stencils: Stencils | None = None
+) -> np.ndarray:
+    """Return columns (site, term) times coefficients (sample, term), plus a process if one is given.
+
+    With `stencils` the process is at their points, and is interpolated on the way.
+    """
+    total, process = np.empty((len(matrix), len(beta))), np.zeros((1, len(beta))) if plus is None else plus
     columns, slopes = _rows(matrix, beta.T)
-    _regress(columns, slopes, np.zeros((1, len(beta))) if plus is None else plus, total)
+    if stencils:
+        _regress_blended(
+            columns, slopes, process.astype(np.float32), stencils.indices, stencils.weights, total
+        )
+    else:
+        _regress(columns, slopes, process, total)
     return total
 
 
@@ -52,13 +63,33 @@ def _regress_site(columns: np.ndarray, beta: np.ndarray, row: np.ndarray) -> Non
 
 
 @kernel
+def _store_sum(trend: np.ndarray, process: np.ndarray, row: np.ndarray) -> None:
+    for sample in range(len(row)):
+        row[sample] = trend[sample] + process[sample]
+
+
+@kernel
 def _regress(matrix: np.ndarray, beta: np.ndarray, plus: np.ndarray, total: np.ndarray) -> None:
     trend = np.empty(total.shape[1])
     for site in range(len(total)):
         _regress_site(matrix[site], beta, trend)
-        row, process = total[site], plus[site % len(plus)]
-        for sample in range(len(row)):
-            row[sample] = trend[sample] + process[sample]
+        _store_sum(trend, plus[site % len(plus)], total[site])
+
+
+@kernel
+def _regress_blended(
+    matrix: np.ndarray,
+    beta: np.ndarray,
+    plus: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    trend, process = np.empty(total.shape[1]), np.empty(total.shape[1], np.float32)
+    for site in range(len(total)):
+        _regress_site(matrix[site], beta, trend)
+        blend_site(plus, indices[site], weights[site], process)
+        _store_sum(trend, process, total[site])
 
 
 @kernel

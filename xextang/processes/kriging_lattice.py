@@ -93,12 +93,17 @@ def _cubic_weights(t: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def blend_site(values: np.ndarray, at: np.ndarray, weight: np.ndarray, row: np.ndarray) -> None:
+    """Fill `row` with one site's blend of the values, given its row of `Stencils.indices` and weights."""
+    row[:] = 0
+    for k in range(0, 16, 4):
+        a, b, c, d = values[at[k]], values[at[k + 1]], values[at[k + 2]], values[at[k + 3]]
+        of_a, of_b, of_c, of_d = weight[k], weight[k + 1], weight[k + 2], weight[k + 3]
+        for sample in range(len(row)):
+            row[sample] += of_a * a[sample] + of_b * b[sample] + of_c * c[sample] + of_d * d[sample]
+
+
+@kernel
 def _blend(values: np.ndarray, indices: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     for site in range(len(out)):
-        row, at, weight = out[site], indices[site], weights[site]
-        row[:] = 0
-        for k in range(0, 16, 4):
-            a, b, c, d = values[at[k]], values[at[k + 1]], values[at[k + 2]], values[at[k + 3]]
-            of_a, of_b, of_c, of_d = weight[k], weight[k + 1], weight[k + 2], weight[k + 3]
-            for sample in range(len(row)):
-                row[sample] += of_a * a[sample] + of_b * b[sample] + of_c * c[sample] + of_d * d[sample]
+        blend_site(values, indices[site], weights[site], out[site])
