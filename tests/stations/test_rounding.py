@@ -132,9 +132,16 @@ def test_unusable_steps_are_refused(rounding):
         recorded(network(gusts(), winds(2)), rounding=rounding)
 
 
+@pytest.mark.parametrize("factor", [3.6, 1 / KNOT])
+def test_a_change_of_units_makes_no_fine_value_coarse(factor):
+    values = gusts(size=150)
+    assert not steps(factor * np.where(EARLY, values.round(), values.round(1))).any()
+
+
 def test_real_networks(shared):
     france = xextang.read_table(shared / "data" / "france_wind.csv")
-    assert described(recorded(france)) == []
+    for factor in (1, 3.6, 1 / KNOT):
+        assert described(recorded(france.assign(speed=factor * france["speed"]))) == []
     daily = xextang.read_table(
         shared / "data" / "us_daily.csv.gz", stations=shared / "data" / "us_stations.csv"
     )

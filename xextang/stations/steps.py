@@ -86,6 +86,19 @@ def _last_decimal(values: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return np.where(few, np.minimum(decimal, usual), decimal)
 
 
+def _grain(values: np.ndarray, scale: float) -> float:
+    """Return a step too fine to be tried that all values share, as tenths do in other units, or 0."""
+    distinct = np.unique(values[np.isfinite(values)])
+    gaps = np.diff(distinct)
+    gaps = gaps[(gaps > _EXACT * scale) & (gaps < _TRIED[0] * scale)]
+    if not len(gaps):
+        return 0.0
+    span = distinct[-1] - distinct[0]
+    grain = span / np.round(span / gaps.min())
+    places = (distinct - distinct[0]) / grain
+    return float(grain) if np.abs(places - np.round(places)).max() < 0.05 else 0.0
+
+
 def _own_lattices(values: np.ndarray) -> np.ndarray:
     """Return the steps and origins, (2, 3, station), of lattices through a station's commonest values."""
     ordered = np.sort(np.vstack([values, np.full((3, values.shape[1]), np.nan)]), axis=0)
@@ -113,7 +126,8 @@ def _shared_lattices(own: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _on_lattices(values: np.ndarray, telling: np.ndarray, scale: np.ndarray, decimal: np.ndarray) -> Steps:
-    finest = np.maximum(decimal, _EXACT * scale)
+    # Without the grain, chance runs on a coarse lattice would count as far more surprising than they are.
+    finest = np.maximum(np.maximum(decimal, _EXACT * scale), _grain(values, scale.max()))
     own = _own_lattices(telling)
     shared, is_converted = _shared_lattices(own, scale)
     # The ways are the last decimal, the station's own lattices, and the shared ones.
