@@ -23,6 +23,8 @@ from xextang.engines.mcmc.schedule import Schedule
 
 FALSE_ALARM = 1e-3
 QUICK = 150
+# With fewer replicates, the means of this move's changes have heavier tails than the test assumes.
+MORE = {"amplitudes": 500}
 NOTHING = Schedule(*(type(default)(0) for default in Schedule()))
 EVERYTHING = Schedule(year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2)
 
@@ -218,7 +220,7 @@ def test_a_sweep_leaves_the_joint_distribution_unchanged(case, replicates):
 @pytest.mark.parametrize(
     ("move", "case", "replicates"),
     [
-        *((move, next(iter(cases)), QUICK) for move, cases in ALONE.items()),
+        *((move, next(iter(cases)), MORE.get(move, QUICK)) for move, cases in ALONE.items()),
         *(pytest.param(move, case, 2500, marks=pytest.mark.slow) for move in ALONE for case in ALONE[move]),
     ],
 )
