@@ -113,7 +113,7 @@ def propose_values(
 ) -> tuple[np.ndarray, np.ndarray, float, tuple[int, float]]:
     """Do as `propose` for a process: its values follow the point, and the ratio has their prior."""
     keep_out_of_line()
-    straight, lag = duplicate(point), proposal.lag[()]
+    straight, lag = duplicate(point), float(proposal.lag[()])
     straighten(priors, lag, straight)
     new, log_ratio, step = propose(proposal, straight, rng)
     unstraighten(priors, lag, new)
