@@ -22,7 +22,8 @@ from xextang.fitting.methods import Method
 from xextang.model.designs import Designs
 from xextang.model.spec import Model
 from xextang.posterior.result import open_fit
-from xextang.stations.observations import Observations, find_observations
+from xextang.stations.dims import as_station_data
+from xextang.stations.observations import Observations, observations_in
 from xextang.stations.recording import Rounding, Tail
 
 _SCORED_DRAWS = 1000
@@ -82,7 +83,7 @@ def cross_validate(
     """
     report = Report.of(return_periods, intervals)
     observations, model, settings = checked_inputs(
-        ds,
+        as_station_data(ds, magnitude, crs),
         model,
         method=method,
         magnitude=magnitude,
@@ -140,11 +141,12 @@ def _naming(label: Any) -> Iterator[None]:
 
 def _split(observations: Observations, held: np.ndarray) -> tuple[Observations, Observations]:
     """Return the stations to fit, checked as a network of their own, and those to score."""
-    kept = find_observations(
+    kept = observations_in(
         observations.dataset.isel(station=~held),
         magnitude=observations.magnitude_name,
         angle=observations.angle_name or False,
         crs=observations.geometry.crs,
+        quantity=observations.quantity,
     )
     return kept, observations.at(held)
 

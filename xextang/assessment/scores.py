@@ -1,7 +1,7 @@
 """Scores of a fit's predictions at stations that it has not seen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -81,6 +81,7 @@ def score(
     other = _held_out(fitted.observations, other_stations, magnitude, angle, crs)
     stated = {"rounding": rounding, "censor_below": censor_below, "part_years": part_years, "breaks": breaks}
     recording = _recording_like(fitted.observations, other)
+    other = replace(other, quantity=fitted.observations.quantity)
     other = with_recording(other, **recording | {name: v for name, v in stated.items() if v is not None})
     refuse_or_warn(other, to_fit=False)
     return report.assemble(other, score_observations(fitted, other, draws, seed))
@@ -197,6 +198,6 @@ class Report:
         # A covariate may share a result's name, as the `coverage` of `block_maxima` does.
         result = {name: values.reset_coords(drop=True) for name, values in (overall | detailed).items()}
         labels = {name: coord.variable for name, coord in coords.items() if name not in result}
-        return xr.Dataset(
-            result, attrs={SCORES_ATTR: 1, "tail": "upper" if observations.sign > 0 else "lower"}
-        ).assign_coords(labels)
+        return xr.Dataset(result, attrs={SCORES_ATTR: 1, **observations.quantity.attrs()}).assign_coords(
+            labels
+        )

@@ -27,7 +27,7 @@ from xextang.sectors.fit import checked_sectors, with_sectors
 from xextang.stations.check import refuse_or_warn
 from xextang.stations.dims import as_station_data
 from xextang.stations.grids import is_grid
-from xextang.stations.observations import Observations, find_observations
+from xextang.stations.observations import Observations, observations_in
 from xextang.stations.recording import Rounding, Tail, with_recording
 from xextang.stations.sector_bins import MAXIMUM
 
@@ -169,7 +169,7 @@ def checked_inputs(
 ) -> tuple[Observations, Model, dict[str, Any]]:
     """Check a user's data, model and settings, and return them as `fit_observations` takes them.
 
-    `recording` holds the arguments of `with_recording`.
+    `ds` comes from `as_station_data`, and `recording` holds the arguments of `with_recording`.
     """
     model = Model() if model is None else model
     if not isinstance(model, Model):
@@ -178,11 +178,10 @@ def checked_inputs(
     draws = None if draws is None else whole_number(draws, "draws", 1)
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
     model = replace(model, angle=False) if angle is False else model
-    ds = as_station_data(ds, magnitude, crs)
     stations, years = (ds.sizes.get(dim, 1) for dim in ("station", "year"))
     method = choose_method(method, model, stations, is_grid=is_grid(ds), warmup=warmup, checkpoint=checkpoint)
     engine_for(method).refuse_too_large(stations, years, Settings(chains, draws, warmup))
-    observations = find_observations(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
+    observations = observations_in(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
     observations = with_recording(observations, **recording)
     refuse_or_warn(observations)
     return observations, model, {"method": method, "chains": chains, "draws": draws, "warmup": warmup}

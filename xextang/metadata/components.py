@@ -7,6 +7,7 @@ from xextang.core.errors import InputError, warn
 from xextang.metadata.conventions import DIRECTION_ATTRS, known_units, units_of, wrap_degrees
 from xextang.metadata.geometry import grid_north
 from xextang.metadata.names import find_variable
+from xextang.metadata.quantity import Quantity, height_in
 
 
 def with_speed_and_direction(dataset: xr.Dataset) -> xr.Dataset:
@@ -30,6 +31,8 @@ def with_speed_and_direction(dataset: xr.Dataset) -> xr.Dataset:
     direction = xr.apply_ufunc(np.arctan2, -u, -v, dask="allowed") * (180 / np.pi)
     direction = wrap_degrees(direction + (0.0 if turn is None else turn)).where(speed > 0)
     speed.attrs = {"standard_name": "wind_speed"} | ({"units": units_of(u)} if units_of(u) else {})
+    height = height_in(east) or height_in(str(u.attrs.get("long_name")))
+    speed.attrs |= Quantity(height=height).variable_attrs()
     direction.attrs = dict(DIRECTION_ATTRS)
     derived = {"speed": speed, "direction": direction}
     if mapping := u.attrs.get("grid_mapping", dataset[east].encoding.get("grid_mapping")):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -131,6 +131,7 @@ def assemble(
         "statistics": list(told),
         **record,
         "magnitude": observations.magnitude_name,
+        "quantity": asdict(observations.quantity),
         "angle": observations.angle_name,
         "crs": observations.geometry.crs,
         "years": data["year"].values.tolist(),

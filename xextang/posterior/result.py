@@ -11,6 +11,7 @@ from xextang.core.arguments import whole_number
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.core.version import VERSION
+from xextang.metadata.quantity import Quantity
 from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import hyperparameters, parameter_dims
@@ -18,7 +19,7 @@ from xextang.model.serial import describe, from_json
 from xextang.model.spec import Model
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
-from xextang.stations.observations import Observations, find_observations
+from xextang.stations.observations import Observations, observations_in
 
 FORMAT = 2
 #: What sets the names of an engine's statistics apart from the data's.
@@ -66,12 +67,13 @@ class Fitted:
         return None if found is None else found.values.reshape(self.posterior["mu"].shape[:2])
 
     def provenance(self) -> dict[str, Any]:
-        """Return what made this fit, as attributes that netCDF and GeoTIFF tags can hold."""
+        """Return what was fitted and how, as attributes that netCDF and GeoTIFF tags can hold."""
         data, years = self.observations.dataset, self.designs.years
         credit = [str(data.attrs[key]) for key in _CREDIT if data.attrs.get(key)]
         return {
             "software": f"xextang {VERSION}",
             "fitted_with": f"xextang {self.run['version']}",
+            **self.observations.quantity.attrs(),
             "model": describe(self.model),
             "method": self.run["method"],
             "years": f"{years[0]}-{years[-1]}",
@@ -129,6 +131,9 @@ def open_fit(fit: xr.Dataset) -> Fitted:
         run = _upgraded(json.loads(fit.attrs[RUN_ATTR]), model)
         labels = {dim: run[f"{dim}s"] for dim in ("station", "year")}
         names = {"magnitude": run["magnitude"], "angle": run["angle"] or False, "crs": run["crs"]}
+        # Formats 1 and 2 have no such record, and get theirs from the data's attributes.
+        said = run.get("quantity")
+        quantity = Quantity(**said | {"months": tuple(said["months"])}) if said else None
     except (KeyError, TypeError, ValueError):
         raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
     for dim, fitted in labels.items():
@@ -136,7 +141,7 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     # Zarr returns text in NumPy's variable-width type, which few functions take.
     text = {name: v.compute().astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
     fit = fit.assign(text).set_coords(list(fit.coords))
-    observations = find_observations(fit, **names)
+    observations = observations_in(fit, **names, quantity=quantity)
     designs = Designs(model, observations.dataset)
     if "stretch" in fit.indexes:  # Stretches are numbered in the stations' order, which may have changed.
         if sorted(fit.indexes["stretch"]) != sorted(stretch_labels(observations)):

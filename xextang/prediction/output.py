@@ -53,8 +53,5 @@ def published(result: xr.Dataset, fitted: Fitted, draws: int, *, at_stations: bo
     observations = fitted.observations
     if at_stations and is_grid(observations.dataset):
         result = on_grid(result, observations.dataset)
-    tail = "upper" if observations.sign > 0 else "lower"
-    result = result.assign_attrs(
-        fitted.provenance(), magnitude=observations.magnitude_name, tail=tail, draws=draws
-    )
+    result = result.assign_attrs(fitted.provenance(), magnitude=observations.magnitude_name, draws=draws)
     return described(result, f"Extremes of {observations.magnitude_name}")

@@ -13,7 +13,7 @@ from xextang.readers.dialects import SPEEDS
 from xextang.readers.sheet import Mask, Sheet
 from xextang.readers.vocabulary import Heading, Units
 
-Quantity = Literal["speed", "rain", "direction", "series", "fixed"]
+Content = Literal["speed", "rain", "direction", "series", "fixed"]
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 # The ends of integer types, and of Campbell's two-byte floats.
@@ -57,7 +57,7 @@ def find_codes(
     sheet: Sheet,
     index: int,
     values: NDArray[np.float64],
-    quantity: Quantity,
+    quantity: Content,
     heading: Heading,
     units: Units | None,
 ) -> Codes:

@@ -12,9 +12,10 @@ import pandas as pd
 
 from xextang.core.errors import Argument, InputError, Part, warn
 from xextang.core.text import simplify
+from xextang.metadata.quantity import Kind, Quantity, height_in, seconds_in
 from xextang.readers.angles import compass_degrees, position_degrees
-from xextang.readers.dialects import DIRECTIONS, SPEEDS
-from xextang.readers.gaps import Quantity, find_codes
+from xextang.readers.dialects import DIRECTIONS, GUST, HIGHEST, MEAN, SPEEDS
+from xextang.readers.gaps import Content, find_codes
 from xextang.readers.numbers import Missing, NumberReader, Numbers, scaled
 from xextang.readers.records import Values, categorical
 from xextang.readers.roles import Roles
@@ -133,9 +134,11 @@ class ColumnReader:
             attrs["standard_name"] = "wind_to_direction"
         if name == "speed" and simplify(heading.remark) and not units:
             attrs["long_name"] = f"{heading.name} ({heading.remark})"
+        if name == "speed" and heading.kind in SPEEDS:
+            attrs |= _wind_attrs(heading)
         return values, attrs
 
-    def _quantity(self, name: str, heading: Heading) -> Quantity:
+    def _quantity(self, name: str, heading: Heading) -> Content:
         if name == "direction" or heading.kind in DIRECTIONS:
             return "direction"
         is_timed = not self.roles.index.keys().isdisjoint(TIME_ROLES) or heading.name.isdigit()
@@ -146,7 +149,7 @@ class ColumnReader:
         return "rain" if is_rain(name) else "series"
 
     def _numbers(
-        self, index: int, name: str, quantity: Quantity, note: Callable[[tuple[Part, ...]], None]
+        self, index: int, name: str, quantity: Content, note: Callable[[tuple[Part, ...]], None]
     ) -> tuple[Numbers, dict[str, str]]:
         """A column's numbers, with the values of the words that are usual in it."""
         is_small = quantity in ("speed", "rain", "direction") or name in _WIND_ROLES
@@ -239,6 +242,15 @@ class ColumnReader:
     @cached_property
     def _units_columns(self) -> dict[int, str]:
         return units_columns(self.sheet)
+
+
+def _wind_attrs(heading: Heading) -> dict[str, str]:
+    """What a heading says of its wind, which the name `speed` does not."""
+    # An agency's highest wind is that of its means. Elsewhere it may be a gust.
+    is_mean = heading.kind == MEAN or heading.code.kind == HIGHEST
+    kind: Kind = "gust" if heading.kind == GUST else "mean wind" if is_mean else "wind"
+    text = f"{heading.text} {heading.remark}"
+    return Quantity(kind, averaging=seconds_in(text), height=height_in(text)).variable_attrs()
 
 
 def _small_value(text: str) -> float | None:

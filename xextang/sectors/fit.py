@@ -24,7 +24,6 @@ from xextang.stations.sector_bins import (
     month_axis,
     sector_axis,
 )
-from xextang.stations.stretches import has_true_zero
 
 _DIMS = ("year", "station", "sector")
 _MOST_VALUES_OF_DRAWS = 4_000_000
@@ -97,7 +96,7 @@ def with_sectors(fit: xr.Dataset, data: xr.Dataset, *, progress: bool | None = F
 
 def has_ratios(observations: Observations, maxima: xr.DataArray) -> bool:
     """Say whether ratios of the sectors' `maxima` mean something, as for wind and not for temperature."""
-    return float(maxima.min()) >= 0 and has_true_zero(observations.dataset[observations.magnitude_name])
+    return float(maxima.min()) >= 0 and observations.quantity.true_zero
 
 
 def _plain(maxima: xr.DataArray) -> dict[str, str]:

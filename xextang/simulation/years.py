@@ -14,7 +14,6 @@ from xextang.core.blas import one_blas_thread
 from xextang.core.errors import Argument, InputError
 from xextang.likelihoods import gev, projected_normal
 from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
-from xextang.metadata.names import STANDARD_NAMES, role_of
 from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers
 from xextang.prediction.draws import SiteDraws
@@ -88,7 +87,8 @@ def simulate(
         described = labelled("simulated maximum", observations.units)
         if observations.sign < 0:
             described |= {"long_name": "simulated minimum", "cell_methods": "year: minimum"}
-        variables = [(_magnitude_name(observations), maxima, described)]
+        name = "speed" if observations.quantity.is_wind else observations.magnitude_name
+        variables = [(name, maxima, described | observations.quantity.variable_attrs())]
         if observations.angle_kind:
             variables.append(_angle_variable(observations, _radians(at, sampler, gumbel, samples, rng)))
 
@@ -142,12 +142,6 @@ def _radians(
         east += angle.east_event[:, samples] * event
         north += angle.north_event[:, samples] * event
     return np.arctan2(east, north)
-
-
-def _magnitude_name(observations: Observations) -> str:
-    name = observations.magnitude_name
-    standard_name = observations.dataset[name].attrs.get("standard_name")
-    return "speed" if role_of(name) == "speed" or standard_name in STANDARD_NAMES["speed"] else name
 
 
 def _angle_variable(

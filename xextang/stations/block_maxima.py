@@ -9,6 +9,7 @@ import xarray as xr
 
 from xextang.core.errors import Argument, InputError
 from xextang.metadata import conventions
+from xextang.metadata.quantity import MONTHS, in_season_order, read_quantity
 from xextang.stations import block_series, blocks
 from xextang.stations.block_reduction import BY_MONTH, MONTH, Reduction, reduce_block
 from xextang.stations.block_series import Series
@@ -24,6 +25,8 @@ from xextang.stations.sector_bins import (
 
 # Blocks with less coverage are part years, whose worth depends on the months that they saw.
 _WHOLE_YEAR = 0.9
+# A month with less than this share of the fullest one's observations holds only strays, such as a last stamp.
+_STRAY_SHARE = 0.05
 
 
 def block_maxima(
@@ -155,6 +158,13 @@ def _extremes(
     result = result.reindex(year=np.arange(labels[0], labels[-1] + 1), fill_value=unseen)
     result["year"].attrs = {"start_month": start_month}
     by_month, result = result[BY_MONTH], result.drop_vars(BY_MONTH)
+    seen = months if seconds == blocks.YEAR else _months_seen(by_month, times)
+    quantity = read_quantity(data[name])
+    if len(seen) < len(quantity.months):
+        quantity = replace(quantity, months=in_season_order(set(seen)))
+    # What the name says would go with it.
+    known = quantity.variable_attrs().items()
+    result[name].attrs |= {key: text for key, text in known if series.is_wind or key == MONTHS}
     if min_coverage < _WHOLE_YEAR and seconds != blocks.YEAR and conventions.is_date(result["date"]):
         by_month = by_month.reset_coords(drop=True).rename({MONTH: "month"})
         by_month = by_month.assign_coords(month=np.arange(1, 13)).sel(month=months)
@@ -167,6 +177,15 @@ def _extremes(
             report_directions(result, data[series.direction], name)
     renames = {name: "speed"} if series.is_wind else {}
     return result.rename(renames | ({series.direction: "direction"} if series.direction else {}))
+
+
+def _months_seen(by_month: xr.DataArray, times: Any) -> list[int]:
+    """Return the months that were observed. Lazy data is not read, so there the times alone say."""
+    if by_month.chunks:
+        amounts = np.bincount(times.month, minlength=13)[1:]
+    else:
+        amounts = by_month.transpose(..., MONTH).values.reshape(-1, 12).sum(axis=0)
+    return (np.flatnonzero(amounts >= _STRAY_SHARE * amounts.max()) + 1).tolist()
 
 
 def _sector_axis(

@@ -17,10 +17,17 @@ from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.conventions import place
 from xextang.metadata.geometry import Floats, Geometry, locate, positions_of
 from xextang.metadata.names import find_variable
+from xextang.metadata.quantity import Quantity, read_quantity
 from xextang.stations import stored
 from xextang.stations.dims import DIMS, as_station_data, refuse_extra_dims, refuse_other_dims, whole_years
 from xextang.stations.grids import GRID_DIMS
+from xextang.stations.steps import scales
 from xextang.stations.ties import constant_stations
+
+# This many σ from zero, as in kelvins or hectopascals, a factor is an offset in awkward units.
+_FAR_FROM_ZERO = 40
+# Packing leaves zeros below 0 by up to this share of the values' range.
+_PACKING_ERROR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,7 @@ class Observations:
 
     `dataset` has dims (year, station), sorted integer years, string ids, directions in degrees-from and
     every covariate. `maxima` and `radians` are (year, station), NaN where missing; a date's angle is its
-    share of the year. `coordinates` is (station, 3), in km. `units` is empty if the data states none.
+    share of the year. `coordinates` is (station, 3), in km. `quantity` says what the magnitude is.
     `maxima` keeps the data's own sign, also where it holds minima.
     """
 
@@ -37,11 +44,16 @@ class Observations:
     magnitude_name: str
     angle_name: str | None
     angle_kind: Literal["direction", "season"] | None
-    units: str
+    quantity: Quantity
     maxima: Floats
     radians: Floats | None
     geometry: Geometry
     coordinates: Floats
+
+    @property
+    def units(self) -> str:
+        """The magnitude's units; empty if the data states none."""
+        return self.quantity.units
 
     @property
     def recorded(self) -> np.ndarray:
@@ -91,7 +103,20 @@ def find_observations(
     # A fit's data is decoded already, and must stay as it was fitted.
     if "xextang_format" not in getattr(ds, "attrs", ()):
         ds = as_station_data(ds, magnitude, crs)
-    dataset = with_speed_and_direction(tidy(ds, {"speed": magnitude, "direction": angle}))
+    return observations_in(ds, magnitude=magnitude, angle=angle, crs=crs)
+
+
+def observations_in(
+    stations: xr.Dataset,
+    *,
+    magnitude: str | None,
+    angle: str | bool | None,
+    crs: Any,
+    quantity: Quantity | None = None,
+) -> Observations:
+    """Do as `find_observations` on what `as_station_data` gave. With a `quantity`, nothing is guessed."""
+    dataset = tidy(stations, {"speed": magnitude, "direction": angle})
+    dataset = dataset if quantity else with_speed_and_direction(dataset)
     magnitude_name = find_magnitude(dataset, magnitude)
     dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
     _refuse_empty(maxima, "Give the maxima, or name another variable with ", Argument("magnitude"), ".")
@@ -122,12 +147,28 @@ def find_observations(
         magnitude_name=magnitude_name,
         angle_name=angle_name,
         angle_kind=kind,
-        units=conventions.units_of(maxima),
+        quantity=quantity or _quantity(maxima, stored.sign_of(dataset)),
         maxima=np.ascontiguousarray(maxima.values),
         radians=None if radians is None else np.ascontiguousarray(radians),
         geometry=geometry,
         coordinates=geometry.coordinates(positions_of(dataset, geometry)),
     )
+
+
+def _quantity(maxima: xr.DataArray, sign: float) -> Quantity:
+    """Return what the attributes say of the magnitude, with a true zero only if the values bear it out."""
+    stated, values = read_quantity(maxima), maxima.values
+    if stated.kind == "unknown":
+        possible = changes_by_ratios(values)
+    else:
+        possible = np.nanmin(values) >= -_PACKING_ERROR * np.nanmax(values)
+    true_zero = stated.true_zero and bool(possible)
+    return replace(stated, tail="upper" if sign > 0 else "lower", true_zero=true_zero)
+
+
+def changes_by_ratios(values: np.ndarray) -> bool:
+    """Say whether values (year, station) are never negative, and near enough to 0 for that to matter."""
+    return bool(np.nanmin(values) >= 0 and np.nanmedian(values) <= _FAR_FROM_ZERO * np.median(scales(values)))
 
 
 def choose_variable(dataset: xr.Dataset, role: str, name: object) -> str | None:

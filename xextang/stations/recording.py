@@ -46,8 +46,10 @@ def with_recording(
     if part_years:
         added[stored.EXPOSURE] = _exposure(data, magnitude)
     if breaks is not None and breaks is not False:
-        added[stored.NEXT_BREAK] = next_breaks(breaks, magnitude)
-    return replace(observations, dataset=data.assign(added))
+        added[stored.NEXT_BREAK] = next_breaks(breaks, magnitude, observations.quantity.true_zero)
+    data = data.assign(added)
+    quantity = replace(observations.quantity, tail="upper" if stored.sign_of(data) > 0 else "lower")
+    return replace(observations, dataset=data, quantity=quantity)
 
 
 def sign_variables(magnitude: xr.DataArray, tail: Tail) -> dict[str, xr.Variable]:

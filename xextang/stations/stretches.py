@@ -7,21 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Action, Argument, InputError, warn
-from xextang.core.text import listing, simplify
-from xextang.metadata.conventions import units_of
+from xextang.core.text import listing
 from xextang.stations.observations import DIMS, station_id
 from xextang.stations.steps import scales
 
 # The prior sd of a factor's logarithm, and of an offset in units of σ. Both leave the effect to the data.
 _FACTOR_SD, _OFFSET_SD = 0.5, 5.0
-# This many σ from zero, as in kelvins or hectopascals, a factor is an offset in awkward units.
-_FAR_FROM_ZERO = 40
-_TEMPERATURES = ("c", "f", "degc", "degf", "celsius", "fahrenheit")
 
 FIND_BREAKS = Action("find_breaks", "ds.extang.find_breaks()")
 
 
-def next_breaks(breaks: Any, magnitude: xr.DataArray) -> xr.Variable:
+def next_breaks(breaks: Any, magnitude: xr.DataArray, true_zero: bool) -> xr.Variable:
     """Return the year of the first break after each value, with the form of the effect as attributes."""
     table = _table(breaks)
     columns = magnitude.indexes["station"].get_indexer(pd.Index(table["station"]))
@@ -48,7 +44,7 @@ def next_breaks(breaks: Any, magnitude: xr.DataArray) -> xr.Variable:
             f"No values lie in the stretch before the break at {listing(idle)}, "
             "so it has no effect. Check the year."
         )
-    return xr.Variable(DIMS, ends, _effect(magnitude))
+    return xr.Variable(DIMS, ends, break_effect(values, true_zero))
 
 
 def _table(breaks: Any) -> pd.DataFrame:
@@ -76,15 +72,8 @@ def _table(breaks: Any) -> pd.DataFrame:
     return table.drop_duplicates().sort_values("year", kind="stable")
 
 
-def has_true_zero(magnitude: xr.DataArray) -> bool:
-    """Say whether values (year, station) change by ratios, as wind and rain do, and not by differences."""
-    values = magnitude.values
-    units = simplify(units_of(magnitude)).removeprefix("degrees").removeprefix("degree").replace("_", "")
-    is_far = np.nanmedian(values) > _FAR_FROM_ZERO * np.median(scales(values))
-    return not (np.nanmin(values) < 0 or is_far or units in _TEMPERATURES)
-
-
-def _effect(magnitude: xr.DataArray) -> dict[str, Any]:
-    if has_true_zero(magnitude):
+def break_effect(values: np.ndarray, true_zero: bool) -> dict[str, Any]:
+    """Return the form of a break's effect on values (year, station), as attributes."""
+    if true_zero:
         return {"effect": "factor", "prior_sd": _FACTOR_SD}
-    return {"effect": "offset", "prior_sd": _OFFSET_SD * float(np.median(scales(magnitude.values)))}
+    return {"effect": "offset", "prior_sd": _OFFSET_SD * float(np.median(scales(values)))}

@@ -1,0 +1,206 @@
+"""What a magnitude is, as its name and attributes say."""
+
+import calendar
+import re
+from dataclasses import dataclass
+from typing import Literal, cast, get_args
+
+import xarray as xr
+
+from xextang.core.errors import InputError
+from xextang.core.text import listing, simplify
+from xextang.metadata.conventions import METRES, known_units, metres_per_second, units_of
+from xextang.metadata.names import role_of
+
+Kind = Literal[
+    "gust", "mean wind", "wind", "rain", "snow", "flow", "waves",
+    "temperature", "sea level", "water level", "pressure", "anomaly", "unknown",
+]  # fmt: skip
+WHOLE_YEAR = tuple(range(1, 13))
+#: The attributes in which a user, a reader or `block_maxima` states what a variable is.
+KIND, AVERAGING, HEIGHT, MONTHS = "quantity", "averaging", "height", "months"
+
+_WINDS = ("gust", "mean wind", "wind")
+_WITHOUT_TRUE_ZERO = ("temperature", "sea level", "water level", "pressure", "anomaly")
+# Patterns of whole words, as `simplify` leaves them. The first kind that fits, and suits the units, is taken.
+_WORDS: dict[Kind, str] = {
+    "anomaly": r"anom\w*|departures?|residuals?|differences?|spe?i\d*",
+    "temperature": r"temp|temperatur[ae]?s?|t(max|min|mean|avg|as|asmax|asmin|x|n|xx|nn|2m)|m[xn]2t|sst|heat"
+    r"|cold|frost|dew_?point|chill",
+    "pressure": r"pressure|pression|m?slp|msl|psl",
+    "gust": r"(wind)?gusts?|wsgsmax|i10fg|fg10|10fg|rafales?|rachas?|windspitze|windstoot",
+    "mean wind": r"(mean|average|sustained)_(wind|speed)|(wind|speed)_(mean|avg)",
+    "wind": r"winds?|windspeed",
+    "waves": r"waves?|swell|swh|hs|hm0|hmax|wvht",
+    "sea level": r"sea_?level|sea_surface_height|surge|tides?|ssh|zos",
+    "water level": r"(water|river|lake|groundwater)_(level|table|surface)|stage",
+    "snow": r"snow\w*|swe|snwd|neige|nieve|schnee\w*",
+    "rain": r"rain(fall)?|precip\w*|prcp|prec|pr|tp|rr|rx\dday|pluie|lluvia|chuva|pioggia|niederschlag\w*"
+    r"|neerslag",
+    "flow": r"(stream|low|peak)?flows?|discharge|floods?|runoff|debit|caudal|abfluss",
+}
+# Units that leave no doubt, as `simplify` leaves them.
+_UNITS: dict[Kind, str] = {
+    "temperature": r"(deg(rees?)?_?)?([cfk]|celsius|fahrenheit|kelvins?)",
+    "pressure": r"hpa|mbar|mb|millibars?|hectopascals?",
+    "flow": r"(m_?3|ft_?3|l)_?s(_1)?|cfs|cumecs?",
+}
+_NOUNS = {"wind": "wind speed", "mean wind": "mean wind speed", "waves": "wave height"}
+_SECONDS = {"day": 86_400, "h": 3600, "min": 60, "s": 1}
+_DURATION = re.compile(
+    r"(?i)(?<![\d.])(\d+(?:\.\d+)?)[ _-]?"
+    r"(?:(d(?:ays?)?)|(h(?:ours?|r)?)|(min(?:utes?)?|mn)|s(?:ec(?:ond)?s?)?)(?![a-z])"
+)
+_PERIODS = {
+    r"hourly mean|mean wind of the hour$|rain in (an|the) hour": "1 h",
+    r"daily mean|mean wind of the day|rain in (a|the) day": "1 day",
+}
+_HEIGHT = re.compile(r"(?i)(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(m|met(?:er|re)s?|ft)(?![a-z/]|[ _]s\b)")
+_HEIGHT_IN_NAME = re.compile(r"(?:fg|si|ws|u|v)(10|100)|i?(10)fg")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What the magnitude is. `fit` builds it once and stores it, and all results read it from there."""
+
+    kind: Kind = "unknown"
+    name: str = "value"  # the data's own word, which pages use where the kind is unknown
+    units: str = ""
+    averaging: float | None = None  # in seconds
+    height: float | None = None  # in metres above the ground
+    months: tuple[int, ...] = WHOLE_YEAR  # that the blocks cover, in the season's order
+    tail: Literal["upper", "lower"] = "upper"
+    true_zero: bool = False  # whether it cannot be negative, and changes by ratios
+
+    @property
+    def is_wind(self) -> bool:
+        """Whether it is a gust or another wind speed."""
+        return self.kind in _WINDS
+
+    @property
+    def noun(self) -> str:
+        """What is measured, such as "3 s gust at 10 m"."""
+        noun = self.name if self.kind in ("unknown", "anomaly") else _NOUNS.get(self.kind, self.kind)
+        averaging = "" if self.averaging is None else f"{_duration(self.averaging)} "
+        return averaging + noun + ("" if self.height is None else f" at {self.height:g} m")
+
+    @property
+    def season(self) -> str:
+        """The months in words, such as "June to August". It is empty for the whole year."""
+        if len(self.months) == len(WHOLE_YEAR):
+            return ""
+        names = [calendar.month_name[month] for month in self.months]
+        is_run = all(b == a % 12 + 1 for a, b in zip(self.months, self.months[1:], strict=False))
+        return f"{names[0]} to {names[-1]}" if is_run and len(names) > 1 else ", ".join(names)
+
+    @property
+    def description(self) -> str:
+        """All of it in plain words, such as "yearly maximum 3 s gust at 10 m, June to August"."""
+        extreme = "maximum" if self.tail == "upper" else "minimum"
+        return f"yearly {extreme} {self.noun}" + (f", {self.season}" if self.season else "")
+
+    def attrs(self) -> dict[str, str]:
+        """Return the record as a result's attributes."""
+        return {
+            "quantity": self.kind,
+            "quantity_description": self.description,
+            "quantity_units": self.units or "not stated",
+            "averaging": "not stated" if self.averaging is None else _duration(self.averaging),
+            "height": "not stated" if self.height is None else f"{self.height:g} m",
+            "season": self.season or "whole year",
+            "tail": self.tail,
+            "true_zero": "yes" if self.true_zero else "no",
+        }
+
+    def variable_attrs(self) -> dict[str, str]:
+        """Return the attributes from which `read_quantity` gets back what is known, under any name."""
+        known = {KIND: self.kind not in ("unknown", "wind"), AVERAGING: self.averaging, HEIGHT: self.height}
+        attrs = {key: text for key, text in self.attrs().items() if known.get(key)}
+        return attrs | ({MONTHS: " ".join(map(str, self.months))} if self.season else {})
+
+
+def read_quantity(variable: xr.DataArray) -> Quantity:
+    """Return what a variable's name and attributes say. Its values may yet deny it a true zero."""
+    attrs, units = variable.attrs, units_of(variable)
+    label = str(attrs.get("long_name") or "").strip()
+    texts = [str(attrs.get("standard_name") or ""), str(variable.name), label]
+    kind = _stated_kind(variable) or _kind(texts, units)
+    words = f"{label} ; {variable.name}"
+    averaging = seconds_in(str(attrs.get(AVERAGING, ""))) or seconds_in(words)
+    # Elsewhere a length in a name may be anything, such as a threshold or a grid's step.
+    has_height = kind in (*_WINDS, "temperature")
+    height = _stated_height(variable) or (height_in(label) or height_in(texts[1]) if has_height else None)
+    name, true_zero = label or str(variable.name), kind not in _WITHOUT_TRUE_ZERO
+    return Quantity(kind, name, units, averaging, height, _months(variable), true_zero=true_zero)
+
+
+def seconds_in(text: str) -> float | None:
+    """Return the averaging time that a text states, as "3-second gust" does."""
+    text = next((period for pattern, period in _PERIODS.items() if re.search(pattern, text)), text)
+    if not (found := _DURATION.search(text)):
+        return None
+    unit = next((unit for unit, match in zip(_SECONDS, found.groups()[1:], strict=False) if match), "s")
+    return float(found[1]) * _SECONDS[unit]
+
+
+def height_in(text: str) -> float | None:
+    """Return the height in metres that a text states, as "gust at 10 m" and "u10" do."""
+    if found := _HEIGHT.search(text):
+        return float(found[1]) * METRES[known_units(found[2]) or "m"]
+    found = _HEIGHT_IN_NAME.fullmatch(text)
+    return float(found[1] or found[2]) if found else None
+
+
+def _duration(seconds: float) -> str:
+    unit = next((unit for unit, size in _SECONDS.items() if seconds % size == 0), "s")
+    return f"{seconds / _SECONDS[unit]:g}{'-' if unit == 'day' else ' '}{unit}"
+
+
+def _stated_kind(variable: xr.DataArray) -> Kind | None:
+    stated = str(variable.attrs.get(KIND, "")).strip().casefold()
+    return cast(Kind, stated) if stated in get_args(Kind) else None
+
+
+def _kind(texts: list[str], units: str) -> Kind:
+    words = " ".join(map(simplify, texts))
+    found = [kind for kind, word in _WORDS.items() if re.search(rf"(?<![^\W_])({word})\d*(?![^\W_])", words)]
+    if "anomaly" in found:
+        return "anomaly"
+    if by_units := [kind for kind, pattern in _UNITS.items() if re.fullmatch(pattern, simplify(units))]:
+        return by_units[0]
+    if role_of(texts[1]) == "speed":
+        found.append("wind")
+    # Readers call any magnitude `speed` unless they are told otherwise, so the units have the last word.
+    if metres_per_second(units):
+        found = [kind for kind in found if kind in _WINDS]
+    elif units and simplify(units) not in ("bft", "1"):
+        is_load = "wind" in found or "snow" in found  # In pascals too, and never negative.
+        is_length = known_units(units) in (*METRES, "mm") or units == "cm"
+        unsuited = {*_WINDS, *["pressure"] * (is_load or is_length), *["temperature"] * is_length}
+        found = [kind for kind in found if kind not in unsuited]
+    return found[0] if found else "unknown"
+
+
+def _stated_height(variable: xr.DataArray) -> float | None:
+    """Return the height in the attribute, or in CF's or GRIB's scalar coordinate."""
+    scalars = [variable.coords.get(name) for name in (HEIGHT, "heightAboveGround")]
+    texts = [f"{variable.attrs[HEIGHT]} m"] if HEIGHT in variable.attrs else []
+    texts += [f"{one.values} {units_of(one) or 'm'}" for one in scalars if one is not None and not one.ndim]
+    return next(filter(None, map(height_in, texts)), None)
+
+
+def _months(variable: xr.DataArray) -> tuple[int, ...]:
+    stated = str(variable.attrs.get(MONTHS, ""))
+    months = {int(number) for number in re.findall(r"\d+", stated)}
+    if not months <= set(WHOLE_YEAR):
+        raise InputError(
+            f"{variable.name!r} has the months {listing(sorted(months))} in its attribute {MONTHS!r}. "
+            "Give numbers from 1 to 12, as in '6 7 8', or delete it."
+        )
+    return in_season_order(months or set(WHOLE_YEAR))
+
+
+def in_season_order(months: set[int]) -> tuple[int, ...]:
+    """Return months from the first after a gap, so that a winter runs from December."""
+    first = min((month for month in months if (month - 2) % 12 + 1 not in months), default=1)
+    return tuple(sorted(months, key=lambda month: (month - first) % 12))
