@@ -1,6 +1,7 @@
 """Terrain against closed forms, on reliefs that are functions of the km east and north of one place."""
 
 import pickle
+import warnings
 
 import dask
 import geopandas
@@ -150,9 +151,72 @@ def test_the_edge_is_neither_sea_nor_a_ridge():
     assert found.loc[1, ["alt", *TERRAIN]].isna().all()
 
 
-def test_a_relief_cut_at_a_border_gets_a_warning():
+def quiet_terrain(where, ground):
+    with warnings.catch_warnings(action="ignore", category=xextang.DataWarning):
+        return add_terrain(where, ground)
+
+
+def rolling(base):
+    return lambda east, north: base + 0.1 * base * np.sin(north / 4) * np.cos(east / 5)
+
+
+@pytest.mark.parametrize(("base", "blank", "step"), [(900, np.nan, 0.3), (130, np.nan, 2), (400, 0, 1)])
+def test_a_land_border_is_no_coast(base, blank, step):
+    whole = relief(rolling(base), step=step)
+    clipped, where = whole.where(whole.x > 8 * np.sin(whole.y / 9), blank), sites([-2, 0.5, 3, 9, -40], 0)
+    found, wanted = quiet_terrain(where, clipped), quiet_terrain(where, whole)
+    assert found.sea[:4].tolist() == [0] * 4 and found.loc[4, ["alt", *TERRAIN]].isna().all()
+    # Taken as sea, the gap would move these by up to half of the base.
+    names = ["alt", "height_3km", "height_15km", "ruggedness"]
+    np.testing.assert_allclose(found[names][:4], wanted[names][:4], atol=0.05 * base)
+
+
+def test_a_border_gets_a_warning_and_keeps_a_map_within_it():
+    clipped = relief(lambda east, north: np.where(east < 0, np.nan, 900))
     with pytest.warns(xextang.DataWarning, match="border"):
-        add_terrain(sites(2, 0), relief(lambda east, north: np.where(east < 0, np.nan, 900)))
+        add_terrain(sites(2, 0), clipped)
+    grid = quiet_terrain(clipped.to_dataset(name="alt"), clipped)
+    assert (grid.alt.isnull().values == clipped.isnull().values).all()
+
+
+@pytest.mark.parametrize(
+    "land",
+    [
+        lambda east, north: 90,
+        lambda east, north: 150 + 60 * east,
+        lambda east, north: np.where(abs(north - 15) < 1, 5, 400),
+    ],
+    ids=["chalk", "mountains", "cliffs with a cove"],
+)
+def test_a_high_coast_is_no_border(land):
+    found = quiet_terrain(
+        sites(2, 0), relief(lambda east, north: np.where(east < 0, np.nan, land(east, north)))
+    )
+    assert found.sea.item() == pytest.approx(norm.cdf(-0.5), abs=0.003)
+
+
+def test_a_fjord_is_no_border():
+    def land(east, north):
+        return np.where(
+            (east < -50) | ((abs(north) < 2) & (east < 30)), np.nan, np.clip(20 * (east + 50), 0, 600)
+        )
+
+    assert quiet_terrain(sites(10, 0), relief(land)).sea.item() == pytest.approx(
+        2 * norm.cdf(0.5) - 1, abs=0.01
+    )
+
+
+def test_france_clipped_to_its_outline_keeps_its_coasts_and_gains_none(shared):
+    import rioxarray
+
+    whole = rioxarray.open_rasterio(shared / "data/relief_1min.tif", masked=True)[0]
+    clipped = whole.rio.clip(geopandas.read_file(shared / "data/france_outline.geojson").geometry)
+    # The Pyrenees, the Alps, the Rhine and the Ardennes; then the chalk coast, Brittany and the Calanques.
+    places = [(-0.1, 42.75), (6.9, 45.9), (7.75, 48.58), (4.9, 49.8), (0.3, 49.7), (-4.6, 48.4), (5.5, 43.25)]
+    found, wanted = (
+        quiet_terrain(pd.DataFrame(places, columns=["lon", "lat"]), r).sea for r in (clipped, whole)
+    )
+    assert (found[:4] == 0).all() and (found[4:] > 0.03).all() and (wanted[4:] > 0.03).all()
 
 
 def test_a_relief_round_the_globe_has_no_seam():

@@ -96,7 +96,8 @@ def test_zones_across_north_across_180_and_off_the_map():
             maps, geopandas.GeoSeries([both, shapely.box(179, 0, 180, 1), shapely.box(0, 0, 1, 1)], crs=4326)
         )
     np.testing.assert_allclose(
-        found.iloc[:, 1:].astype(float), [[0.5, 2, 350, 14], [1, 358, 358, 358], [0, *[np.nan] * 3]]
+        found.iloc[:, 1:].astype(float),
+        [[0.5 / np.cos(np.radians(2)), 2, 350, 14], [1, 358, 358, 358], [0, *[np.nan] * 3]],
     )
     with pytest.raises(xextang.InputError, match="no area"):
         zonal(maps, geopandas.GeoSeries([shapely.Point(179, 1)], crs=4326))

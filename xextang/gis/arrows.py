@@ -52,12 +52,13 @@ def arrows(maps: xr.Dataset, spacing: float | None = None) -> "geopandas.GeoData
         raise InputError("Arrows need 'direction_mode'. Give the maps of a fit with directions, and keep it.")
     if spacing is not None and not (isinstance(spacing, Real) and 0 < float(spacing) < np.inf):
         raise InputError(Argument("spacing", spacing), " is no distance. Give one in the CRS's units.")
-    places, table = places_of(maps), _layers(maps)
+    places = places_of(maps)
     if isinstance(places, Listed):
-        table = table.assign(east=(places.dim, places.x), north=(places.dim, places.y))
+        table = _layers(maps).assign(east=(places.dim, places.x), north=(places.dim, places.y))
     else:
-        east, north = (axis.variable.to_base_variable() for axis in (places.grid.x, places.grid.y))
-        table = table.assign(east=east, north=north).isel(_thinning(places.grid, spacing))
+        grid = places.grid.without_jump()
+        east, north = (axis.variable.to_base_variable() for axis in (grid.x, grid.y))
+        table = _layers(grid.dataset).assign(east=east, north=north).isel(_thinning(grid, spacing))
     frame = table.compute().to_dataframe().dropna(subset=["direction", "east"]).reset_index(drop=True)
     x, y, crs = frame.pop("east").to_numpy(float), frame.pop("north").to_numpy(float), places.crs
     if crs and not parse_crs(crs).is_projected:

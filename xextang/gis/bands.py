@@ -43,6 +43,7 @@ def period_of(variable: xr.DataArray) -> int | None:
     """The period of a direction or a date, and None for a variable that does not go round."""
     kind, _, statistic = str(variable.name).partition("_")
     by_name = {"direction": TURN, "season": YEAR}.get(kind) if statistic in ("mode", "mean") else None
+    by_name = YEAR if variable.name == "day_of_year" else by_name
     is_bearing = str(variable.attrs.get("standard_name", "")).endswith(("_from_direction", "_to_direction"))
     return variable.attrs.get("period", TURN if is_bearing else by_name)
 
@@ -68,7 +69,7 @@ def open_maps(maps: xr.Dataset, use: str) -> Raster:
             Action("cover_area", "xextang.make_grid(...)"),
             ".",
         )
-    return open_raster(maps)
+    return open_raster(maps).without_jump()
 
 
 def numeric_layers(raster: Raster) -> list[str]:

@@ -3,16 +3,8 @@
 import numpy as np
 
 from xextang.core.errors import Action, InputError
-from xextang.metadata.geometry import (
-    EARTH_RADIUS,
-    LONLAT,
-    Floats,
-    parse_crs,
-    transform,
-    wrap_longitude,
-)
+from xextang.metadata.geometry import EARTH_RADIUS, LONLAT, Floats, parse_crs, transform
 
-_KM_PER_DEGREE = np.radians(EARTH_RADIUS)
 _SET_CRS = {"raster": ".rio.write_crs()", "shapes": ".set_crs()", "points": ".set_crs() or attrs['crs']"}
 
 
@@ -40,5 +32,8 @@ def local_axes(x: Floats, y: Floats, crs: str) -> Floats:
     """The km east and north (rows) of one unit of x and of y (columns) at each position, (n, 2, 2)."""
     step = 0.01 / nominal_km(crs)
     lon, lat = transform(np.stack([x, x + step, x]), np.stack([y, y, y + step]), crs, LONLAT)
-    east = wrap_longitude(lon[1:] - lon[0], 0) * np.cos(np.radians(lat[0]))
-    return np.moveaxis(np.stack([east, lat[1:] - lat[0]]), -1, 0) * _KM_PER_DEGREE / step
+    turn, lat = np.radians(lon[1:] - lon[0]), np.radians(lat)
+    # The steps as seen from above the position, which holds at a pole too.
+    east = np.cos(lat[1:]) * np.sin(turn)
+    north = np.sin(lat[1:] - lat[0]) + 2 * np.sin(lat[0]) * np.cos(lat[1:]) * np.sin(turn / 2) ** 2
+    return np.moveaxis(np.stack([east, north]), -1, 0) * EARTH_RADIUS / step

@@ -131,8 +131,8 @@ def _north_up(raster: Raster) -> tuple[Any, Any, Affine]:
     x, y = raster.x.values.astype(float), raster.y.values.astype(float)
     if raster.crs and is_lonlat(raster.crs):
         # A GIS expects −180 to 180. Only a grid that lies across 180° goes beyond it.
-        options = (wrap_longitude(x, centre) for centre in (0, 180))
-        x = next((lon for lon in options if lon.size == 1 or spacing(np.sort(lon))), x)
+        options = (wrap_longitude(x, 0), x - x[0] + wrap_longitude(x[0], 0))
+        x = next((lon for lon in options if spacing(np.sort(lon))), options[1])
     rows, columns = np.argsort(-y), np.argsort(x)
     x, y = x[columns], y[rows]
     width, height = (_cell_size(raster, *axis) for axis in ((x, raster.x.name, 1), (y, raster.y.name, 5)))

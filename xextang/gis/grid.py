@@ -15,6 +15,7 @@ from xextang.core.errors import Argument, InputError, warn
 from xextang.core.paths import is_path
 from xextang.gis.cf import described
 from xextang.gis.covariates import add_covariates
+from xextang.gis.globe import Bounds, eastward, folded, goes_round, in_degrees, polygons_of, projected
 from xextang.gis.places import shared
 from xextang.gis.raster import CHUNK, georeferenced
 from xextang.gis.shapes import dissolve, is_shapes, open_shapes
@@ -28,13 +29,10 @@ from xextang.metadata.geometry import (
     parse_crs,
     positions_of,
     transform,
-    wrap_longitude,
 )
 
 _MOST_CELLS = 1_000_000_000
 _MOST_PER_SIDE = 1_000_000
-
-Bounds = tuple[float, float, float, float]
 
 
 def make_grid(region: Any, resolution: float, *, crs: Any = None, **covariates: Any) -> xr.Dataset:
@@ -132,29 +130,35 @@ def _outline(region: Any, target: str | None) -> tuple[Any, Bounds, str | None]:
             region = xr.Dataset({name: ("station", region[name].to_numpy()) for name in region})
         located, geometry = locate(region, dim="point" if "point" in region.dims else "station")
         parts, source = shapely.points(positions_of(located, geometry)), geometry.crs
-    areas = parts[shapely.get_dimensions(parts) == 2]
-    shape = shapely.multipolygons(areas) if areas.size else shapely.geometrycollections(parts)
-    if source and target and source != target:
-        if shape.length > 0:
-            # Long straight edges bend in another CRS.
-            shape = shapely.segmentize(shape, shape.length / 5000)
-        shape = shapely.transform(
-            shape, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1], source, target))
-        )
-    target = target or source
-    positions = shapely.get_coordinates(shape)
-    if not np.isfinite(positions).all():
+    areas, target = parts[shapely.get_dimensions(parts) == 2], target or source
+    if areas.size:
+        shape = shapely.multipolygons(areas)
+        if target and goes_round(target):
+            shape = _narrowest(in_degrees(shape, source or target, target))
+        elif source and target and source != target:
+            shape = projected(in_degrees(shape, source, LONLAT), target)
+        return shape, shape.bounds, target
+    if (length := shapely.length(parts).sum()) > 0:
+        # Long straight lines bend in another CRS.
+        parts = shapely.segmentize(parts, length / 5000)
+    x, y = shapely.get_coordinates(parts).T
+    if source and target:
+        x, y = transform(x, y, source, target)
+    if not np.isfinite(x + y).all():
         raise InputError("Part of the region cannot be drawn in the grid's CRS. Check the CRS of both.")
-    if (
-        target
-        and is_lonlat(target)
-        and np.ptp(positions[:, 0]) > 180 > np.ptp(wrap_longitude(positions[:, 0], 180))
-    ):
-        # The region lies across 180°.
-        shape = shapely.transform(
-            shape, lambda xy: np.column_stack([wrap_longitude(xy[:, 0], 180), xy[:, 1]])
-        )
-    return shape if areas.size else None, shape.bounds, target
+    if goes_round(target) and 180 < np.ptp(x) <= 360:
+        x = eastward(x)[1]
+    return None, (float(x.min()), float(y.min()), float(x.max()), float(y.max())), target
+
+
+def _narrowest(area: shapely.Geometry) -> shapely.Geometry:
+    """An area in degrees, with its seam at 180° or at 0° if that brings its parts together."""
+    west, _, east, _ = area.bounds
+    if (east - west <= 180 and west >= -180) or not _could_be_degrees((0, area.bounds[1], 0, area.bounds[3])):
+        return area
+    options = [folded(area, 0), folded(area, 180), area]
+    narrowest = min(options, key=lambda one: round(one.bounds[2] - one.bounds[0], 6))
+    return shapely.multipolygons(polygons_of(narrowest))
 
 
 def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tuple[Floats, Floats]:
@@ -183,7 +187,7 @@ def _centres(bounds: Bounds, extent: Bounds, step: float, crs: str | None) -> tu
         message = f"{sizes}. If its bounds are degrees, give the region as a GeoDataFrame in EPSG:4326."
         warn(message)
     y = south + step * (np.arange(rows)[::-1] + 0.5)
-    return west + step * (np.arange(columns) + 0.5), y[y <= 90] if crs and is_lonlat(crs) else y
+    return west + step * (np.arange(columns) + 0.5), y[abs(y) <= 90] if crs and is_lonlat(crs) else y
 
 
 def _axis_attrs(crs: str | None) -> tuple[dict[str, str], dict[str, str]]:

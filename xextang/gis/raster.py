@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from xextang.core.errors import Action, InputError
 from xextang.core.paths import existing_path, is_path
 from xextang.core.text import listing
 from xextang.gis.crs import set_crs
+from xextang.gis.globe import eastward, goes_round
 from xextang.metadata.cf import decoded
 from xextang.metadata.geometry import (
     cf_mapping,
@@ -71,13 +72,22 @@ class Raster:
         if _CODING & set(layer.attrs):
             values = layer.variable
             # Decoding reads whatever is not a dask array.
-            values = values.chunk(4 * CHUNK) if values.nbytes > EMBED_BYTES and not values.chunks else values
+            if not values.chunks:
+                values = values.chunk(4 * CHUNK) if values.nbytes > EMBED_BYTES else values.compute()
             layer = xr.DataArray(decoded(xr.Dataset({name: values}))[name].variable, layer.coords, name=name)
         return layer.transpose(*self.dims, missing_dims="ignore")
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.dataset.sizes[dim] for dim in self.dims)
+
+    def without_jump(self) -> "Raster":
+        """The raster with its columns from west to east, and an `x` that runs on past 180° or 360°."""
+        if self.x.ndim > 1 or not goes_round(self.crs):
+            return self
+        order, lon = eastward(self.x.values.astype(float))
+        columns = {self.dims[1]: as_slice(order) if order.size == self.x.size else order}
+        return replace(self, dataset=self.dataset.isel(columns), x=self.x[order].copy(data=lon))
 
     @property
     def grid_mapping(self) -> dict[str, str]:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.gis.crs import unrelated
+from xextang.gis.globe import eastward, goes_round
 from xextang.gis.raster import EMBED_BYTES, Raster, small_gdal_cache
 from xextang.gis.voids import is_void_code, without_voids
-from xextang.metadata.geometry import Floats, is_lonlat, transform, wrap_longitude
+from xextang.metadata.geometry import Floats, transform, wrap_longitude
 
 METHODS = ("bilinear", "nearest")
 # A raster of whole numbers with no more values than this holds classes, which must not be blended.
@@ -33,10 +34,7 @@ class Axis:
     @classmethod
     def of(cls, axis: xr.DataArray, is_longitude: bool) -> "Axis":
         centres = axis.values.astype(float)
-        if is_longitude and centres.size > 2:
-            centres = np.unwrap(centres, period=360)
-        indices = np.argsort(centres)
-        centres = centres[indices]
+        indices, centres = eastward(centres) if is_longitude else (np.argsort(centres), np.sort(centres))
         steps = np.diff(centres)
         if steps.size == 0 or not (steps > 0).all():
             raise InputError(
@@ -87,7 +85,7 @@ class RasterSampler:
         layer = raster.layer(layers[0])
         self.crs, self.raster_crs = crs, raster.crs
         self.rows = Axis.of(raster.y, False)
-        self.columns = Axis.of(raster.x, bool(raster.crs and is_lonlat(raster.crs)))
+        self.columns = Axis.of(raster.x, goes_round(raster.crs))
         self.name, self.in_memory = name, layer.nbytes <= EMBED_BYTES and not (stay_lazy and layer.chunks)
         self.values = layer.variable.compute() if self.in_memory else layer.variable
         self.dtype = np.dtype(float if layer.dtype.kind in "biuf" else object)

@@ -42,6 +42,7 @@ def add_terrain(sites: Any, relief: Any, *, bathymetry: bool | None = None) -> A
     relief
         Altitudes in any CRS: a file, a DataArray or a Dataset. It should reach 30 km beyond the sites.
         The sea may be written as 0 or as no data. Gaps inland are voids, and are filled from their rims.
+        So is a gap beyond a land border, which is told from a coast where it runs over 100 m high.
     bathymetry
         Whether values under 0 are the sea's floor, or land such as polders. By default they are sea where
         they join open water over 10 m deep.
@@ -114,8 +115,8 @@ def _altitude(places: Listed | Cells, found: dict[str, Any]) -> tuple[Any, dict[
         alt = np.where(lacking, filling, own) if lacking.any() else own
     else:
         own = own.map_blocks(without_voids, "alt", meta=np.empty((0, 0), np.result_type(own.dtype, "f4")))
-        # Where a grid has no mask, its gaps at sea are what keeps the maps to the land.
-        fill = np.isnan(own) & (places.has_mask | (found["at_sea"] == 0))
+        # Where a grid has no mask, its gaps at sea and abroad are what keeps the maps to the land.
+        fill = np.isnan(own) & (places.has_mask | (found["at_sea"] + found["abroad"] == 0))
         alt = np.where(fill, filling, own)
     return alt, {key: value for key, value in variable.attrs.items() if key in (*_ALT_ATTRS, "resampling")}
 
@@ -124,8 +125,8 @@ def _warn_of_doubts(places: Listed, found: dict[str, Any], alt: Any) -> None:
     ruggedness = found["ruggedness"]
     doubts = {
         "The relief does not reach {}, whose terrain is NaN. Check its extent and CRS.": np.isnan(ruggedness),
-        "Over a quarter of the land around {} lies in a void or beyond the relief's edge, so its terrain "
-        "is partly guessed. Give a relief that reaches 30 km beyond the sites.": (
+        "Over a quarter of the land around {} lies in a void, or beyond a border or the relief's edge, so "
+        "its terrain is partly guessed. Give a relief that reaches 30 km beyond the sites.": (
             found["unseen"] > _MOST_UNSEEN
         ),
         "The relief has no data beside high ground near {}, and that is taken as sea. If it is a border, "

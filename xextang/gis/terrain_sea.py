@@ -16,6 +16,12 @@ _DEEP = -10.0
 _LAGOON_AREA, _LAGOON_SHORE = 50.0, 15.0
 # A smaller gap is a void even at the raster's edge, unless its shore is low.
 _SEA_AREA = 10.0
+# In m. A shore whose lowest point within `_ALONG` km is over the second height is a border. Over the first it
+# is one too, unless the land rises behind it, so that its mean is under `_LEVEL` of that `_BEHIND` km inland.
+_CLIFF, _HIGHEST_CLIFF = 100.0, 250.0
+_ALONG, _BEHIND, _LEVEL = 24.0, 10.0, 0.85
+# A gap that is nowhere farther than this from land, in km, may be a fjord, whose shores are high.
+_FJORD = 3.0
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -55,19 +61,25 @@ class Ground(NamedTuple):
     sea: Floats  # its share of each block
     blank_is_sea: Mask  # whether cells at 0 or with no value are sea there
     below_is_sea: Mask
+    abroad: Floats  # how many km a gap lies beyond a land border, and 0 elsewhere
 
 
-def find_ground(blocks: Blocks, area: float, bathymetry: bool | None) -> Ground:
-    """Tell the sea from voids and from land below sea level, in blocks of `area` km²."""
+def find_ground(blocks: Blocks, axes: Floats, bathymetry: bool | None) -> Ground:
+    """Tell the sea from voids, from what lies beyond a border, and from land below sea level.
+
+    `axes` holds the km east and north of a step to the next column and row.
+    """
     below_is_sea = _sea_floor(blocks, bathymetry)
     drowned = blocks.below * below_is_sea
-    blank_is_sea = _open_gaps(blocks, drowned, area)
+    gap = blocks.void + blocks.zero + drowned > 0.5
+    abroad = _beyond_borders(blocks, gap, drowned > 0.5, np.linalg.norm(axes, axis=0)[::-1])
+    blank_is_sea = _open_gaps(blocks, gap, abroad > 0, drowned, abs(np.linalg.det(axes)))
     sea = drowned + (blocks.void + blocks.zero) * blank_is_sea
-    known = 1 - blocks.void * ~blank_is_sea
+    known = 1 - (blocks.void + blocks.zero * ndimage.binary_dilation(abroad, _TOUCHING)) * ~blank_is_sea
     known = np.where(known > 1e-6, known, np.nan)
     altitude = (blocks.height + blocks.depth * ~below_is_sea) / known
     squares = (blocks.height_squared + blocks.depth_squared * ~below_is_sea) / known
-    return Ground(altitude, np.fmax(squares - altitude**2, 0), sea, blank_is_sea, below_is_sea)
+    return Ground(altitude, np.fmax(squares - altitude**2, 0), sea, blank_is_sea, below_is_sea, abroad)
 
 
 def _rim(values: NDArray[Any]) -> NDArray[Any]:
@@ -92,12 +104,45 @@ def _sea_floor(blocks: Blocks, bathymetry: bool | None) -> Mask:
     return _regions_of(blocks.below + blocks.zero + blocks.void > 0.5, deep)
 
 
-def _open_gaps(blocks: Blocks, drowned: Floats, area: float) -> Mask:
+def _beyond_borders(blocks: Blocks, gap: Mask, drowned: Mask, km: Floats) -> Floats:
+    """How far each block lies beyond a border at which the relief was clipped. `km` is a block's size.
+
+    Rivers reach a coast, so somewhere along it the shore is low, and the land rises behind it. A border runs
+    over the land as it comes. Each part of a gap is what its nearest shore is.
+    """
+    nowhere, labels = np.zeros(gap.shape), ndimage.label(gap, _TOUCHING)[0]
+    is_open = gap & np.isin(labels, _rim(labels))
+    if gap.all() or not is_open.any():
+        return nowhere
+    altitude = (blocks.height + blocks.depth) / np.maximum(1 - blocks.void - blocks.zero, 0.5)
+    shore = ~gap & ndimage.binary_dilation(is_open, _TOUCHING)
+    size = 2 * np.maximum(np.round(_ALONG / km).astype(int), 3) + 1
+    # Beside the sea's floor, the shore is at 0 however steep it is.
+    heights = np.where(ndimage.binary_dilation(drowned, _TOUCHING), 0, altitude)
+    lowest = ndimage.minimum_filter(np.where(shore, heights, np.inf), size)
+    if not (lowest[shore] > _CLIFF).any():
+        return nowhere
+    behind = ~gap & (ndimage.distance_transform_edt(~shore, km) <= max(_BEHIND, *km))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        at_shore, inland = (
+            ndimage.uniform_filter(altitude * part, size) / ndimage.uniform_filter(1.0 * part, size)
+            for part in (shore, behind)
+        )
+    border = (lowest > _HIGHEST_CLIFF) | ((lowest > _CLIFF) & (at_shore > _LEVEL * inland))
+    # A rock, or a scrap of land at the edge, has too little shore to tell.
+    border &= ndimage.uniform_filter(1.0 * shore, size) * size.prod() * km.mean() > _ALONG / 2
+    distance, nearest = ndimage.distance_transform_edt(~shore, km, return_indices=True)
+    beyond = is_open & border[tuple(nearest)]
+    wide = np.pad(distance[1:-1, 1:-1] > max(_FJORD, *km), 1, constant_values=True)
+    steps = int(np.ceil(3 * _FJORD / km.min())) + 1
+    return distance * ndimage.binary_dilation(beyond & wide, _TOUCHING, steps, beyond)
+
+
+def _open_gaps(blocks: Blocks, gap: Mask, abroad: Mask, drowned: Floats, area: float) -> Mask:
     """Where cells at 0 or with no value are sea: in gaps that reach beyond these blocks, and in lagoons."""
-    gap = blocks.void + blocks.zero + drowned > 0.5
-    labels, count = ndimage.label(gap, _TOUCHING)
+    labels, count = ndimage.label(gap & ~abroad, _TOUCHING)
     if count == 0:
-        return gap
+        return labels > 0
     altitude = (blocks.height + blocks.depth) / np.maximum(1 - blocks.void, 0.5)
     beside = ndimage.minimum_filter(np.where(gap, np.inf, altitude), 3)
     lowest = np.full(count + 1, np.inf)
@@ -105,5 +150,8 @@ def _open_gaps(blocks: Blocks, drowned: Floats, area: float) -> Mask:
     size, low = np.bincount(labels.ravel()) * area, lowest < _LAGOON_SHORE
     is_open = np.bincount(_rim(labels), minlength=count + 1) > 0
     is_sea = np.where(is_open, low | (size >= _SEA_AREA), low & (size >= _LAGOON_AREA))
+    # What is left between stretches of a border is part of it.
+    beside_border = labels[ndimage.binary_dilation(abroad, _TOUCHING)]
+    is_sea[beside_border] &= lowest[beside_border] <= _CLIFF
     is_sea[labels[drowned > 0.5]] = True
-    return ndimage.binary_dilation(is_sea[labels] & gap, _TOUCHING)
+    return ndimage.binary_dilation(is_sea[labels] & (labels > 0), _TOUCHING) & ~abroad

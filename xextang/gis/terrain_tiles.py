@@ -28,8 +28,10 @@ _CELLS_PER_READ = 2**21
 _CACHE_BYTES = 192 * 2**20
 # Only longitudes that meet at a pole need more blocks than this to span the reach.
 _WIDEST_HALO = 1000
+# An outline may miss a site by some km. Farther beyond a border, it is off the relief.
+_MOST_ABROAD = 10.0
 #: What `Terrain` gives at each position.
-VALUES = ("alt", "at_sea", *FIELDS)
+VALUES = ("alt", "at_sea", "abroad", *FIELDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,16 +135,18 @@ class Terrain:
             self.rows.block(rows) - row * self.rows.blocks + 1,
             self.columns.block(columns) - column * self.columns.blocks + 1,
         ]
-        values = [ndimage.map_coordinates(field, at, float, order=1, mode="nearest") for field in fields[2:]]
-        blank_is_sea, below_is_sea = (
-            ndimage.map_coordinates(flag, at, order=0, mode="nearest") > 0 for flag in fields[:2]
-        )
+        values = [ndimage.map_coordinates(field, at, float, order=1, mode="nearest") for field in fields[3:]]
+        *are_sea, abroad = (ndimage.map_coordinates(flag, at, order=0, mode="nearest") for flag in fields[:3])
+        blank_is_sea, below_is_sea = np.greater(are_sea, 0)
         corners = without_voids(corners, "alt") * self.metres
+        corners = np.where((corners == 0) & (abroad > 0), np.nan, corners)
         wet = np.where(corners < 0, below_is_sea, blank_is_sea & ~(corners > 0))
         at_sea = nearest(wet, down, across)
         altitude = np.where(at_sea, 0, bilinear(np.where(wet, np.nan, corners), down, across))
         # In a void, the finest mean of the filled relief.
-        return np.stack([np.where(np.isnan(altitude), values[0], altitude), at_sea, *values])
+        unknown = np.isnan(altitude)
+        found = np.stack([np.where(unknown, values[0], altitude), at_sea, unknown & (abroad > 0), *values])
+        return np.where(unknown & (abroad > _MOST_ABROAD), np.nan, found)
 
     def _axes(self, rows: Floats, columns: Floats) -> Floats:
         """The km east and north of a step of one block along x and y, (n, 2, 2)."""
@@ -162,7 +166,7 @@ class Terrain:
         return next((axes for axes in usable if abs(np.linalg.det(axes)) > 1e-9), None)
 
     def _smooth(self, row: int, column: int) -> NDArray[np.float32]:
-        """Whether blanks and cells under 0 are sea, then the `FIELDS`, over a tile and one block more."""
+        """The last three parts of `Ground`, then the `FIELDS`, over a tile and one block more."""
         if (axes := self._tile_axes(row, column)) is None:
             return np.full((len(VALUES), 1, 1), np.nan, np.float32)
         tall, wide = (min(reach + 1, _WIDEST_HALO) for reach in extent(axes, REACH))
@@ -175,8 +179,10 @@ class Terrain:
         for upper, left in itertools.product(np.unique(row_tiles).tolist(), np.unique(column_tiles).tolist()):
             down, across = np.ix_(row_tiles == upper, column_tiles == left)
             window[:, down, across] = self._blocks(upper, left)[:, rows[down], columns[across]]
-        ground = find_ground(Blocks(*window), abs(np.linalg.det(axes)), self.bathymetry)
-        flags = np.pad([ground.blank_is_sea, ground.below_is_sea], ((0, 0), ends, sides), "edge")
+        ground = find_ground(Blocks(*window), axes, self.bathymetry)
+        flags = np.pad(
+            [ground.blank_is_sea, ground.below_is_sea, ground.abroad], ((0, 0), ends, sides), "edge"
+        )
         fields = smooth(ground, axes, (ends, sides), (tall, wide))
         return np.concatenate([flags[:, tall:-tall, wide:-wide], fields], dtype=np.float32)
 

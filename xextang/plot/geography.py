@@ -8,6 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from xextang.core.errors import InputError
+from xextang.gis.globe import goes_round
+from xextang.gis.raster import corners
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.metadata.geometry import (
     LONLAT,
@@ -69,6 +71,15 @@ class Canvas:
         wraps = self.target == self.source and is_lonlat(self.target)
         return wrap_longitude(x, self.central_longitude) if wraps else x, y
 
+    def corners(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the axes' coordinates of the corners of cells with these centres, (row + 1, column + 1)."""
+        if not goes_round(self.source) or np.ptp(x, axis=0).any():
+            x, y = self.place(x, y)
+            return corners(x), corners(y)
+        # Cells end at a pole, and a hair short of a seam, so that they stay on their own side of it.
+        lon = corners(x)
+        return self.place(lon.clip(lon.min() + 1e-7, lon.max() - 1e-7), corners(y).clip(-90, 90))
+
     def frame(self, x: Floats, y: Floats) -> None:
         """Show these positions of the axes, with a margin."""
         margin = 0.04 * max(np.ptp(x), np.ptp(y)) or 0.002 * np.ptp(self.ax.get_xlim())
@@ -106,8 +117,13 @@ class Canvas:
         lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
         if not lines:
             raise InputError("The outline has no line or polygon. Give a coast, a border or a region.")
-        vertices = map(shapely.get_coordinates, lines)
-        placed = [np.column_stack(self.place(xy[:, 0], xy[:, 1], crs)) for xy in vertices]
+        # Long straight edges bend in a projection, and a line across its seam is drawn as two.
+        lines = shapely.segmentize(lines, np.maximum(shapely.length(lines) / 200, 1e-9))
+        placed = []
+        for xy in map(shapely.get_coordinates, lines):
+            line = np.column_stack(self.place(xy[:, 0], xy[:, 1], crs))
+            jumps = abs(np.diff(line[:, 0])) > np.ptp(line[:, 0]) / 2
+            placed += np.split(line, np.flatnonzero(jumps) + 1)
         self.ax.add_collection(LineCollection(placed, colors="0.25", linewidths=0.6, zorder=3), autolim=False)
         return np.concatenate(placed)
 

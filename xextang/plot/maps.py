@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xextang.core.errors import Argument, InputError
-from xextang.gis.raster import corners
 from xextang.gis.styles import MONTHS
 from xextang.metadata.conventions import is_date, units_of
 from xextang.model.priors import is_number
@@ -208,7 +207,7 @@ def _paint(layout: Layout, shown: xr.DataArray, scale: dict[str, Any], outline: 
     canvas = Canvas.around(layout.x[framed], layout.y[framed], layout.crs, ax)
     x, y = canvas.place(layout.x, layout.y)
     if layout.is_mesh:
-        edges = corners(x), corners(y)
+        edges = canvas.corners(layout.x, layout.y)
         by_cell = [sliding_window_view(edge, (2, 2)) for edge in edges]
         # A corner that the projection cannot show takes its cells with it.
         values[np.isnan(by_cell[0]).any(axis=(2, 3))] = np.nan
