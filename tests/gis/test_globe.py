@@ -1,5 +1,6 @@
 """Longitudes that jump, poles and zones in any CRS, against points that are tested one by one."""
 
+import cartopy.crs
 import geopandas
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import xextang
 from xextang.gis.crs import local_axes
@@ -172,3 +174,11 @@ def test_a_polar_projection_has_a_scale_at_its_pole():
     assert abs(np.linalg.det(local_axes(np.zeros(1), np.zeros(1), "EPSG:3413"))) == pytest.approx(
         1e-6 / scale, rel=0.01
     )
+
+
+@pytest.mark.parametrize("name", ["PlateCarree", "Robinson"])
+def test_a_plot_goes_round_the_seam_of_its_axes(name):
+    ax = Figure().add_subplot(projection=getattr(cartopy.crs, name)())
+    region(180, 0, False).extang.plot.map("v", ax=ax)
+    west, east = ax.get_xlim()
+    assert west < 0.7 * ax.projection.x_limits[0] and east > 0.7 * ax.projection.x_limits[1]

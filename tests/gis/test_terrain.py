@@ -232,6 +232,14 @@ def test_a_relief_round_the_globe_has_no_seam():
     np.testing.assert_allclose(seam[list(TERRAIN)], middle[list(TERRAIN)], atol=0.01)
 
 
+def test_a_slope_goes_over_the_pole():
+    lon, lat = np.arange(0.0, 360, 2), np.arange(-90, -88, 0.02)
+    plane = 2800 + 2 * 111.2 * (lat[:, None] + 90) * np.cos(np.radians(lon))
+    where = pd.DataFrame({"lon": [0, 90, 90], "lat": [-90, -90, -89.5]})
+    found = quiet_terrain(where, xr.DataArray(plane, {"lat": lat, "lon": lon}))
+    np.testing.assert_allclose(found[["slope_east", "slope_north"]], [[0, 2], [-2, 0], [-2, 0]], atol=0.1)
+
+
 def test_own_altitudes_are_kept_in_their_units():
     ground = (relief(lambda east, north: 304.8) / 0.3048).assign_attrs(relief(hill).attrs, units="ft")
     stations = sites([0, 1], 0, alt=[1100, np.nan]).rename_axis("station").to_xarray()

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from xextang.gis.crs import local_axes, nominal_km
+from xextang.gis.globe import goes_round
 from xextang.gis.raster import as_slice, small_gdal_cache
 from xextang.gis.resampling import Axis, RasterSampler, bilinear, nearest
 from xextang.gis.terrain_fields import FIELDS, REACH, SLOPE_SCALES, extent, smooth
@@ -27,7 +28,7 @@ _BLOCK_KM, _TILE_KM = 0.5, 100.0
 _CELLS_PER_READ = 2**21
 _CACHE_BYTES = 192 * 2**20
 # Only longitudes that meet at a pole need more blocks than this to span the reach.
-_WIDEST_HALO = 1000
+_WIDEST_HALO, _HIGHEST_LATITUDE = 1000, 89.995
 # An outline may miss a site by some km. Farther beyond a border, it is off the relief.
 _MOST_ABROAD = 10.0
 #: What `Terrain` gives at each position.
@@ -113,6 +114,10 @@ class Terrain:
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
         rows, columns = self.relief.ranks(x, y)
+        if goes_round(self.relief.raster_crs):
+            # On a pole, columns have no width to measure a slope across.
+            south, north = self.relief.rows.rank(np.array([-_HIGHEST_LATITUDE, _HIGHEST_LATITUDE]))
+            rows = np.where(rows < south, south, np.where(rows > north, north, rows))
         result = np.full((len(VALUES), x.size), np.nan)
         on = np.flatnonzero(np.isfinite(rows + columns))
         tiles = pd.DataFrame({"row": self.rows.tile(rows[on]), "column": self.columns.tile(columns[on])})

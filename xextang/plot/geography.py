@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xextang.core.errors import InputError
 from xextang.gis.globe import goes_round
@@ -68,17 +69,31 @@ class Canvas:
         if self.source is None or self.target is None:
             return np.asarray(x, float), np.asarray(y, float)
         x, y = transform(x, y, crs or self.source, self.target)
-        wraps = self.target == self.source and is_lonlat(self.target)
-        return wrap_longitude(x, self.central_longitude) if wraps else x, y
+        return wrap_longitude(x, self.central_longitude) if goes_round(self.target) else x, y
 
-    def corners(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Return the axes' coordinates of the corners of cells with these centres, (row + 1, column + 1)."""
-        if not goes_round(self.source) or np.ptp(x, axis=0).any():
-            x, y = self.place(x, y)
-            return corners(x), corners(y)
-        # Cells end at a pole, and a hair short of a seam, so that they stay on their own side of it.
-        lon = corners(x)
-        return self.place(lon.clip(lon.min() + 1e-7, lon.max() - 1e-7), corners(y).clip(-90, 90))
+    def mesh(self, x: Floats, y: Floats, values: Floats, **options: Any) -> tuple[Any, Floats]:
+        """Colour the cells with these centres. Return the artist, and the known cells' corners, as (n, 2)."""
+        is_regular = goes_round(self.source) and not np.ptp(x, axis=0).any()
+        if is_regular:
+            # Cells end at a pole, and a hair short of a seam, so that they stay on their own side of it.
+            x, y = corners(x), corners(y).clip(-90, 90)
+            x = x.clip(x.min() + 1e-7, x.max() - 1e-7) if np.ptp(x) > 359.99 else x
+        edges = self.place(x, y) if is_regular else tuple(map(corners, self.place(x, y)))
+        by_cell = [sliding_window_view(edge, (2, 2)) for edge in edges]
+        extent = np.column_stack([edge[np.isfinite(values)].ravel() for edge in by_cell])
+        if (
+            is_regular
+            and hasattr(self.ax, "projection")
+            and is_lonlat(self.source)
+            and after_seam(edges[0]).any()
+        ):
+            from cartopy import crs as ccrs
+
+            # Cartopy cuts the cells that lie on its seam.
+            return self.ax.pcolormesh(x, y, values, transform=ccrs.PlateCarree(), **options), extent
+        # A corner that the projection cannot show takes its cells with it.
+        values = np.where(np.isnan(by_cell[0]).any(axis=(2, 3)), np.nan, values)
+        return self.ax.pcolormesh(*map(np.nan_to_num, edges), values, **options), extent
 
     def frame(self, x: Floats, y: Floats) -> None:
         """Show these positions of the axes, with a margin."""
@@ -101,7 +116,12 @@ class Canvas:
         lon, lat = transform(x, y, self.source, LONLAT)
         # Lists, because pyproj takes an array of one element for a scalar.
         ahead = Geod(ellps="WGS84").fwd(lon.tolist(), lat.tolist(), bearing.tolist(), [100.0] * lon.size)[:2]
-        right, up = np.subtract(self.place(*ahead, LONLAT), self.place(lon, lat, LONLAT))
+        behind = Geod(ellps="WGS84").fwd(lon.tolist(), lat.tolist(), bearing.tolist(), [-100.0] * lon.size)[
+            :2
+        ]
+        steps = np.diff([self.place(*end, LONLAT) for end in (behind, (lon, lat), ahead)], axis=0)
+        # One of the two steps may cross the map's seam.
+        right, up = np.where(np.hypot(*steps[1]) > 100 * np.hypot(*steps[0]), *steps)
         up = up * self.ax.get_aspect()
         return right / np.hypot(right, up), up / np.hypot(right, up)
 
@@ -122,10 +142,15 @@ class Canvas:
         placed = []
         for xy in map(shapely.get_coordinates, lines):
             line = np.column_stack(self.place(xy[:, 0], xy[:, 1], crs))
-            jumps = abs(np.diff(line[:, 0])) > np.ptp(line[:, 0]) / 2
-            placed += np.split(line, np.flatnonzero(jumps) + 1)
+            placed += np.split(line, np.flatnonzero(after_seam(line[:, 0])))
         self.ax.add_collection(LineCollection(placed, colors="0.25", linewidths=0.6, zorder=3), autolim=False)
         return np.concatenate(placed)
+
+
+def after_seam(x: Floats) -> np.ndarray:
+    """Say which of the axes' x, along their last dim, have leapt across the map since the one before."""
+    steps = abs(np.diff(x, prepend=x[..., :1]))
+    return (steps > np.ptp(x, axis=-1, keepdims=True) / 2) & (steps > 3 * np.median(steps))
 
 
 def _new_axes(lon: Floats, lat: Floats, centre: tuple[float, float]) -> Any:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from numpy.lib.stride_tricks import sliding_window_view
 
 from xextang.core.errors import Argument, InputError
 from xextang.gis.styles import MONTHS
@@ -207,12 +206,7 @@ def _paint(layout: Layout, shown: xr.DataArray, scale: dict[str, Any], outline: 
     canvas = Canvas.around(layout.x[framed], layout.y[framed], layout.crs, ax)
     x, y = canvas.place(layout.x, layout.y)
     if layout.is_mesh:
-        edges = canvas.corners(layout.x, layout.y)
-        by_cell = [sliding_window_view(edge, (2, 2)) for edge in edges]
-        # A corner that the projection cannot show takes its cells with it.
-        values[np.isnan(by_cell[0]).any(axis=(2, 3))] = np.nan
-        extent = np.column_stack([edge[known].ravel() for edge in by_cell])
-        artist = canvas.ax.pcolormesh(*map(np.nan_to_num, edges), values, rasterized=True, **scale)
+        artist, extent = canvas.mesh(layout.x, layout.y, values, rasterized=True, **scale)
     else:
         many = x.size > _MANY_DOTS
         size = np.clip(20_000 / x.size, 2, 10) if many else np.clip(6000 / x.size, 10, 60)

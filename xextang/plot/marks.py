@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from xextang.plot import records, style
-from xextang.plot.geography import Canvas
+from xextang.plot.geography import Canvas, after_seam
 from xextang.plot.layers import Layout
 
 _ARROWS_ACROSS, _MOST_ARROWS = 20, 300
@@ -68,7 +68,8 @@ def hatch(canvas: Canvas, layout: Layout, flagged: np.ndarray, label: str, patte
         marker = "x" if "/" in pattern else "+"
         return canvas.ax.plot(x[flagged], y[flagged], marker, color=style.INK, zorder=6, label=label)
     if flagged.any():
-        area = canvas.ax.contourf(x, y, 1.0 * flagged, [0.5, 1.5], colors="none", hatches=[pattern], zorder=2)
+        shares = np.ma.masked_where(after_seam(x), 1.0 * flagged)
+        area = canvas.ax.contourf(x, y, shares, [0.5, 1.5], colors="none", hatches=[pattern], zorder=2)
         # As a picture, since vector formats lose a hatch that has no fill.
         area.set(edgecolor="0.3", linewidth=0)
         area.set_rasterized(True)
