@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from tests.simulation import truths
 from xextang import InputError
 from xextang.simulation import dependence
 from xextang.simulation.dependence import Dependence, PairCounts, _gaussian_copula
@@ -50,13 +51,15 @@ def test_gaussian_copula_matches_scipy(rho, u, v):
     assert _gaussian_copula(np.array([u, v]), np.array([rho]))[0, 0, 1] == pytest.approx(expected, abs=3e-5)
 
 
-def test_simulated_pairs_follow_the_copula_with_gumbel_margins():
-    sites = np.array([[0, 0, 0], [100.0, 0, 0]])
-    first, second = stats.gumbel_r.cdf(TRUTH.gumbel(FieldSampler(sites), 200_000, np.random.default_rng(0)))
+@pytest.mark.parametrize("others", [np.empty((0, 3)), 900 * np.eye(3)], ids=["plane", "space"])
+@pytest.mark.parametrize("truth", [TRUTH, Dependence(0.4, 900, 150, 0.1, 1.9, 1.5, 0.5, 130)])
+def test_simulated_pairs_follow_the_copula_with_gumbel_margins(truth, others):
+    sampler = FieldSampler(np.vstack([[0, 0, 0], [100.0, 0, 0], others]))
+    first, second = stats.gumbel_r.cdf(truth.gumbel(sampler, 200_000, np.random.default_rng(0))[:2])
     cuts = np.array([0.2, 0.6, 0.95])
     assert stats.kstest(first, "uniform").pvalue > 1e-3
     observed = (first < cuts[:, None]).astype(float) @ (second < cuts[:, None]).T / 200_000
-    assert observed == pytest.approx(TRUTH.pair_cdf(cuts, np.array([100.0]))[0], abs=4 * 0.5 / 200_000**0.5)
+    assert observed == pytest.approx(truth.pair_cdf(cuts, np.array([100.0]))[0], abs=4 * 0.5 / 200_000**0.5)
 
 
 def test_dependence_is_recovered_from_a_record_with_gaps():
@@ -64,10 +67,22 @@ def test_dependence_is_recovered_from_a_record_with_gaps():
     gumbel = TRUTH.gumbel(FieldSampler(sites), 3000, rng).T
     gumbel[rng.random(gumbel.shape) < 0.2] = np.nan
     pairs = PairCounts(gumbel, sites)
-    resampled = np.log([list(vars(pairs.resample(rng)).values()) for _ in range(15)])
-    error = np.log(list(vars(pairs.estimate()).values())) - np.log(list(vars(TRUTH).values()))
-    assert (np.abs(error) < 4 * resampled.std(axis=0)).all()
-    assert (resampled.std(axis=0) < 0.5).all()
+    # Several sets of parameters give nearly one copula, so it is the copula that is compared.
+    at = np.array([0.5, 0.9]), np.array([60.0, 200, 600])
+    spread = np.std([pairs.resample(rng).pair_cdf(*at) for _ in range(15)], axis=0)
+    assert (np.abs(pairs.estimate().pair_cdf(*at) - TRUTH.pair_cdf(*at)) < 4 * spread).all()
+    assert (spread < 0.003).all()
+
+
+@pytest.mark.parametrize("kind", [kind for kind in truths.KINDS if kind != "student"])
+def test_a_regions_highest_value_is_right_for_other_kinds_of_field(kind):
+    sites = truths.cells(10)
+    found = PairCounts(truths.maxima(kind, 10, 300, 0), sites).estimate()
+    highest = found.gumbel(FieldSampler(sites), 6000, np.random.default_rng(0)).max(axis=0)
+    wanted = truths.maxima(kind, 10, 6000, 1).max(axis=1)
+    # In units of the GEV's scale. The two quantiles' difference has a standard error of 0.06, and a record of
+    # 300 years adds about 0.07.
+    assert np.quantile(highest, 0.9) == pytest.approx(np.quantile(wanted, 0.9), abs=0.3)
 
 
 def test_independent_stations_stay_independent():

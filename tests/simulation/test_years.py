@@ -10,6 +10,7 @@ import xextang
 from tests.benchmarks import storms
 from tests.benchmarks.storms import quick_fit
 from tests.simulated_storms import stormy_stations
+from tests.simulation import truths
 from xextang import InputError, Model
 from xextang.posterior.result import open_fit
 from xextang.prediction.levels import GevDraws
@@ -143,6 +144,19 @@ def test_areal_risk_agrees_with_synthetic_years(fit):
         found = (hit > risk["share"]).mean("year").values
         assert (low < found).all()
         assert (found < high).all()
+
+
+@pytest.mark.parametrize("kind", ["stretched", "storms"])
+def test_the_highest_value_of_a_smooth_grid(kind):
+    axis, speed = 25.0 * np.arange(10), 25 + 3 * truths.maxima(kind, 10, 400, 0).reshape(-1, 10, 10)
+    grid = xr.Dataset(
+        {"speed": (("year", "y", "x"), speed)}, {"year": 1600 + np.arange(400), "y": axis, "x": axis}
+    )
+    fit = quick_fit(grid, Model(), warmup=None)
+    low, _, high = fit.extang.areal_risk(return_periods=10, quantiles=[0.005, 0.5, 0.995])[
+        "highest_return_level"
+    ][0]
+    assert low < 25 + 3 * np.quantile(truths.maxima(kind, 10, 6000, 1).max(axis=1), 0.9) < high < low + 4
 
 
 @pytest.mark.parametrize(

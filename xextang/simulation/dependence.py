@@ -2,11 +2,16 @@
 
 On the unit Fréchet scale, a maximum is the higher of `weight` times a broad field and 1 − `weight` times a
 local one, each with a Gaussian copula. So most years are patchy, and a few are extreme over a wide region.
+Each field correlates at exp(−(distance / range) ** smoothness): from rough, as at stations, to smooth, as on
+a reanalysis's grid. Such fields part ways at the rarest values, and storms do not: so the maximum is in turn
+the higher of 1 − `storm_weight` times that, and `storm_weight` times a field of round storms.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -16,12 +21,16 @@ from xextang.likelihoods.residuals import gumbel_scores
 from xextang.model.parameters import FIELDS, linked, unlinked
 from xextang.posterior.result import Fitted
 from xextang.simulation.fields import FieldSampler
+from xextang.simulation.storms import storm_copula, storm_rates
 
 # The probabilities that cut a maximum's range into classes, and the shares of pairs that cut distances.
 _CUTS = np.array([0.25, 0.5, 0.75, 0.9, 0.96])
-_DISTANCE_CUTS = (0.004, 0.01, 0.025, 0.06, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93)
+_DISTANCE_CUTS = (0.001, 0.002, 0.004, 0.01, 0.025, 0.06, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93)
 # A weak normal penalty on the unbounded parameters, which settles those that the data leaves open.
-_CENTRE, _SPREAD = np.array([-1.5, 1.5, -1.0, -1.0]), np.array([3.0, 2.0, 2.0, 3.0])
+_CENTRE = np.array([-1.5, 1.5, -1.0, -1.0, 0.0, 0.0, -1.0, 0.0])
+_SPREAD = np.array([3.0, 2.0, 2.0, 3.0, 2.0, 2.0, 3.0, 2.0])
+# The likelihood has several peaks, so the search also starts from smooth fields, and from small storms.
+_STARTS = (_CENTRE, [0, 1, 0, -4, 3, 3, -3, 0], [-1.5, 1.5, -1, -1, 0, 0, 2, -1.5])
 # The most stations whose pairs are counted, and how many neighbours a larger network's are picked with.
 _MOST_STATIONS, _CLUSTER = 1000, 4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -29,30 +38,44 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 @dataclass(frozen=True)
 class Dependence:
-    """The two fields. Their correlations are exponential, and the local one has a nugget, as a share."""
+    """The three fields. The local one has a nugget, as a share. A smoothness lies between 0 and 2."""
 
     weight: float
     broad_range: float
     local_range: float
     local_nugget: float
+    broad_smoothness: float = 1.0
+    local_smoothness: float = 1.0
+    storm_weight: float = 0.0
+    storm_radius: float = 1.0
+
+    def _broad(self, distances: np.ndarray) -> np.ndarray:
+        return np.exp(-((distances / self.broad_range) ** self.broad_smoothness))
+
+    def _local(self, distances: np.ndarray) -> np.ndarray:
+        return np.exp(-((distances / self.local_range) ** self.local_smoothness))
 
     def gumbel(self, sampler: FieldSampler, years: int, rng: np.random.Generator) -> np.ndarray:
         """Return synthetic maxima on the standard Gumbel scale, (site, year)."""
-        broad = sampler.draw(lambda d: np.exp(-d / self.broad_range), 0.0, years, rng)
-        local = sampler.draw(lambda d: np.exp(-d / self.local_range), self.local_nugget, years, rng)
+        broad = sampler.draw(self._broad, 0.0, years, rng)
+        local = sampler.draw(self._local, self.local_nugget, years, rng)
         for field, weight in (broad, self.weight), (local, 1 - self.weight):
             # In place, since a record may fill much of the memory: the inverse of the weighted Fréchet value.
             np.log(special.ndtr(field, out=field), out=field)
-            field /= -weight
+            field /= -weight * (1 - self.storm_weight)
+        if self.storm_weight:
+            storms = storm_rates(sampler.sites, self.storm_radius, years, rng)
+            np.minimum(local, storms / self.storm_weight, out=local)
         return -np.log(np.minimum(broad, local, out=broad), out=broad)
 
     def pair_cdf(self, probabilities: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Return the copula of two sites, (distance, probability, probability)."""
-        broad = np.exp(-distances / self.broad_range)
-        local = (1 - self.local_nugget) * np.exp(-distances / self.local_range)
-        return _gaussian_copula(probabilities**self.weight, broad) * _gaussian_copula(
-            probabilities ** (1 - self.weight), local
-        )
+        broad, local = self._broad(distances), (1 - self.local_nugget) * self._local(distances)
+        calm = probabilities ** (1 - self.storm_weight)
+        both = _gaussian_copula(calm**self.weight, broad) * _gaussian_copula(calm ** (1 - self.weight), local)
+        if not self.storm_weight:
+            return both
+        return both * storm_copula(probabilities**self.storm_weight, distances / self.storm_radius)
 
 
 class PairCounts:
@@ -87,7 +110,7 @@ class PairCounts:
         weights = len(coordinates) / 2 / np.sqrt(sizes) / np.sqrt(sizes).sum()
         tables = [indicators.transpose(0, 2, 1) @ mask @ indicators for mask in masks]
         self._tables = np.stack(tables, axis=1) * weights[:, None, None]
-        self._best = self._maximise(self._tables.sum(axis=0), _CENTRE)
+        self._best = self._maximise(self._tables.sum(axis=0), _STARTS)
 
     @classmethod
     def of(cls, fitted: Fitted) -> "PairCounts":
@@ -106,14 +129,14 @@ class PairCounts:
     def resample(self, rng: np.random.Generator) -> Dependence:
         """Return the estimate from years with random weights: one draw of the Bayesian bootstrap."""
         table = np.tensordot(rng.exponential(size=len(self._tables)), self._tables, 1)
-        return self._dependence(self._maximise(table, self._best))
+        return self._dependence(self._maximise(table, [self._best]))
 
     def _dependence(self, free: np.ndarray) -> Dependence:
-        weight, nugget = special.expit(free[[0, 3]]).tolist()
-        broad, local = (self._typical * np.exp(free[1:3])).tolist()
-        return Dependence(weight, broad, local, nugget)
+        weight, _, _, nugget, broad_half, local_half, storms, _ = special.expit(free).tolist()
+        broad, local, radius = (self._typical * np.exp(free[[1, 2, 7]])).tolist()
+        return Dependence(weight, broad, local, nugget, 2 * broad_half, 2 * local_half, storms, radius)
 
-    def _maximise(self, table: np.ndarray, start: np.ndarray) -> np.ndarray:
+    def _maximise(self, table: np.ndarray, starts: Sequence[ArrayLike]) -> np.ndarray:
         # A class's edge at probability 0 has a copula of 0, and that at 1 has the other's probability.
         cdf = np.zeros((len(table), len(_CUTS) + 2, len(_CUTS) + 2))
         cdf[:, -1, 1:] = cdf[:, 1:, -1] = [*self._cuts, 1]
@@ -123,7 +146,9 @@ class PairCounts:
             cells = np.maximum(np.diff(np.diff(cdf, axis=1), axis=2), 0)
             return np.square((free - _CENTRE) / _SPREAD).sum() / 2 - np.vdot(table, np.log(cells + 1e-6))
 
-        return optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-8, 8)] * len(start)).x
+        bounds = [(-8, 8)] * len(_CENTRE)
+        peaks = (optimize.minimize(loss, start, method="L-BFGS-B", bounds=bounds) for start in starts)
+        return min(peaks, key=lambda peak: peak.fun).x
 
 
 def _yearly(fitted: Fitted, name: str) -> np.ndarray:

@@ -18,6 +18,7 @@ class FieldSampler:
     """Draws fields of variance 1 at `sites`, (site, 3). They are 0 at the positions `pinned`, if given."""
 
     def __init__(self, sites: np.ndarray, pinned: np.ndarray | None = None) -> None:
+        self.sites = sites
         # A random order spreads the first sites over the region, so that far sites correlate as they should.
         self._order = np.random.default_rng(0).permutation(len(sites))
         self._first = 0 if pinned is None else len(pinned)
