@@ -20,7 +20,7 @@ RECORDING = {
     "part_years": True,
     "breaks": {"station": ["S01", "S13"], "year": [2005] * 2},
 }
-MODEL = xextang.Model(mu=xextang.Field("1 + sensor", varying="year"))
+MODEL = xextang.Model(mu=xextang.Field("1 + sensor", link="identity", varying="year"))
 
 
 @pytest.fixture(scope="module")

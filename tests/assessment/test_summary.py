@@ -28,7 +28,7 @@ def test_without_shared_storms_it_summarises_the_draws(data, quick_fit):
 def test_shared_storms_widen_the_intervals_and_leave_the_diagnostics(data, quick_fit):
     storms = data.assign(speed=data["speed"] + 6 * np.sin(2.4 * data["year"]) + 2)
     fit = quick_fit(storms)
-    row, draws = fit.extang.summary().loc["mu_beta[Intercept]"], fit["mu_beta"].isel(mu_term=0)
+    row, draws = fit.extang.summary().loc["mu_beta[Intercept]"], fit["sampler_mu_beta"].isel(mu_term=0)
     own_width = np.ptp(draws.quantile([0.025, 0.975]).values)
     assert row["widening"] == pytest.approx((row["upper_95"] - row["lower_95"]) / own_width)
     assert row["widening"] > 1.05

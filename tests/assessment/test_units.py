@@ -18,7 +18,7 @@ def converted(data):
 
 @pytest.fixture(scope="module")
 def fits(data, quick_fit):
-    model = xextang.Model(mu="alt", sigma="lat + alt", angle="alt")
+    model = xextang.Model(mu=xextang.Field("alt", link="identity"), sigma="lat + alt", angle="alt")
     return [quick_fit(one, model, draws=800) for one in (data, converted(data))]
 
 

@@ -29,7 +29,7 @@ def test_log_likelihood_has_time_terms_events_and_gaps(rich_fit, data):
     found = likelihood.to_dataframe().set_index(["part", "station", "year"])["value"].sort_index()
     one = rich_fit.isel(chain=1, draw=7).sel(station="S05")
 
-    mu = one["mu"] + one["mu_beta"].sel(mu_term="year") * (one["year"] - 2020)
+    mu = one["mu"] * np.exp(one["mu_beta"].sel(mu_term="year") * (one["year"] - 2020))
     warmer = one["warming"] - one["warming"].sel(year=2020)
     sigma = one["sigma"] * np.exp(one["sigma_beta"].sel(sigma_term="warming") * warmer)
     expected = stats.genextreme.logpdf(one["speed"], -one["xi"], mu, sigma)

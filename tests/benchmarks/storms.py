@@ -17,13 +17,14 @@ from scipy.spatial.distance import pdist
 
 import xextang
 from tests.benchmarks.common import MODEL as WIND
+from tests.prediction.invented import resealed
 from tests.simulated_storms import KINDS, stormy_stations
-from xextang import Model
+from xextang import Field, Model
 from xextang.likelihoods import gev, projected_normal
 from xextang.posterior.result import open_fit
 from xextang.posterior.storms.sandwich import find_patterns
 
-WIND_TREND = Model(mu="alt + year", sigma="lon + lat + alt")
+WIND_TREND = Model(mu=Field("alt + year", link="identity"), sigma="lon + lat + alt")
 RAIN = Model(mu="alt", sigma="alt")
 #: The last axis of most results.
 BOTH = ("uncorrected", "corrected")
@@ -144,8 +145,10 @@ def look_alike(fit, edges=(50, 100, 200, 400), records=1000):
 
 
 def without_correction(fit):
-    """Return the fit with every storm pattern at 0."""
-    return fit.assign({name: 0 * fit[name] for name in fit if "storm_pattern" in fit[name].dims})
+    """Return the fit with the sampler's own draws."""
+    return resealed(
+        fit.assign({name.removeprefix("sampler_"): fit[name] for name in fit if "sampler_" in name})
+    )
 
 
 def validation(fit, others):

@@ -1,4 +1,5 @@
 import itertools
+import json
 import signal
 import subprocess
 import sys
@@ -124,3 +125,26 @@ def test_a_real_process_resumes_after_a_signal(tmp_path, sign):
     assert process.returncode != 0 and 0 < store.load(None).stored < 8000
     data, arguments = simulated_stations(30, 20), {"chains": 2, "draws": 8000, "seed": 1}
     xr.testing.assert_identical(data.extang.fit(checkpoint=path, **arguments), data.extang.fit(**arguments))
+
+
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning", "ignore::xextang.DataWarning")
+def test_a_checkpoint_outlives_a_change_of_defaults(data, tmp_path):
+    breaks = {"station": ["S01"], "year": [2012]}
+    options = {"angle": False, "breaks": breaks, "chains": 1, "draws": 5, "warmup": 20, "seed": 1}
+
+    path = tmp_path / "run.npz"
+    begun = data.extang.fit(Model(mu="year"), **options, checkpoint=path)
+    # As if the call had given no model, and the default had had a trend.
+    with np.load(path) as saved:
+        arrays = dict(saved)
+    header = json.loads(str(arrays.pop("header")))
+    data.extang.fit(**options, checkpoint=tmp_path / "plain.npz")
+    with np.load(tmp_path / "plain.npz") as saved:
+        header["identity"] = json.loads(str(saved["header"]))["identity"]
+    np.savez(path, header=json.dumps(header), **arrays)
+    data["speed"].attrs["quantity"] = "anomaly"  # So the link would be the identity, and a break an offset.
+    resumed = data.extang.fit(**options, checkpoint=path)
+    assert resumed["mu_term"].values.tolist() == ["Intercept", "year"]
+    assert resumed.attrs["xextang_model"] == begun.attrs["xextang_model"]
+    assert resumed["recorded_next_break"].attrs["effect"] == "factor"
+    assert resumed["mu"].equals(begun["mu"])

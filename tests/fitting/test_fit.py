@@ -37,13 +37,13 @@ def test_layout(data):
     assert {name for name in fit if "draw" in fit[name].dims} == {
         *("mu", "sigma", "xi", "angle_east", "angle_north", "mu_beta", "sigma_beta", "east_beta"),
         *("mu_sill", "mu_nugget", "sigma_sill", "sigma_range", "sigma_nugget"),
-        *("angle_variance", "angle_correlation", "angle_range", "angle_nugget"),
+        *("angle_variance", "angle_correlation", "angle_range", "angle_nugget", "draw_checksum"),
     }
     assert fit.mu.sizes == {"chain": 2, "draw": 20, "station": 8}
     assert list(fit.mu_term) == ["Intercept", "alt"]
-    assert (fit.xi == 0).all() and fit.attrs["xextang_format"] == 2
+    assert (fit.xi == 0).all() and fit.attrs["xextang_format"] == 3
     units = [fit[name].units for name in ("mu", "xi", "mu_sill", "sigma_sill", "sigma_range")]
-    assert units == ["m/s", "1", "(m/s)^2", "1", "km"]
+    assert units == ["m/s", "1", "1", "1", "km"]
     xr.testing.assert_equal(fit.speed, data.speed)
 
 

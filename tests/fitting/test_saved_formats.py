@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 from xextang import Angle, DataWarning, Field, InputError, Model
+from xextang.posterior.result import open_fit
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMAT_2 = {
@@ -47,7 +48,8 @@ def test_a_checkpoint_of_format_1_resumes(fit, tmp_path):
     data = fit[["speed", "direction"]].drop_attrs(deep=False)
     resumed = data.extang.fit(model, chains=2, draws=12, warmup=100, checkpoint=path)
     assert 0 < begun.shape[1] < resumed.sizes["draw"] == 12
-    np.testing.assert_array_equal(resumed["mu"][:, : begun.shape[1]], begun)
+    np.testing.assert_array_equal(resumed["sampler_mu"][:, : begun.shape[1]], begun)
+    assert open_fit(resumed).model.mu.link == "identity"
     assert np.isfinite(resumed.extang.waic()).all()
 
 

@@ -16,16 +16,19 @@ from xextang import Angle, Field, InputError, Model
 from xextang.likelihoods import gev
 from xextang.posterior.result import open_fit
 from xextang.posterior.storms import sandwich, scores
+from xextang.posterior.storms.storage import read_patterns
+from xextang.posterior.storms.widening import widen
 from xextang.stations.observations import find_observations
 from xextang.stations.recording import with_recording
 
 REGRESSION = {"sill": 0, "nugget": 0}
+LINEAR_TREND = Field("year", link="identity")
 
 
 @pytest.fixture(scope="module")
 def fit():
     data = stormy_stations("storms", 20, 25, missing=0.15, trend=0.1)
-    return quick_fit(data, Model(mu="year", sigma="year"), chains=2, draws=400)
+    return quick_fit(data, Model(mu=LINEAR_TREND, sigma="year"), chains=2, draws=400)
 
 
 @given(st.floats(-0.3, 0.7), st.floats(-1.5, 5))
@@ -76,7 +79,7 @@ def test_an_excess_from_few_years_has_the_variance_of_students_t(monkeypatch):
     fitted = open_fit(quick_fit(data, draws=50))
     monkeypatch.setattr(sandwich, "_allowance", lambda *_: 1.0)
     plain = sandwich.find_patterns(fitted.model, fitted.designs, fitted.observations, fitted.posterior)
-    ratio = np.square(fitted.storm_patterns["mu"]).sum() / np.square(plain["mu"]).sum()
+    ratio = np.square(fitted.dataset["mu_storms"].values).sum() / np.square(plain["mu"]).sum()
     assert ratio == pytest.approx(stats.t(5).var())
 
 
@@ -89,7 +92,7 @@ def test_minima_are_widened_as_the_maxima_that_they_mirror(fit):
     }
     found, expected = (
         sandwich.find_patterns(fitted.model, fitted.designs, minima, draws),
-        fitted.storm_patterns,
+        read_patterns(fit, fitted.designs),
     )
     assert np.abs(expected["mu"].T @ expected["sigma"]).max() > 1e-3
     np.testing.assert_allclose(
@@ -121,7 +124,14 @@ def test_centre_and_skew_stay_while_the_spread_grows(fit):
 def test_samplers_draws_are_those_of_a_fit_without_the_correction():
     data = stormy_stations("gaussian", 10, 15)
     on, off = (quick_fit(data, Model(shared_storms=flag), draws=20) for flag in (True, False))
-    xr.testing.assert_equal(on.drop_dims("storm_pattern"), off)
+    xr.testing.assert_equal(open_fit(on).posterior, open_fit(off).posterior)
+    exported = on.extang.to_arviz()
+    for name in "mu", "sigma", "xi_beta":
+        assert (on[name].values[0] == open_fit(on).draws()[name]).all()
+        assert (exported["posterior"][name] == on[name]).all()
+        assert (exported["sampler_posterior"][name] == off[name]).all()
+    assert on.extang.waic().equals(off.extang.waic())
+    assert on.extang.summary()["ess"].equals(off.extang.summary()["ess"])
     assert (open_fit(off).draws()["mu"] == off["mu"].values[0]).all()
     assert (open_fit(on).draws()["mu"] != off["mu"].values[0]).all()
 
@@ -150,12 +160,17 @@ def test_new_sites_and_changes_carry_the_correction(fit):
 def test_sigma_stays_positive_and_regressions_stay_exact():
     data = stormy_stations("storms", 12, 10)
     fit = quick_fit(
-        data, Model(Field("x", **REGRESSION), Field("x + year", link="identity", **REGRESSION), 0.1)
+        data,
+        Model(
+            Field("x", link="identity", **REGRESSION), Field("x + year", link="identity", **REGRESSION), 0.1
+        ),
     )
     # Patterns this large would take σ far below 0.
-    fitted = open_fit(fit.assign({name: 30 * fit[name] for name in fit if name.endswith("_storms")}))
-    draws = fitted.draws()
-    assert draws["sigma"].std() > 1.2 * fit["sigma"].std()
+    fitted = open_fit(fit)
+    patterns = {name: 30 * values for name, values in read_patterns(fit, fitted.designs).items()}
+    own = fitted.draws(widened=False)
+    draws = widen(own, np.arange(len(own["mu"])), patterns, fitted.model, fitted.designs, 1)
+    assert draws["sigma"].std() > 1.2 * own["sigma"].std()
     assert (fitted.designs["sigma"].history @ draws["sigma_beta"].T > 0).all()
     for name in "mu", "sigma":
         assert draws[name] == pytest.approx(draws[f"{name}_beta"] @ fitted.designs[name].at_stations.T)
@@ -181,9 +196,9 @@ def test_stations_without_a_year_in_common_are_left_alone():
     assert (own["mu"] == widened["mu"]).all()
 
 
-def test_a_fit_without_its_patterns_is_refused(fit):
-    with pytest.raises(InputError, match="xi_storms"):
-        open_fit(fit.drop_vars("xi_storms"))
+def test_a_fit_without_the_samplers_own_draws_is_refused(fit):
+    with pytest.raises(InputError, match="sampler_xi"):
+        open_fit(fit.drop_vars("sampler_xi"))
 
 
 def test_small_split_half_test():
@@ -194,7 +209,9 @@ def test_small_split_half_test():
 
 
 def test_small_shuffled_trend_test():
-    table = storms.shuffled_trends(stormy_stations("gaussian", 25, 25), Model(mu="year"), 15, planted=0.3)
+    table = storms.shuffled_trends(
+        stormy_stations("gaussian", 25, 25), Model(mu=LINEAR_TREND), 15, planted=0.3
+    )
     # Five misses or more in 15 have a probability of 1%.
     assert table["misses_truth"]["corrected"] < 5 / 15 < table["misses_truth"]["uncorrected"]
     assert table["excludes_zero"]["corrected"] > 0.9

@@ -33,7 +33,9 @@ def test_priors_follow_any_change_of_units(log_factor, shift, log_alt, log_dista
     other = data.assign(speed=(data.speed + shift) * factor).assign_coords(
         alt=(data.alt - 100) * 10**log_alt, x=data.x * stretch, y=data.y * stretch, year=data.year - 2000
     )
-    model = Model(mu="alt * year", sigma="alt", angle="q(0.95) + q(0.99) + event + alt")
+    model = Model(
+        mu=Field("alt * year", link="identity"), sigma="alt", angle="q(0.95) + q(0.99) + event + alt"
+    )
     regressions, models = [], []
     for one in (data, other):
         filled, designs, observations = resolved(model, one)
@@ -65,7 +67,7 @@ def test_resolving_states_every_prior_and_keeps_those_given():
 
 
 def test_nearly_collinear_terms_are_not_pinched():
-    model = Model(mu="year * lat", angle="q(0.95) + q(0.99)")
+    model = Model(mu=Field("year * lat", link="identity"), angle="q(0.95) + q(0.99)")
     filled, _, _ = resolved(model, simulated_stations(40, 30))
     # A trend that changes by 1 m/s a decade per degree, and Model 3's coefficients.
     assert filled.mu.beta.covariance[3][3] > 0.1**2

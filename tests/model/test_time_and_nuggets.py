@@ -72,7 +72,7 @@ def test_a_varying_trend_has_one_common_slope(data, formula, terms):
 
 def test_a_slopes_prior_follows_the_units_of_time_and_of_the_data(data):
     def sill(data, term):
-        return problem_of(Model(mu=Field(varying=term)), data).mu.varying.process.sill.scale
+        return problem_of(Model(mu=Field(link="identity", varying=term)), data).mu.varying.process.sill.scale
 
     assert sill(data.assign(speed=2 * data["speed"]), "I(year / 10)") == pytest.approx(
         400 * sill(data, "year")

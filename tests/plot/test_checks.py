@@ -5,6 +5,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import xextang
+from tests.prediction.invented import resealed
 from tests.simulated import simulated_stations
 from xextang import InputError
 from xextang.assessment.scores import SCORES_ATTR
@@ -36,7 +37,7 @@ def test_the_envelope_is_that_of_the_order_statistics(fit):
     known.attrs["xextang_model"] = fit.attrs["xextang_model"].replace(
         '"shared_storms": true', '"shared_storms": false'
     )
-    ax = known.extang.plot.qq("S02")
+    ax = resealed(known).extang.plot.qq("S02")
     middle, _ = line(ax, "Observed")
     ranks = stats.beta(np.arange(1, len(middle) + 1), np.arange(len(middle), 0, -1))
     x, y = ax.collections[0].get_paths()[0].vertices.T

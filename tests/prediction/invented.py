@@ -1,5 +1,6 @@
 """Fits whose draws are invented, not sampled, so that prediction is tested apart from the sampler."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from xextang.model.defaults import resolve
 from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import COMPONENTS, FIELDS, hyperparameters, log_link
+from xextang.posterior import checksums
 from xextang.posterior.layout import assemble
+from xextang.posterior.result import MODEL_ATTR, RUN_ATTR
 from xextang.processes.families import JITTER, correlation
 from xextang.simulation.fields import FieldSampler
 from xextang.stations.grids import as_stations
@@ -40,6 +43,7 @@ def invented_fit(model=None, data=None, draws=200, angle=None, **recording):
     `recording` holds `fit`'s arguments on how values were recorded, such as ``tail="lower"``.
     """
     model, rng = replace(model or Model(), shared_storms=False), np.random.default_rng(0)
+    model = replace(model, mu=replace(model.mu, link=model.mu.link or "identity"))
     observations = find_observations(as_stations(data or simulated_stations()), angle=model.angle and angle)
     if recording:
         observations = with_recording(observations, **{"rounding": False, "censor_below": False} | recording)
@@ -82,6 +86,15 @@ def invented_fit(model=None, data=None, draws=200, angle=None, **recording):
         mean = _angle_regression(designs[name], values[f"{name}_beta"], values, observations.sign)
         values[f"angle_{name}"] = mean + process("site")
     return assemble(model, designs, observations, {name: value[None] for name, value in values.items()}, {})
+
+
+def resealed(fit):
+    """Return a fit that a test has altered, with the checksums of what it now holds."""
+    stations, model = json.loads(fit.attrs[RUN_ATTR])["stations"], fit.attrs[MODEL_ATTR]
+    draws = [name for name in fit if "draw" in fit[name].dims and not name.startswith(("run_", "draw_"))]
+    fit = fit.assign({checksums.OF_DRAWS: checksums.of_draws(fit, draws, stations, model)})
+    data = [name for name in json.loads(fit.attrs[checksums.ATTR]) if name in fit.variables]
+    return checksums.with_data_checksums(fit, data, stations)
 
 
 def _dense_paths(stations, family, sill, range_, nuggets, smoothness, rng):

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from tests.prediction.invented import invented_fit
+from tests.prediction.invented import invented_fit, resealed
 from tests.prediction.plain import plain_kriging
 from xextang import Angle, DataWarning, Field, InputError, Model
 from xextang.posterior.result import open_fit
@@ -78,7 +78,7 @@ def test_gev_terms_take_the_parameters_drawn_at_the_new_site():
 def test_sigma_is_truncated_at_zero_under_the_identity_link():
     fit = invented_fit(Model(sigma=Field(link="identity", sill=0, nugget=0.01)), draws=400)
     fit["sigma_beta"][:] = 0.05
-    sigma = fit.extang.predict_draws(POINTS)["sigma"].values[:, 0]
+    sigma = resealed(fit).extang.predict_draws(POINTS)["sigma"].values[:, 0]
     assert stats.kstest(sigma, stats.truncnorm(-0.5, np.inf, 0.05, 0.1).cdf).pvalue > 0.01
 
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from tests.prediction.invented import invented_fit
+from tests.prediction.invented import invented_fit, resealed
 from tests.simulated import simulated_stations
 from xextang import DataWarning, InputError, Model
 from xextang.likelihoods import projected_normal
@@ -94,6 +94,7 @@ def test_dates_give_days_of_the_year_and_months():
         20 * np.sin(middle_of_october),
         20 * np.cos(middle_of_october),
     )
+    fit = resealed(fit)
     maps = fit.extang.predict()
     np.testing.assert_allclose(maps[["season_mode", "season_mean"]].to_dataarray(), 289, atol=0.2)
     np.testing.assert_allclose(maps["season_std"], 365 / (2 * np.pi * 20), rtol=0.2)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from tests.prediction.invented import invented_fit
+from tests.prediction.invented import invented_fit, resealed
 from tests.simulated import simulated_stations
 from xextang import Angle, Model
 from xextang.stations.recording import tail_sign
@@ -82,6 +82,7 @@ def test_nothing_is_predicted_below_a_bound_of_zero(tail):
     shift = 27 if tail == "upper" else 22
     fit["mu"] -= shift
     fit["mu_beta"] -= shift
+    fit = resealed(fit)
     sign, periods = (1 if tail == "upper" else -1), np.array([1.2, 50])
     maps = fit.extang.predict(return_periods=periods, thresholds=[-1, 0, 2])
     each = mirrored(fit.extang.predict_draws(), sign)

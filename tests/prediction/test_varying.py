@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.prediction.invented import invented_fit
+from tests.prediction.invented import invented_fit, resealed
 from tests.prediction.plain import plain_kriging
 from xextang import Angle, DataWarning, Field, InputError, Model, SiteEffect
 from xextang.posterior.result import open_fit
@@ -97,6 +97,7 @@ def test_a_change_that_cannot_be_meant_is_not_passed_over(fit):
 def test_a_new_sites_nugget_follows_its_covariate_as_far_as_the_stations_go(name, variable, beta, model):
     fit = invented_fit(model())
     fit[f"{name}_nugget"] *= 5
+    fit = resealed(fit)
     alt, slope, mean_of_all = fit["alt"].values, fit[f"{name}_nugget_beta"].values[0], fit[beta].values[0]
     with pytest.warns(DataWarning, match="'alt' reaches"):
         new = fit.extang.predict_draws(POINTS.assign(alt=[100, 600, 9000]))[variable].values

@@ -9,9 +9,10 @@ from scipy import stats
 import xextang
 from tests.benchmarks import storms
 from tests.benchmarks.storms import quick_fit
+from tests.prediction.invented import resealed
 from tests.simulated_storms import stormy_stations
 from tests.simulation import truths
-from xextang import InputError, Model
+from xextang import Field, InputError, Model
 from xextang.posterior.result import open_fit
 from xextang.prediction.levels import GevDraws
 from xextang.simulation.areal import _highest_level
@@ -30,7 +31,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def trending():
-    return quick_fit(stormy_stations("gaussian", 10, 40, trend=0.3), Model(mu="year"))
+    return quick_fit(stormy_stations("gaussian", 10, 40, trend=0.3), Model(Field("year", link="identity")))
 
 
 def within_error(observed, expected, count):
@@ -104,7 +105,7 @@ def test_listed_years_have_their_own_climates(trending):
 def test_a_history_keeps_one_draw_of_the_parameters(fit):
     # With mu this unsure, a new draw each year would pass the level in nearly every life.
     offsets = xr.DataArray(np.resize([0, 0, 0, 100], fit.sizes["draw"]), dims="draw")
-    unsure, life = fit.assign(mu=fit["mu"] + offsets), range(2030, 2080)
+    unsure, life = resealed(fit.assign(mu=fit["mu"] + offsets)), range(2030, 2080)
     passed = [(unsure.extang.simulate(years=life, seed=seed)["speed"] > 100).mean() for seed in range(16)]
     assert set(np.round(passed, 1)) == {0, 1}
 

@@ -12,7 +12,7 @@ _MOST_BYTES = 4e9
 
 
 def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
-    """Give the engine's own draws to ArviZ, for its summaries, plots and ``loo``.
+    """Give the draws to ArviZ, for its summaries, plots and ``loo``.
 
     Parameters
     ----------
@@ -26,6 +26,8 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         ``value``, along ``obs``: the magnitudes that are not missing, then the angles in radians. The
         coordinates ``part``, ``year`` and ``station`` say which is which. ``sample_stats`` holds
         the engine's diagnostics, such as the acceptance and the divergences of each move, if it has any.
+        Where ``posterior`` is corrected for shared storms, ``sampler_posterior`` holds the sampler's own
+        draws. Take R-hat and ESS from those, which the log likelihood belongs to as well.
     """
     fitted = open_fit(fit)
     parts, data = observed(fitted.observations, part), fitted.observations.dataset
@@ -51,13 +53,15 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
     }
     observations = xr.Dataset({"value": ("obs", values[present])}, {"obs": np.arange(count), **coords})
     groups = {
-        "posterior": fitted.posterior.copy(deep=True),
+        "posterior": fitted.posterior.assign(fitted.corrected.data_vars).copy(deep=True),
         "log_likelihood": xr.Dataset(
             {"value": (("chain", "draw", "obs"), likelihood.reshape(chains, draws, count))},
             {**observations.coords, "chain": fitted.posterior["chain"], "draw": fitted.posterior["draw"]},
         ),
         "observed_data": observations,
     }
+    if fitted.corrected.data_vars:
+        groups["sampler_posterior"] = fitted.posterior.copy(deep=True)
     if (statistics := fitted.statistics).data_vars:
         shared = [dim for dim in fitted.posterior.dims if dim in statistics.dims]
         groups["sample_stats"] = statistics.assign_coords(

@@ -11,6 +11,7 @@ import xextang
 from xextang.cli.options import by_name, given, refuse_unused
 from xextang.core.errors import InputError
 from xextang.core.paths import existing_path
+from xextang.posterior.checksums import UNREADABLE
 from xextang.posterior.result import is_fit
 from xextang.readers.positions import read_stations, station_sheets, with_stations
 from xextang.readers.sources import find_files, open_bytes
@@ -50,7 +51,7 @@ def open_dataset(path: Path) -> xr.Dataset:
             if dataset.nbytes <= _MOST_LOADED_BYTES or is_fit(dataset):
                 return dataset.load()
         return xr.open_dataset(path, engine=engine, chunks="auto")
-    except (OSError, ValueError, KeyError):
+    except UNREADABLE:
         raise InputError(
             f"{path} is not a netCDF file or a zarr store, or is damaged. Check the path."
         ) from None

@@ -21,15 +21,16 @@ from xextang.model.defaults import resolve
 from xextang.model.designs import Designs
 from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
-from xextang.posterior import latest, layout
+from xextang.posterior import checksums, latest, layout
 from xextang.posterior.storms.sandwich import find_patterns
+from xextang.sectors import stored as sector_model
 from xextang.sectors.fit import checked_sectors, with_sectors
 from xextang.stations.check import refuse_or_warn
 from xextang.stations.dims import as_station_data
 from xextang.stations.grids import is_grid
 from xextang.stations.observations import Observations, observations_in
 from xextang.stations.recording import Rounding, Tail, with_recording
-from xextang.stations.sector_bins import MAXIMUM
+from xextang.stations.sector_bins import COVERAGE, MAXIMUM
 
 
 def fit(
@@ -146,6 +147,8 @@ def fit(
     )
     if has_sectors:
         result = with_sectors(result, stations, progress=progress)
+        added = [name for name in (MAXIMUM, COVERAGE, *sector_model.NAMES) if name in result.variables]
+        result = checksums.with_data_checksums(result, added, result["station"].values.tolist())
     result = described(result, "A fit by xextang")
     latest.remember(ds, before, result)
     if complaint:
@@ -212,10 +215,13 @@ def _estimate(
     settings = Settings(seed=secrets.randbits(63) if seed is None else seed, **options)
     store = None if checkpoint is None else checkpoint_of(checkpoint, observations, stated, designs, settings)
     saved = store.load(seed) if store else None
-    if store and store.identity["recording"] is None:
-        observations = as_begun(observations)
-    with one_blas_thread():
-        model = from_json(saved.model) if saved else resolve(stated, designs, observations)
+    if store and saved:
+        # Whatever today's defaults would choose, a run goes on as it began.
+        model, observations = from_json(saved.model), as_begun(observations, store)
+        designs = Designs(model, observations.dataset)
+    else:
+        with one_blas_thread():
+            model = resolve(stated, designs, observations)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
 

@@ -11,7 +11,10 @@ from xextang.model.designs import Designs
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
 from xextang.stations import stored
-from xextang.stations.observations import Observations
+from xextang.stations.observations import Observations, changes_by_ratios
+from xextang.stations.stretches import break_effect
+
+_BREAKS = "breaks"
 
 
 def checkpoint_of(
@@ -22,10 +25,27 @@ def checkpoint_of(
     recorded = [name for name in stored.VARIABLES if name in observations.dataset]
     identity["recording"] = digest(recorded, *(observations.dataset[name].values for name in recorded))
     lengths = {"chains": settings.chains, "draws": settings.draws, "warmup": settings.warmup}
-    return Checkpoint(path, identity | lengths)
+    breaks = observations.dataset.get(stored.NEXT_BREAK)
+    return Checkpoint(path, identity | lengths, {} if breaks is None else {_BREAKS: dict(breaks.attrs)})
 
 
-def as_begun(observations: Observations) -> Observations:
+def as_begun(observations: Observations, store: Checkpoint) -> Observations:
+    """Return the observations as the run in a loaded checkpoint has taken them."""
+    data, quantity = observations.dataset, observations.quantity
+    if store.identity["recording"] is None:
+        return _as_exact(observations)
+    if stored.NEXT_BREAK not in data:
+        return observations
+    # A checkpoint that does not say chose a break's form from the values and the units alone.
+    is_factor = changes_by_ratios(observations.maxima) and not (
+        quantity.kind == "temperature" and quantity.units
+    )
+    effect = store.choices.setdefault(_BREAKS, break_effect(observations.maxima, is_factor))
+    breaks = data[stored.NEXT_BREAK].assign_attrs(effect)
+    return replace(observations, dataset=data.assign({stored.NEXT_BREAK: breaks}))
+
+
+def _as_exact(observations: Observations) -> Observations:
     """Return the values as exact maxima, as a run that began in a checkpoint of format 1 has taken them."""
     if not set(stored.VARIABLES) & set(observations.dataset.variables):
         return observations

@@ -13,6 +13,7 @@ from xextang.model.crude import blurred, crude_columns, crude_gev
 from xextang.model.design import Design
 from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
+from xextang.model.link import MOST_NOT_POSITIVE, default_link
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.model.priors import Gaussian
 from xextang.model.spec import Angle, Field, Model, Slope
@@ -23,8 +24,6 @@ from xextang.stations.observations import Observations
 _COLLINEAR = 5e-7
 # A larger network's median distance is that of this many of its stations.
 _MOST_FOR_DISTANCES = 3000
-# In a large network, a few crude locations fall below 0 by chance.
-_MOST_NOT_POSITIVE = 0.01
 # One station says nothing of distance, so its ranges are centred on this, in km.
 _LONE_RANGE = 50.0
 
@@ -61,6 +60,8 @@ def resolve(model: Model, designs: Designs, observations: Observations) -> Model
         field = getattr(model, name)
         if not isinstance(field, Field):
             continue
+        if name == "mu" and field.link is None:
+            field = replace(field, link=default_link(field, designs[name], crude[name], observations))
         field = _filled(field, link="log" if name == "sigma" else "identity")
         scale = _field_scale(name, field.link == "log", crude, designs[name], observations.recorded)
         parts[name] = field = _filled(
@@ -95,7 +96,7 @@ def _field_scale(
     # A floor on the variation, for networks whose few stations happen to agree.
     floor = np.median(crude["sigma"]) * (1.0 if name == "mu" else 0.25)
     if log_link:
-        if np.mean(values <= 0) > _MOST_NOT_POSITIVE:
+        if np.mean(values <= 0) > MOST_NOT_POSITIVE:
             raise InputError("The log link needs a positive mu at every station. Use the identity link.")
         values = np.maximum(values, values[values > 0].min())
         values, floor = np.log(values), min(floor / np.median(values), 1.0)

@@ -115,7 +115,8 @@ class Field(_Part):
     formula
         The regression, such as ``"lat + log(alt + 10)"``.
     link
-        ``"identity"`` or ``"log"``. None means log for sigma, and identity otherwise.
+        ``"identity"`` or ``"log"``. None means log for sigma and identity for xi. For mu it means log
+        where the quantity cannot be negative, unless `beta`, `sill` or `nugget` is given in its units.
     covariance
         ``"exponential"``, ``"powered_exponential"`` or ``"matern"``.
     beta

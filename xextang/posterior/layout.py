@@ -17,8 +17,19 @@ from xextang.model.designs import Designs
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
-from xextang.posterior.result import FORMAT, FORMAT_ATTR, MODEL_ATTR, RUN_ATTR, RUN_PREFIX, stretch_labels
+from xextang.posterior import checksums
+from xextang.posterior.result import (
+    FORMAT,
+    FORMAT_ATTR,
+    MODEL_ATTR,
+    OWN_PREFIX,
+    RUN_ATTR,
+    RUN_PREFIX,
+    stretch_labels,
+)
 from xextang.posterior.storms import storage
+from xextang.posterior.storms.widening import widen
+from xextang.stations import stored
 from xextang.stations.observations import Observations
 
 _LONG_NAMES = {
@@ -91,6 +102,7 @@ def refuse_clashes(model: Model, designs: Designs, observations: Observations) -
         storage.pattern_dims(designs) if model.shared_storms else {}
     )
     needed = {"chain", "draw", *dims, *(dim for names in dims.values() for dim in names)} - {"station"}
+    needed |= {checksums.OF_DRAWS, *(OWN_PREFIX + name for name in dims)}
     if clashes := sorted(needed & set(observations.dataset.variables)):
         raise InputError(
             f"The data has the variable {listing(clashes)}, a name that the fit needs for its draws. "
@@ -114,10 +126,15 @@ def assemble(
     coords |= {f"{name}_term": np.array(design.labels) for name, design in designs.items() if design.columns}
     if stretches := stretch_labels(observations):
         coords["stretch"] = np.array(stretches)
-    variables = {
-        name: (("chain", "draw", *dims), draws[name], _attributes(name, model, observations))
-        for name, dims in parameter_dims(model, designs, bool(stretches)).items()
-    }
+    corrected = _corrected(draws, storm_patterns or {}, model, designs, observations.sign)
+    variables: dict[str, Any] = {}
+    for name, dims in parameter_dims(model, designs, bool(stretches)).items():
+        attrs, dims = _attributes(name, model, observations), ("chain", "draw", *dims)
+        variables[name] = (dims, corrected.get(name, draws[name]), attrs)
+        if name in corrected:
+            label = f"{attrs['long_name']}, before the correction for shared storms"
+            variables[OWN_PREFIX + name] = (dims, draws[name], attrs | {"long_name": label})
+    of_draws = list(variables)
     if storm_patterns is not None:
         variables |= storage.as_variables(storm_patterns, designs)
     told = {
@@ -128,6 +145,7 @@ def assemble(
     run = {
         "version": VERSION,
         "storm_patterns": storm_patterns is not None,
+        "corrected": list(corrected),
         "statistics": list(told),
         **record,
         "magnitude": observations.magnitude_name,
@@ -137,13 +155,41 @@ def assemble(
         "years": data["year"].values.tolist(),
         "stations": data["station"].values.tolist(),
     }
-    attrs = {FORMAT_ATTR: FORMAT, MODEL_ATTR: to_json(model), RUN_ATTR: json.dumps(run, allow_nan=False)}
-    fit = data.assign_coords(coords).assign(variables).assign_attrs(attrs)
+    stations, text = data["station"].values.tolist(), to_json(model)
+    fit = data.assign_coords(coords).assign(variables)
+    fit = fit.assign_attrs(
+        {FORMAT_ATTR: FORMAT, MODEL_ATTR: text, RUN_ATTR: json.dumps(run, allow_nan=False)}
+    )
+    fit.attrs.pop(checksums.ATTR, None)  # The data may be another fit's.
     # Zarr has no settled form for text of a fixed width.
     for name, variable in list(fit.variables.items()):
         if variable.dtype.kind == "U":
             fit[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-    return fit
+    fit[checksums.OF_DRAWS] = checksums.of_draws(fit, of_draws, stations, text)
+    used = {observations.magnitude_name, observations.angle_name, *observations.geometry.axes}
+    used |= {*designs.site_covariates, *designs.year_covariates, *designs.optional_covariates}
+    used |= set(stored.VARIABLES)
+    return checksums.with_data_checksums(fit, [str(name) for name in fit.variables if name in used], stations)
+
+
+def _corrected(
+    draws: Mapping[str, np.ndarray],
+    patterns: Mapping[str, np.ndarray],
+    model: Model,
+    designs: Designs,
+    sign: float,
+) -> dict[str, np.ndarray]:
+    """Return the variables of draws that the correction for shared storms changes, as it leaves them."""
+    if not any(pattern.any() for pattern in patterns.values()):
+        return {}
+    total = draws["mu"][..., 0].size
+    own = {f"{name}_beta": np.empty((total, 0)) for name in designs}
+    own |= {name: values.reshape(total, *values.shape[2:]) for name, values in draws.items()}
+    return {
+        name: values.reshape(draws[name].shape)
+        for name, values in widen(own, np.arange(total), patterns, model, designs, sign).items()
+        if not np.array_equal(values, own[name])
+    }
 
 
 def _stored_dim(dim: str) -> str:

@@ -11,19 +11,24 @@ from xextang.core.arguments import whole_number
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.core.version import VERSION
+from xextang.metadata.conventions import known_units, units_of
 from xextang.metadata.quantity import Quantity
 from xextang.model.designs import Designs
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import hyperparameters, parameter_dims
 from xextang.model.serial import describe, from_json
 from xextang.model.spec import Model
+from xextang.posterior import checksums
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
+from xextang.stations import stored
 from xextang.stations.observations import Observations, observations_in
 
-FORMAT = 2
+FORMAT = 3
 #: What sets the names of an engine's statistics apart from the data's.
 RUN_PREFIX = "run_"
+#: What names the sampler's own draws of a variable that is corrected for shared storms.
+OWN_PREFIX = "sampler_"
 #: The attributes of a fit: its format's number, the model as JSON, and the record of the run as JSON.
 FORMAT_ATTR, MODEL_ATTR, RUN_ATTR = "xextang_format", "xextang_model", "xextang_run"
 
@@ -47,7 +52,9 @@ class Fitted:
     designs: Designs
     posterior: xr.Dataset
     run: dict[str, Any]
-    #: What widens the draws for shared storms. It is empty where they need no widening.
+    #: The variables of `posterior` that the correction for shared storms changes, as it leaves them.
+    corrected: xr.Dataset = field(default_factory=xr.Dataset)
+    #: In a fit of format 1 or 2, which holds no corrected draws, what corrects them as they are used.
     storm_patterns: dict[str, np.ndarray] = field(default_factory=dict)
     #: The whole fit.
     dataset: xr.Dataset = field(default_factory=xr.Dataset)
@@ -55,8 +62,8 @@ class Fitted:
     @property
     def statistics(self) -> xr.Dataset:
         """The engine's arrays of diagnostics, such as ``acceptance`` (chain, move). There may be none."""
-        stored = [name for name in self.run["statistics"] if name in self.dataset.variables]
-        found = xr.Dataset({name: self.dataset[name].variable for name in stored}).compute()
+        kept = [name for name in self.run["statistics"] if name in self.dataset.variables]
+        found = xr.Dataset({name: self.dataset[name].variable for name in kept}).compute()
         names = {*found.variables, *found.dims}
         return found.rename({name: str(name).removeprefix(RUN_PREFIX) for name in names})
 
@@ -99,7 +106,7 @@ class Fitted:
         for name, value in hyperparameters(self.model).items():
             if not isinstance(value, Prior):
                 draws[name] = np.full(len(chosen), value)
-        for key, variable in self.posterior.data_vars.items():
+        for key, variable in {**self.posterior.data_vars, **(self.corrected if widened else {})}.items():
             values = variable.values.reshape(total, *variable.shape[2:])
             draws[str(key)] = (
                 values if len(chosen) == total and values.size > _MOST_COPIED else values[chosen]
@@ -136,20 +143,58 @@ def open_fit(fit: xr.Dataset) -> Fitted:
         quantity = Quantity(**said | {"months": tuple(said["months"])}) if said else None
     except (KeyError, TypeError, ValueError):
         raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
+    fit = _loaded(fit)
     for dim, fitted in labels.items():
         _refuse_subset(fit, dim, fitted)
-    # Zarr returns text in NumPy's variable-width type, which few functions take.
-    text = {name: v.compute().astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
-    fit = fit.assign(text).set_coords(list(fit.coords))
+    if stated > 2:
+        checksums.refuse_changed_data(fit, labels["station"])
     observations = observations_in(fit, **names, quantity=quantity)
     designs = Designs(model, observations.dataset)
     if "stretch" in fit.indexes:  # Stretches are numbered in the stations' order, which may have changed.
         if sorted(fit.indexes["stretch"]) != sorted(stretch_labels(observations)):
             raise InputError(f"The stretches in this fit do not match its breaks. {_REFIT}")
         fit = fit.sel(stretch=stretch_labels(observations))
-    posterior = _posterior(fit, model, designs, not observations.breaks.empty)
-    patterns = read_patterns(fit, designs) if run["storm_patterns"] else {}
-    return Fitted(observations, model, designs, posterior, run, patterns, fit)
+    shapes = parameter_dims(model, designs, not observations.breaks.empty)
+    own = {OWN_PREFIX + name: name for name in shapes if name in run["corrected"]}
+    draws = _draws(fit, model, designs, shapes | {key: shapes[name] for key, name in own.items()})
+    _refuse_other_units(observations, fit)
+    if stated > 2:
+        checksums.refuse_changed_draws(draws, [*shapes, *own], labels["station"], fit.attrs[MODEL_ATTR])
+    else:
+        _refuse_other_values(observations, draws)
+    posterior = draws[list(shapes)].assign({name: draws[key] for key, name in own.items()})
+    patterns = read_patterns(fit, designs) if run["storm_patterns"] and stated <= 2 else {}
+    return Fitted(observations, model, designs, posterior, run, draws[list(own.values())], patterns, fit)
+
+
+def _loaded(fit: xr.Dataset) -> xr.Dataset:
+    try:
+        fit = fit.compute()
+    except checksums.UNREADABLE as error:
+        raise InputError(f"This fit's file is damaged, or is gone ({error}). {checksums.REMEDY}") from None
+    # Zarr returns text in NumPy's variable-width type, which few functions take.
+    text = {name: v.astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
+    return fit.assign(text).set_coords(list(fit.coords))
+
+
+def _refuse_other_units(observations: Observations, fit: xr.Dataset) -> None:
+    fitted, now = units_of(fit["mu"]) or observations.units, units_of(fit[observations.magnitude_name])
+    if fitted and now and (known_units(fitted) or fitted) != (known_units(now) or now):
+        raise InputError(
+            f"{observations.magnitude_name!r} was fitted in {fitted!r}, and is now labelled {now!r}. "
+            "Convert the data and fit it again, or convert the results."
+        )
+
+
+def _refuse_other_values(observations: Observations, draws: xr.Dataset) -> None:
+    """Where there are no checksums, refuse data that lies wholly to one side of μ at most stations."""
+    mu, sigma = (draws[name].values[0].mean(axis=0) for name in ("mu", "sigma"))
+    gaps = np.maximum(np.fmin.reduce(observations.maxima) - mu, mu - np.fmax.reduce(observations.maxima))
+    if stored.BOUND not in observations.dataset and np.nanmedian(gaps / sigma) > 1:
+        raise InputError(
+            f"{observations.magnitude_name!r} in this fit is far from its draws, so it was changed after "
+            f"fitting, perhaps to other units. {_REFIT}"
+        )
 
 
 def stretch_labels(observations: Observations) -> list[str]:
@@ -158,12 +203,13 @@ def stretch_labels(observations: Observations) -> list[str]:
 
 
 def _upgraded(run: dict[str, Any], model: Model) -> dict[str, Any]:
-    """Return a run's record with what format 1 left unsaid."""
+    """Return a run's record with what earlier formats left unsaid."""
     return {
         "version": "0.1.0",
         "method": "mcmc",
         "storm_patterns": model.shared_storms,
         "statistics": [],
+        "corrected": [],
     } | run
 
 
@@ -178,16 +224,17 @@ def _refuse_subset(fit: xr.Dataset, dim: str, fitted: list[Any]) -> None:
         )
 
 
-def _posterior(fit: xr.Dataset, model: Model, designs: Designs, has_breaks: bool) -> xr.Dataset:
+def _draws(fit: xr.Dataset, model: Model, designs: Designs, shapes: dict[str, tuple[str, ...]]) -> xr.Dataset:
+    """Return the variables in `shapes`, checked, and the draws' checksums if there are any."""
     if None in hyperparameters(model).values():
         raise InputError(f"The model in this fit lacks some of its priors. {_REFIT}")
-    variables, shapes = {}, parameter_dims(model, designs, has_breaks)
-    fit = fit[[name for name in shapes if name in fit]]
+    fit = fit[[name for name in (*shapes, checksums.OF_DRAWS) if name in fit]]
     fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
+    variables = {name: fit[name].variable for name in fit.data_vars}
     for name, dims in shapes.items():
         if name not in fit or set(fit[name].dims) != {"chain", "draw", *dims} or fit[name].size == 0:
             raise InputError(f"This fit has no draws of {name!r} along {('chain', 'draw', *dims)}. {_REFIT}")
-        variables[name] = fit[name].variable.transpose("chain", "draw", *dims).compute()
+        variables[name] = fit[name].variable.transpose("chain", "draw", *dims)
         if not np.isfinite(variables[name].values).all():
             raise InputError(f"Some draws of {name!r} in this fit are missing. {_REFIT}")
     terms = {f"{name}_term": design.labels for name, design in designs.items() if design.columns}

@@ -13,6 +13,9 @@ from xextang.likelihoods import gev
 from xextang.prediction.predictive import LEAST_XI, mixture_levels
 from xextang.prediction.quantiles import batches, sample_quantiles
 
+# The values of σ / μ from which 0 bounds minima in full, and under which it does not.
+_NEAR, _FAR = 1 / 5, 1 / 10
+
 
 @dataclass(frozen=True, eq=False)
 class GevDraws:
@@ -40,6 +43,18 @@ class GevDraws:
         """Return levels of the `mirrored` draws as levels of the data."""
         levels = levels if self.sign > 0 else -levels
         return levels if self.floor is None else np.maximum(levels, self.floor)
+
+
+def ending_at_zero(draws: GevDraws) -> GevDraws:
+    """Return draws of positive minima, each with a lower end of at least 0 where 0 is within its reach.
+
+    Minima with ξ < 0 follow a Weibull distribution that ends at μ + σ / ξ, so ξ is held to −σ / μ or less:
+    the limit law for the minima of a positive quantity (Gumbel 1958, Statistics of Extremes). Far from 0
+    the bound says nothing of the tail that the data shows, so it fades out.
+    """
+    bound = -draws.sigma / draws.mu
+    weight = np.clip((-bound - _FAR) / (_NEAR - _FAR), 0, 1)
+    return replace(draws, xi=draws.xi - weight * np.maximum(draws.xi - bound, 0))
 
 
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:

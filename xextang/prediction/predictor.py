@@ -21,7 +21,7 @@ from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link
 from xextang.posterior.result import Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
-from xextang.prediction.levels import GevDraws
+from xextang.prediction.levels import GevDraws, ending_at_zero
 from xextang.prediction.places import Margins, Places, Process
 from xextang.processes.kriging import Kriging, kriging
 from xextang.processes.kriging_draws import ProcessDraws
@@ -42,6 +42,13 @@ class Predictor:
         entropy = np.random.SeedSequence(None if seed is None else whole_number(seed, "seed", 0)).entropy
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
         self.sign, self.floor = observations.sign, observations.floor
+        # Minima that reach 0 keep their chance of it.
+        self._ends_at_zero = (
+            self.sign < 0
+            and observations.quantity.true_zero
+            and log_link(self.model, "mu")
+            and np.nanmin(observations.maxima) > 0
+        )
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         covariates = pd.DataFrame(index=pd.RangeIndex(len(observations.coordinates)))
         for design in self.designs.values():
@@ -143,7 +150,8 @@ class Predictor:
             for name, process in margins.processes.items()
             if time is not None
         }
-        return replace(margins.last_year, **changed)
+        draws = replace(margins.last_year, **changed)
+        return ending_at_zero(draws) if self._ends_at_zero else draws
 
     @property
     def angle_features(self) -> set[str]:

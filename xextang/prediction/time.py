@@ -232,5 +232,5 @@ def _field_change(
 
 def _risk(times: list[Time], thresholds: np.ndarray, predictor: Predictor, margins: Margins) -> np.ndarray:
     if not margins.processes:
-        return levels.exceedance_probabilities([margins.last_year], thresholds, repeats=len(times))
+        return levels.exceedance_probabilities([predictor.gev(margins)], thresholds, repeats=len(times))
     return levels.exceedance_probabilities((predictor.gev(margins, time) for time in times), thresholds)

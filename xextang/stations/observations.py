@@ -83,7 +83,7 @@ class Observations:
     @property
     def floor(self) -> float | None:
         """The level below which none is predicted, if there is one."""
-        return stored.floor_of(self.dataset)
+        return 0.0 if self.quantity.true_zero else stored.floor_of(self.dataset)
 
     def at(self, stations: np.ndarray) -> "Observations":
         """Return the observations of some stations, recorded as they are here."""

@@ -103,15 +103,18 @@ def _modes(header: dict[str, Any]) -> tuple[Mode, ...]:
 
 
 class Checkpoint:
-    """One file of NumPy arrays, replaced atomically. `identity` says which fit it belongs to."""
+    """One file of NumPy arrays, replaced atomically. `identity` says which fit it belongs to.
 
-    def __init__(self, path: Any, identity: dict[str, Any]) -> None:
+    `choices` holds what defaults chose outside the model. Loading a run replaces them with that run's.
+    """
+
+    def __init__(self, path: Any, identity: dict[str, Any], choices: dict[str, Any] | None = None) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(
                 Argument("checkpoint", path), ' is not a path. Give a file name, such as "fit.npz".'
             )
         self.path, self.identity = Path(path).expanduser().resolve(), identity
-        self._next_save = 0.0
+        self.choices, self._next_save = choices or {}, 0.0
 
     def load(self, seed: int | None) -> Run | None:
         """Return the saved run, or None if there is none yet. A seed of None matches any."""
@@ -121,6 +124,7 @@ class Checkpoint:
             with self.path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as saved:
                 header = json.loads(str(saved["header"]))
                 self._refuse_other(header, seed)
+                self.choices = header.get("choices", {})
                 groups: dict[str, Arrays] = {}
                 for key in set(saved) - {"header"}:
                     group, name = key.split("/", 1)
@@ -173,7 +177,7 @@ class Checkpoint:
         """Replace the file with this run, or else leave it as it was."""
         began = time.monotonic()
         header = {"format": FORMAT, "identity": self.identity, "chains": len(run.states)}
-        header |= {"model": run.model, "plan": asdict(run.plan)}
+        header |= {"model": run.model, "plan": asdict(run.plan), "choices": self.choices}
         header |= {"seed": run.seed, "thin": run.thin, "modes": [asdict(mode) for mode in run.modes]}
         groups = {f"chain{chain}": state for chain, state in enumerate(run.states)} | {"draws": run.draws()}
         arrays: dict[str, Any] = {
