@@ -6,6 +6,8 @@ import xarray as xr
 from scipy import integrate, special, stats
 
 import xextang
+from tests.benchmarks import storms
+from tests.simulated_storms import stormy_stations
 from xextang.assessment import export
 
 
@@ -82,6 +84,58 @@ def test_compare_finds_a_planted_trend_whatever_the_order_of_stations(data, quic
     assert list(table.index) == ["trend", "steady"]
     assert table.loc["steady", "difference"] > 2 * table.loc["steady", "difference_se"]
     assert table["angle"].isna().all()
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"method": "mcmc"}, {"method": "mcmc", "storms": False}, {"method": "approximate", "storms": False}],
+)
+def test_one_model_ties_with_itself_whatever_fitted_it(other):
+    data, model = stormy_stations("gaussian"), xextang.Model(shared_storms=other.get("storms", True))
+    fits = {
+        "approximate": storms.quick_fit(data, method="approximate", warmup=None, chains=4, draws=None),
+        "other": storms.quick_fit(data, model, method=other["method"], warmup=None, draws=50),
+    }
+    table = xextang.compare(fits)
+    assert table["difference"].max() < 0.1 and table.attrs["method"] == "approximate"
+
+
+def test_compare_finds_a_varying_trend_across_engines():
+    data = stormy_stations("gaussian")
+    data["speed"] = data["speed"] + 0.25 * (data["year"] - 2020) * (data["x"] - 400) / 400
+    varying = xextang.Model(mu=xextang.Field("year", varying="year"))
+    fits = {
+        "common": storms.quick_fit(data, xextang.Model(mu="year")),
+        "varying": storms.quick_fit(data, varying, warmup=None),
+    }
+    assert xextang.compare(fits).index[0] == "varying"
+
+
+def test_shared_storms_are_not_taken_for_a_trend():
+    gains = []
+    for seed in range(8):
+        data = stormy_stations("gaussian", seed=seed)
+        plain, trend = (storms.quick_fit(data, xextang.Model(mu=mu)) for mu in ("1", "year"))
+        total = xextang.compare({"plain": plain, "trend": trend})["total"]
+        gains.append(total["plain"] - total["trend"])
+    # A needless term gains about 7 χ² here, and is charged 14. As if stations were independent, it is 2.
+    assert np.mean(gains) < 0
+
+
+def test_a_model_that_only_mcmc_fits_is_not_ranked_against_the_approximation(data, quick_fit):
+    fits = {
+        "with mu": quick_fit(data, xextang.Model(angle="mu"), draws=10),
+        "plain": storms.quick_fit(data, method="approximate", angle=None, warmup=None),
+    }
+    with pytest.raises(xextang.InputError, match="method='mcmc'"):
+        xextang.compare(fits)
+
+
+def test_an_approximation_is_ranked_with_angles(fit, data):
+    approximate = storms.quick_fit(
+        data, xextang.Model(mu="alt"), method="approximate", angle=None, warmup=None
+    )
+    assert xextang.compare({"mcmc": fit, "approximate": approximate}).notna().all(axis=None)
 
 
 def test_compare_refuses_different_data(fit, data, quick_fit):

@@ -1,4 +1,4 @@
-"""The log likelihood of each fitted observation, as it was recorded, under each of the engine's own draws."""
+"""The log likelihood of each fitted observation, as it was recorded, under each draw."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -51,13 +51,16 @@ def directions_at(directions: Directions, years: np.ndarray | int, stations: np.
     return Directions(directions.radians[years, stations][:, None], step)
 
 
-def log_likelihoods(fitted: Fitted, part: str) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+def log_likelihoods(
+    fitted: Fitted, part: str, *, widened: bool = True
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield a year's index, some stations' indices and their log likelihoods (station, sample).
 
     Together the blocks cover the observed values of `part`, year by year. An exact value has its density
     (an angle's is per radian, with the latent radius integrated out), and any other its probability.
+    `widened` is as in `Fitted.draws`.
     """
-    observations, draws = fitted.observations, fitted.draws(widened=False)
+    observations, draws = fitted.observations, fitted.draws(widened=widened)
     magnitudes, directions = observations.magnitudes, observations.directions
     events = event_scores(observations.sign * observations.maxima, fitted.designs["mu"])
     size = max(_BLOCK // len(draws["mu"]), 1)

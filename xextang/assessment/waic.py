@@ -1,13 +1,16 @@
 """The widely applicable information criterion, and the ranking of models by it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xextang.assessment.likelihood import log_likelihoods, observed, widths
-from xextang.core.errors import Argument, InputError
+from xextang.core.errors import Argument, ConvergenceWarning, InputError, warn
+from xextang.fitting.fit import fit_observations
+from xextang.fitting.methods import choose_method
 from xextang.posterior.latest import fit_of
 from xextang.posterior.result import Fitted, open_fit
 
@@ -20,6 +23,10 @@ def waic(fit: xr.Dataset) -> pd.Series:
     It judges a new year at the fitted stations; `cross_validate` judges new sites. An angle has its own
     density per radian, without the latent radius. Angles in one year are dependent, so it is approximate.
     A rounded or censored value has its probability in place of a density.
+
+    WAIC = −2 Σ (log E p(y | θ) − Var log p(y | θ)), over the observations (Watanabe). The draws are those
+    that allow for shared storms: the sampler's own understate how far a term that all stations share can
+    overfit. Each engine allows for them in its own way, so rank fits with `compare`.
 
     Returns
     -------
@@ -48,6 +55,9 @@ def waic(fit: xr.Dataset) -> pd.Series:
 def compare(fits: Mapping[str, xr.Dataset], *, part: str = "total") -> pd.DataFrame:
     """Rank fits of the same data by WAIC, best first.
 
+    The ranking is of models, so all are judged by one engine. Where the fits' methods differ, those of MCMC
+    are fitted again by the approximation, which takes seconds. ``attrs["method"]`` names the engine.
+
     Parameters
     ----------
     fits
@@ -66,9 +76,11 @@ def compare(fits: Mapping[str, xr.Dataset], *, part: str = "total") -> pd.DataFr
         raise InputError('compare takes fits by name, as in compare({"plain": fit, "with alt": other_fit}).')
     opened = {name: _open(name, fit) for name, fit in fits.items()}
     parts = _shared_parts(opened, part)
+    opened = _by_one_engine(opened)
+    widened = all(fitted.model.shared_storms for fitted in opened.values())
     rows, deviances = {}, {}
     for name, fitted in opened.items():
-        deviances[name], penalties = _pointwise(fitted)
+        deviances[name], penalties = _pointwise(fitted, widened)
         sums = {key: table.sum().sum() for key, table in deviances[name].items()}
         rows[name] = sums | {"total": sum(sums.values()), "parameters": sum(penalties[key] for key in parts)}
     table = pd.DataFrame(list(rows.values()), list(rows), [*_COLUMNS, "parameters"], dtype=float)
@@ -80,7 +92,36 @@ def compare(fits: Mapping[str, xr.Dataset], *, part: str = "total") -> pd.DataFr
     ]
     table.insert(len(_COLUMNS), "difference", table[part] - table[part].iloc[0])
     table.insert(len(_COLUMNS) + 1, "difference_se", errors)
+    table.attrs["method"] = opened[table.index[0]].run["method"]
     return table
+
+
+def _by_one_engine(fits: dict[str, Fitted]) -> dict[str, Fitted]:
+    """Return fits of the same models whose draws differ by nothing but those models."""
+    if all(fitted.run["method"] == "mcmc" for fitted in fits.values()):
+        return fits
+    storms = any(fitted.model.shared_storms for fitted in fits.values())
+    models = {
+        name: replace(fitted.model, shared_storms=storms)
+        for name, fitted in fits.items()
+        if (fitted.run["method"], fitted.model.shared_storms) != ("approximate", storms)
+    }
+    for name, model in models.items():
+        if choose_method("auto", model, 0, is_grid=True) == "mcmc":
+            raise InputError(
+                f"Only MCMC can fit {name!r}, and two engines' WAICs do not compare. Fit the others with ",
+                Argument("method", "mcmc"),
+                " too, or compare the models' scores at stations that are left out.",
+            )
+    # With one seed, the fits share most of their Monte Carlo error.
+    seed = next(fitted.run["seed"] for fitted in fits.values() if fitted.run["method"] == "approximate")
+    again = {}
+    for name, model in models.items():
+        fit = fit_observations(fits[name].observations, model, method="approximate", seed=seed)
+        again[name] = open_fit(fit)
+        if complaint := again[name].run["warning"]:
+            warn(f"{name!r} was approximated for this ranking. {complaint}", category=ConvergenceWarning)
+    return fits | again
 
 
 def _open(name: str, fit: xr.Dataset) -> Fitted:
@@ -98,7 +139,7 @@ def _labelled(fitted: Fitted, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, blocks, data["station"].values)
 
 
-def _pointwise(fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
+def _pointwise(fitted: Fitted, widened: bool = True) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
     """Return, for each part, every observation's WAIC by year and station, and the effective parameters."""
     if fitted.posterior.sizes["chain"] * fitted.posterior.sizes["draw"] < 2:
         raise InputError(
@@ -109,7 +150,7 @@ def _pointwise(fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, float
     deviances, penalties = {}, {}
     for part, values in observed(fitted.observations).items():
         density, penalty = np.full((2, *values.shape), np.nan)
-        for year, stations, block in log_likelihoods(fitted, part):
+        for year, stations, block in log_likelihoods(fitted, part, widened=widened):
             top = block.max(axis=1)
             density[year, stations] = top + np.log(np.exp(block - top[:, None]).mean(axis=1))
             penalty[year, stations] = block.var(axis=1, ddof=1)
