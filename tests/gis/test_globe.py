@@ -22,6 +22,7 @@ ZONES = {
     "polar": (shapely.box(-9e5, -14e5, 17e5, 8e5), 3413),
     "polar ring": (shapely.box(-2e6, -2e6, 2e6, 2e6) - shapely.box(-5e5, -9e5, 12e5, 7e5), 3031),
     "corner at the pole": (shapely.Polygon([(0, 0), (2e6, 3.13e5), (4.07e5, 2e6)]), 3995),
+    "edge over the pole": (shapely.box(-2e6, 0, 2.3e6, 2e6), 3995),
     "pacific": (shapely.Polygon([(2e6, -3e6), (5e6, -2e6), (3e6, 1e6)]), 3832),
     "cap": (shapely.box(-180, 70, 180, 90), 4326),
     "cap in another datum": (shapely.box(-180, 70, 180, 90), 4269),
@@ -149,6 +150,15 @@ def test_a_plot_has_no_cell_across_the_jump(middle, first):
     widths = np.diff(mesh.get_coordinates()[..., 0], axis=1)
     assert 70e3 < widths.min() < widths.max() < 90e3
     assert mesh.get_array()[0].tolist() == list(range(195, 206))
+
+
+def test_a_ring_of_one_latitude_is_a_cap_and_metres_are_no_degrees():
+    lon, lat = np.arange(0.0, 360, 10), np.arange(-89.5, 0)
+    maps = xr.Dataset({"v": (("lat", "lon"), lat[:, None] + 0 * lon)}, {"lat": lat, "lon": lon})
+    ring = geopandas.GeoSeries([shapely.Point(0, 0).buffer(2e6)], crs=3031)
+    assert maps.extang.zonal(ring.to_crs(4326)).v_mean.item() == pytest.approx(-77.8, abs=0.1)
+    with pytest.raises(xextang.InputError, match="true CRS"):
+        maps.extang.zonal(ring.set_crs(4326, allow_override=True))
 
 
 def test_a_zone_whose_longitudes_jump_goes_the_short_way():

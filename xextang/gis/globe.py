@@ -14,7 +14,7 @@ Bounds = tuple[float, float, float, float]
 Move = Callable[[Floats], Floats]
 
 # An edge is halved, at most so many times, until it strays from its true course by this share of its ring.
-_HALVINGS, _STRAY = 14, 1e-6
+_HALVINGS, _STRAY = 20, 1e-6
 # EPSG's codes for the longitude of a natural origin, a false origin, a projection's centre and an origin.
 _CENTRAL_MERIDIANS = ("8802", "8822", "8812", "8833")
 # Degrees: under a millimetre, and over the rounding that decides a side of the seam.
@@ -48,6 +48,11 @@ def eastward(lon: Floats) -> tuple[NDArray[np.intp], Floats]:
 def in_degrees(area: shapely.Geometry, source: str, target: str) -> shapely.Geometry:
     """An area in a CRS that `goes_round`. Each part is whole, wherever that takes its longitudes."""
 
+    if goes_round(source) and np.nanmax([0, *np.abs(shapely.bounds(area)[1::2])]) > 91:
+        raise InputError(
+            f"The polygons' bounds {area.bounds} are not longitudes and latitudes. Give their true CRS."
+        )
+
     def move(points: Floats) -> Floats:
         return _moved(points, source, target)
 
@@ -57,7 +62,7 @@ def in_degrees(area: shapely.Geometry, source: str, target: str) -> shapely.Geom
             points = _without_jumps(points)
         lon, lat = (points if source == target else _traced(points, move, period=360)).T
         lon = lon if source == target else np.unwrap(lon, period=360)
-        poles = [pole for pole in (90, -90) if _holds(points, pole, source, target)]
+        poles = [pole for pole in (90, -90) if source != target and _holds(points, pole, source, target)]
         if abs(lon[-1] - lon[0]) > 180:
             # The ring goes round a pole, so its area lies between it and that pole.
             pole = poles[0] if len(poles) == 1 else np.copysign(90, lat.mean())
@@ -185,7 +190,8 @@ def _moved(points: Floats, source: str, target: str) -> Floats:
 def _traced(ring: Floats, move: Move, period: float | None = None) -> Floats:
     """A ring after a move that bends its edges. x has the `period` there, if any."""
     line = shapely.LineString(ring)
-    points = shapely.get_coordinates(shapely.segmentize(line, line.length / 32) if line.length else line)
+    length = line.length
+    points = shapely.get_coordinates(shapely.segmentize(line, length / 32) if length else line)
     moved = move(points)
 
     def steps(start: Floats, end: Floats) -> Floats:
@@ -202,6 +208,9 @@ def _traced(ring: Floats, move: Move, period: float | None = None) -> Floats:
         first, second = steps(moved[doubtful], found), steps(found, moved[doubtful + 1])
         across = abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
         bent = across > most * np.hypot(*(first + second).T)
+        if period:
+            # An edge that passes a pole sweeps through the longitudes there, and nowhere else.
+            bent |= abs(first[:, 0]) + abs(second[:, 0]) > period / 8
         if not bent.any():
             break
         after = doubtful[bent] + 1

@@ -154,7 +154,7 @@ def _outline(region: Any, target: str | None) -> tuple[Any, Bounds, str | None]:
 def _narrowest(area: shapely.Geometry) -> shapely.Geometry:
     """An area in degrees, with its seam at 180° or at 0° if that brings its parts together."""
     west, _, east, _ = area.bounds
-    if (east - west <= 180 and west >= -180) or not _could_be_degrees((0, area.bounds[1], 0, area.bounds[3])):
+    if east - west <= 180 and west >= -180:
         return area
     options = [folded(area, 0), folded(area, 180), area]
     narrowest = min(options, key=lambda one: round(one.bounds[2] - one.bounds[0], 6))

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import geopandas
 
 # A cell that only touches a polygon, but for rounding, is not in it.
-_SLIVER = 1e-9
+_SLIVER = 1e-5
 # Of the directions in each of so many arcs, only the first and the last can end a range.
 _ARCS = 3600
 _KM2_PER_SQUARE_DEGREE = np.radians(EARTH_RADIUS) ** 2
@@ -111,7 +111,7 @@ def zonal(maps: xr.Dataset, polygons: Any) -> "geopandas.GeoDataFrame":
     table[:, 0] = 0
     for zone in np.flatnonzero(~empty):
         table[zone, 1:] = _summary(tallies[zone], periods).ravel()
-        in_plane, on_ground = sum(tally.areas for tally in tallies[zone])
+        in_plane, on_ground = np.sum([tally.areas for tally in tallies[zone]], axis=0)
         # The plane tells exactly whether anything is lacking, and the ground how much.
         is_whole = in_plane > (1 - 1e-6) * zones[zone].area and on_ground > 0.98 * ground[zone]
         table[zone, 0] = 1 if is_whole else min(on_ground / ground[zone], 1)
@@ -142,19 +142,26 @@ def _zones(shapes: "geopandas.GeoDataFrame", plane: _Plane) -> tuple[np.ndarray,
     if bool(crs) != bool(shapes.crs):
         raise unrelated("The polygons have", "shapes", sites_have_crs=bool(crs))
     drawn = shapely.force_2d(shapes.geometry.to_numpy())
-    zones = shapely.make_valid(drawn)
-    if (flat := ~(shapely.area(zones) > 0)).any():
+    if crs:
+        zones, ground = _placed(drawn, crs_text(shapes.crs), plane)
+    else:
+        ground = shapely.area(zones := shapely.make_valid(drawn))
+    if (flat := ~(ground > 0)).any():
         raise InputError(f"Row {listing(shapes.index[flat])} of the shapes has no area. Give polygons.")
-    if crs is None:
-        return zones, shapely.area(zones)
-    source = crs_text(shapes.crs)
+    return zones, ground
+
+
+def _placed(drawn: np.ndarray, source: str, plane: _Plane) -> tuple[np.ndarray, Floats]:
+    crs = str(plane.crs)
     if goes_round(crs):
         # From the grid's western edge, so that columns beyond a whole turn do not count twice.
         centre = plane.x.min() + 180
         zones = np.array([equal_area(folded(in_degrees(zone, source, crs), centre)) for zone in drawn])
         return zones, shapely.area(zones) * _KM2_PER_SQUARE_DEGREE
     on_globe = [in_degrees(zone, source, LONLAT) for zone in drawn]
-    if source != crs:
+    if source == crs:
+        zones = shapely.make_valid(drawn)
+    else:
         # A projection may tear or lose what lies far from the grid.
         reach = _reach(plane.x, plane.y, crs)
         zones = np.array([projected(within(zone, reach), crs) for zone in on_globe])
@@ -163,8 +170,8 @@ def _zones(shapes: "geopandas.GeoDataFrame", plane: _Plane) -> tuple[np.ndarray,
 
 def _reach(x: Floats, y: Floats, crs: str) -> Bounds:
     """Longitudes and latitudes that hold a projected grid, with a margin."""
-    sides = (np.linspace(np.nanmin(axis), np.nanmax(axis), 101) for axis in (x, y))
-    lon, lat = transform(*np.meshgrid(*sides), crs, LONLAT)
+    across, down = (np.linspace(np.nanmin(axis), np.nanmax(axis), 101) for axis in (x, y))
+    lon, lat = transform(across, down[:, None], crs, LONLAT)
     if np.isnan(lon).all():
         raise InputError("The maps lie off the Earth in their CRS. Set the true one.")
     margin = 2 * max(np.nanmax(abs(np.diff(lat, axis=axis)), initial=0) for axis in (0, 1))
@@ -197,15 +204,15 @@ def _tally(
         areas[cut] = shapely.area(shapely.intersection(cells[met[cut]], piece))
         kept = areas * scale[met] > _SLIVER * np.minimum(shapely.area(zones[zone]), whole) * scale[met]
         if kept.any():
-            met, areas = met[kept], areas[kept]
-            values, weights = block[:, row[met], column[met]], areas * scale[met]
+            covered, met = np.array([areas.sum(), areas @ scale[met]]), met[kept]
+            values, weights = block[:, row[met], column[met]], areas[kept] * scale[met]
             angles = 2 * np.pi * values / periods[:, None]
             terms = (~np.isnan(values), values, np.sin(angles), np.cos(angles))
             tallies[int(zone)] = _Tally(
                 np.array([np.nansum(term * weights, axis=1) for term in terms]),
                 np.array([np.fmin.reduce(term, axis=1) for term in (values, -values)]),
                 {at: _ends(values[at], periods[at]) for at in np.flatnonzero(periods > 0).tolist()},
-                np.array([areas.sum(), weights.sum()]),
+                covered,
             )
     return tallies
 

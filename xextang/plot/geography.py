@@ -119,7 +119,7 @@ class Canvas:
         behind = Geod(ellps="WGS84").fwd(lon.tolist(), lat.tolist(), bearing.tolist(), [-100.0] * lon.size)[
             :2
         ]
-        steps = np.diff([self.place(*end, LONLAT) for end in (behind, (lon, lat), ahead)], axis=0)
+        steps = np.diff([self.place(end[0], end[1], LONLAT) for end in (behind, (lon, lat), ahead)], axis=0)
         # One of the two steps may cross the map's seam.
         right, up = np.where(np.hypot(*steps[1]) > 100 * np.hypot(*steps[0]), *steps)
         up = up * self.ax.get_aspect()
