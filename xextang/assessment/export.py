@@ -27,7 +27,7 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
         coordinates ``part``, ``year`` and ``station`` say which is which. ``sample_stats`` holds
         the engine's diagnostics, such as the acceptance and the divergences of each move, if it has any.
         Where ``posterior`` is corrected for shared storms, ``sampler_posterior`` holds the sampler's own
-        draws. Take R-hat and ESS from those, which the log likelihood belongs to as well.
+        draws. Take R-hat and ESS from those. The log likelihood is that of ``posterior``.
     """
     fitted = open_fit(fit)
     parts, data = observed(fitted.observations, part), fitted.observations.dataset
