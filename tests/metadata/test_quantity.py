@@ -45,6 +45,9 @@ def daily(name="gust"):
         ("x", {"standard_name": "air_pressure_at_mean_sea_level", "units": "Pa"}, "pressure", "pressure"),
         ("x", {"long_name": "sea level above msl", "units": "m"}, "sea level", "sea level"),
         ("x", {"standard_name": "sea_surface_wave_significant_height"}, "waves", "wave height"),
+        ("speed", {"units": "m/s", "standard_name": "sea_water_speed"}, "unknown", "speed"),
+        ("level", {"units": "m"}, "water level", "water level"),
+        ("snow_load", {"units": "kPa"}, "snow", "snow"),
         ("terrain", {}, "unknown", "terrain"),
     ],
 )

@@ -7,8 +7,7 @@ from typing import Literal, cast, get_args
 
 import xarray as xr
 
-from xextang.core.errors import InputError
-from xextang.core.text import listing, simplify
+from xextang.core.text import simplify
 from xextang.metadata.conventions import METRES, known_units, metres_per_second, units_of
 from xextang.metadata.names import role_of
 
@@ -33,7 +32,7 @@ _WORDS: dict[Kind, str] = {
     "wind": r"winds?|windspeed",
     "waves": r"waves?|swell|swh|hs|hm0|hmax|wvht",
     "sea level": r"sea_?level|sea_surface_height|surge|tides?|ssh|zos",
-    "water level": r"(water|river|lake|groundwater)_(level|table|surface)|stage",
+    "water level": r"(water|river|lake|groundwater|flood)_(level|table|surface)|stage|(?<!_)level(?!_)",
     "snow": r"snow\w*|swe|snwd|neige|nieve|schnee\w*",
     "rain": r"rain(fall)?|precip\w*|prcp|prec|pr|tp|rr|rx\dday|pluie|lluvia|chuva|pioggia|niederschlag\w*"
     r"|neerslag",
@@ -123,7 +122,7 @@ def read_quantity(variable: xr.DataArray) -> Quantity:
     """Return what a variable's name and attributes say. Its values may yet deny it a true zero."""
     attrs, units = variable.attrs, units_of(variable)
     label = str(attrs.get("long_name") or "").strip()
-    texts = [str(attrs.get("standard_name") or ""), str(variable.name), label]
+    texts = [str(attrs.get("standard_name") or ""), str(variable.name), label, str(attrs.get(KIND) or "")]
     kind = _stated_kind(variable) or _kind(texts, units)
     words = f"{label} ; {variable.name}"
     averaging = seconds_in(str(attrs.get(AVERAGING, ""))) or seconds_in(words)
@@ -168,15 +167,15 @@ def _kind(texts: list[str], units: str) -> Kind:
         return "anomaly"
     if by_units := [kind for kind, pattern in _UNITS.items() if re.fullmatch(pattern, simplify(units))]:
         return by_units[0]
-    if role_of(texts[1]) == "speed":
-        found.append("wind")
     # Readers call any magnitude `speed` unless they are told otherwise, so the units have the last word.
     if metres_per_second(units):
-        found = [kind for kind in found if kind in _WINDS]
+        is_wind = role_of(texts[1]) == "speed" and not re.search("current|water", words)
+        found = [kind for kind in found if kind in _WINDS] + ["wind"] * is_wind
     elif units and simplify(units) not in ("bft", "1"):
         is_load = "wind" in found or "snow" in found  # In pascals too, and never negative.
-        is_length = known_units(units) in (*METRES, "mm") or units == "cm"
-        unsuited = {*_WINDS, *["pressure"] * (is_load or is_length), *["temperature"] * is_length}
+        is_length = known_units(units) in (*METRES, "mm") or units in ("cm", "in")
+        unsuited = {*_WINDS, "temperature" if is_length else "water level"}
+        unsuited |= {"pressure"} if is_load or is_length else set()
         found = [kind for kind in found if kind not in unsuited]
     return found[0] if found else "unknown"
 
@@ -190,14 +189,8 @@ def _stated_height(variable: xr.DataArray) -> float | None:
 
 
 def _months(variable: xr.DataArray) -> tuple[int, ...]:
-    stated = str(variable.attrs.get(MONTHS, ""))
-    months = {int(number) for number in re.findall(r"\d+", stated)}
-    if not months <= set(WHOLE_YEAR):
-        raise InputError(
-            f"{variable.name!r} has the months {listing(sorted(months))} in its attribute {MONTHS!r}. "
-            "Give numbers from 1 to 12, as in '6 7 8', or delete it."
-        )
-    return in_season_order(months or set(WHOLE_YEAR))
+    months = {int(number) for number in re.findall(r"\d+", str(variable.attrs.get(MONTHS, "")))}
+    return in_season_order(months) if months and months <= set(WHOLE_YEAR) else WHOLE_YEAR
 
 
 def in_season_order(months: set[int]) -> tuple[int, ...]:

@@ -18,11 +18,12 @@ from xextang.likelihoods import projected_normal
 from xextang.metadata.geometry import EARTH_RADIUS
 from xextang.model.design import Time
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link
-from xextang.posterior.result import Fitted
+from xextang.posterior.result import FORMAT_ATTR, Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws, ending_at_zero
 from xextang.prediction.places import Margins, Places, Process
+from xextang.prediction.proportion import Proportion, differ_widely
 from xextang.processes.kriging import Kriging, kriging
 from xextang.processes.kriging_draws import ProcessDraws
 from xextang.processes.kriging_lattice import Lattice
@@ -49,6 +50,7 @@ class Predictor:
             and log_link(self.model, "mu")
             and np.nanmin(observations.maxima) > 0
         )
+        self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         covariates = pd.DataFrame(index=pd.RangeIndex(len(observations.coordinates)))
         for design in self.designs.values():
@@ -100,7 +102,22 @@ class Predictor:
     def kriging(self) -> dict[str, Kriging]:
         """The kriging of each of `processes`."""
         with one_blas_thread():
-            return {name: kriging(self.stations.coordinates, self.process(name)) for name in self.processes}
+            rest = {"sigma": self._proportion.rest} if self._proportion else {}
+            return {
+                name: kriging(self.stations.coordinates, rest.get(name) or self.process(name))
+                for name in self.processes
+            }
+
+    @cached_property
+    def _proportion(self) -> Proportion | None:
+        """How σ follows μ at new sites, if it does. Fits of formats 1 and 2 keep the results they gave."""
+        mu, columns = self.draws["mu"], self.designs["sigma"].at_stations
+        on_logs = log_link(self.model, "mu") and log_link(self.model, "sigma")
+        varies = self.draws["sigma_sill"].any() or self.draws["sigma_nugget"].any()
+        with one_blas_thread():
+            if self._format > 2 and on_logs and varies and differ_widely(mu, columns):
+                return Proportion.of(self.process("sigma"), mu, columns)
+        return None
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -127,12 +144,13 @@ class Predictor:
 
     def margins(self, places: Places) -> Margins:
         """Draw the GEV parameters at the places."""
-        values, processes = {}, {}
+        values: dict[str, np.ndarray] = {}
+        processes = {}
         for name in FIELDS:
             slope = self._slope(name, places) if name in self.designs.varying else None
             if places.stations is None:
                 truncated = name == "sigma" and not log_link(self.model, name)
-                (process,) = self._krige(name, places, [self.deviates[name]], truncated)
+                (process,) = self._krige(name, places, [self.deviates[name]], truncated, values.get("mu"))
                 processes[name] = process._replace(slope=slope)
                 values[name] = self._field(name, places, None, processes[name])
             else:
@@ -192,22 +210,31 @@ class Predictor:
         return process
 
     def _krige(
-        self, name: str, places: Places, deviates: Sequence[np.ndarray], keep_deviation: bool = False
+        self,
+        name: str,
+        places: Places,
+        deviates: Sequence[np.ndarray],
+        keep_deviation: bool = False,
+        mu: np.ndarray | None = None,
     ) -> list[Process]:
         """Draw each component of a process with each site's own nugget, and give its deviation if asked."""
         stencils, design = places.stencils, self.designs.get(f"{name}_nugget")
         with one_blas_thread():
             mean, spread = self.kriging[name].conditional(stencils.points if stencils else places.coordinates)
-        drawn = list(mean)
+        drawn, proportion = list(mean), self._proportion if name == "sigma" else None
         # A draw is as smooth as its mean and variance, so it alone is interpolated unless nuggets differ.
-        if stencils and (design or keep_deviation):
+        if stencils and (design or keep_deviation or proportion):
             drawn, spread, stencils = [stencils.blend(part) for part in mean], stencils.blend(spread), None
         matrix, beta = np.empty((len(spread), 0)), np.empty((self.count, 0))
         if design:
             # An exponential of a regression would soon run wild, so each term stops where the stations do.
             known, beta = design.at_stations, self.draws[f"{name}_nugget_beta"]
             matrix = design.matrix(places.covariates).clip(known.min(axis=0), known.max(axis=0))
-        sums.into_deviation(spread, self.draws[f"{name}_nugget"], matrix, beta)
+        nugget = self.draws[f"{name}_nugget"]
+        if proportion and mu is not None:
+            drawn[0] += proportion.at(mu, self.designs[name].matrix(places.covariates))
+            nugget = proportion.rest.nugget
+        sums.into_deviation(spread, nugget, matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
         return [Process(part, spread if keep_deviation else None, stencils=stencils) for part in drawn]

@@ -14,6 +14,7 @@ from xextang.core.blas import one_blas_thread
 from xextang.core.errors import Argument, InputError
 from xextang.likelihoods import gev, projected_normal
 from xextang.metadata.conventions import DIRECTION_ATTRS, wrap_degrees
+from xextang.metadata.names import find_variable
 from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers
 from xextang.prediction.draws import SiteDraws
@@ -87,8 +88,8 @@ def simulate(
         described = labelled("simulated maximum", observations.units)
         if observations.sign < 0:
             described |= {"long_name": "simulated minimum", "cell_methods": "year: minimum"}
-        name = "speed" if observations.quantity.is_wind else observations.magnitude_name
-        variables = [(name, maxima, described | observations.quantity.variable_attrs())]
+        described |= observations.quantity.variable_attrs()
+        variables = [(_magnitude_name(observations), maxima, described)]
         if observations.angle_kind:
             variables.append(_angle_variable(observations, _radians(at, sampler, gumbel, samples, rng)))
 
@@ -142,6 +143,11 @@ def _radians(
         east += angle.east_event[:, samples] * event
         north += angle.north_event[:, samples] * event
     return np.arctan2(east, north)
+
+
+def _magnitude_name(observations: Observations) -> str:
+    name = observations.magnitude_name
+    return "speed" if find_variable({name: observations.dataset.variables[name]}, "speed") else name
 
 
 def _angle_variable(
