@@ -162,9 +162,9 @@ def assemble(
     )
     fit.attrs.pop(checksums.ATTR, None)  # The data may be another fit's.
     # Zarr has no settled form for text of a fixed width.
-    for name, variable in list(fit.variables.items()):
+    for key, variable in list(fit.variables.items()):
         if variable.dtype.kind == "U":
-            fit[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+            fit[key] = (variable.dims, variable.values.astype(object), variable.attrs)
     fit[checksums.OF_DRAWS] = checksums.of_draws(fit, of_draws, stations, text)
     used = {observations.magnitude_name, observations.angle_name, *observations.geometry.axes}
     used |= {*designs.site_covariates, *designs.year_covariates, *designs.optional_covariates}
