@@ -91,16 +91,16 @@ def test_a_regression_that_crosses_zero_leaves_sigma_positive():
 
 
 @pytest.mark.parametrize("nugget", [0, 1.0])
-def test_a_point_on_a_station_gets_its_own_nugget(nugget):
+def test_a_new_site_on_a_station_gets_its_own_nugget(nugget):
     fit = invented_fit(Model(mu=Field(nugget=nugget), xi=0))
     at_stations = fit.extang.predict_draws()
     np.testing.assert_array_equal(at_stations["mu"], fit["mu"][0])
     np.testing.assert_array_equal(at_stations["angle_east"], fit["angle_east"][0])
-    new = fit.extang.predict_draws(fit[["lon", "lat"]].to_dataframe())
-    assert np.std(new["mu"].values - at_stations["mu"].values) == pytest.approx(
+    new = draw_at(open_fit(fit), fit[["lon", "lat"]].to_dataframe(), as_new=True).gev()
+    assert np.std(new.mu.T - at_stations["mu"].values) == pytest.approx(
         1.25 * nugget, abs=0.25 * nugget + 1e-3
     )
-    assert (new["xi"] == 0).all()
+    assert (new.xi == 0).all()
 
 
 @pytest.mark.parametrize("where", [None, POINTS])

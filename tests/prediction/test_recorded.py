@@ -108,6 +108,7 @@ def test_a_site_gives_its_own_instrument_or_takes_the_commonest():
     np.testing.assert_allclose(usual - mu(POINTS.assign(sensor=["cup", None])), effect * [1, 0], atol=1e-12)
     np.testing.assert_allclose(usual - mu(POINTS, covariates={"sensor": "cup"}), effect * [1, 1])
     np.testing.assert_allclose(mu(None), fit["mu"][0])
+    data = data.assign_coords(lat=data["lat"] + 0.01)  # Other stations.
     still_cup = (data["sensor"].sel(year=2020) == "cup").values
     np.testing.assert_allclose(mu(data.drop_vars("sensor")) - mu(data), effect * still_cup, atol=1e-12)
     raster = xr.Dataset(

@@ -153,7 +153,7 @@ def test_a_cluster_of_processes_gives_the_same_maps(fit, grid):
 )
 def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fields, monkeypatch):
     fit = invented_fit(Model(**fields), draws=40)
-    lon, lat = fit["lon"].values[0], fit["lat"].values[0]
+    lon, lat = fit["lon"].values[0], fit["lat"].values[0] + 0.001  # No point is the station.
     coords = {"lat": lat + 0.009 * np.arange(-20, 20), "lon": lon + 0.013 * np.arange(-20, 28)}
     fine = xr.Dataset({"alt": (("lat", "lon"), np.random.default_rng(0).uniform(0, 900, (40, 48)))}, coords)
     points = fit.extang.predict_draws(fine.to_dataframe().reset_index())

@@ -27,7 +27,7 @@ def score_observations(
     Magnitudes before a break are left out, since a prediction describes a station as it is now.
     """
     data, magnitudes, directions = other.dataset, other.magnitudes, other.directions
-    at = draw_at(fitted, data, draws=draws, seed=seed)
+    at = draw_at(fitted, data, draws=draws, seed=seed, as_new=True)
     if not at.valid.all():
         raise InputError(
             f"A term of the model is undefined at station {listing(data['station'].values[~at.valid])}. "

@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> None:
     print_summary(fit)
     print()
     outputs.write_netcdf(fit_path, fit, overwrite)
-    print("Some peaks and valleys are unlike every station. extrapolation.tif and the report show where.\n")
+    print("Some peaks and valleys are unlike every station. The maps hatch them; see extrapolation.tif.\n")
     with scheduled(arguments.scheduler), warnings.catch_warnings():
         # The line above says it once, and no units need checking here.
         warnings.filterwarnings("ignore", ".*far outside the stations' range", DataWarning)
@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> None:
         maps = fit.extang.predict(grid).assign_attrs(title=title).compute()
         write_maps(maps, folder, **options.given(arguments, "overwrite", "progress"))
         with style.offscreen():
-            ax = maps.extang.plot.map("return_level", return_period=50, outline=outline, stations=stations)
+            ax = maps.extang.plot.map(return_period=50, outline=outline, stations=stations)
         ax.set_title(f"Simulated gusts on a simulated relief\n{ax.get_title()}")
         save(ax.figure, picture, overwrite)
         sites = add_terrain(pd.DataFrame(_SITES), relief)

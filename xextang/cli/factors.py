@@ -38,12 +38,12 @@ def tables(fit: xr.Dataset, where: Any, arguments: Namespace) -> tuple[pd.DataFr
     stated["level_units"] = factors["level"].attrs.get("units", "")
     stated |= {f"level_{key}": factors.attrs[key] for key in ("year", "covariates") if key in factors.attrs}
 
-    columns = {
+    columns = {name: factors[name].variable for name in ("equal_risk_level", "c_dir")}
+    columns |= {
         name + suffix: factors[name].variable.isel(quantile=index)
         for name in ("level", "factor")
         for suffix, index in (("", 1), ("_lower", 0), ("_upper", 2))
     }
-    columns["equal_risk_level"] = factors["equal_risk_level"].variable
     by_sector = xr.Dataset(columns, {"sector": factors["sector"].values}).to_dataframe([dim, "sector"])
     each_site = sites.to_dataframe()[[*(name for name in sites.coords if name != dim), *sites]]
     return each_site.assign(**stated), by_sector.reset_index("sector")

@@ -210,7 +210,9 @@ def results(group: Any) -> None:
         "--only", nargs="+", metavar="VARIABLE", help="maps and .nc: compute only these, such as return_level"
     )
     one = group.add_mutually_exclusive_group().add_argument
-    text = "give each sector's level and factor (c_dir or c_season), for one return period (default: 50)"
+    text = (
+        "give design values by sector, c_dir and each sector's own level, for one return period (default: 50)"
+    )
     one("--factors", action="store_true", help=text)
     text = "maps and .nc: give the change between two years, or as in warming=1 warming=2"
     one("--change", nargs=2, metavar=("START", "END"), help=text)
@@ -231,7 +233,11 @@ def drawing(group: Any) -> None:
     add = group.add_argument
     add("--station", metavar="ID", help="a station's id or name")
     add("--site", metavar="NAME", help="the one of --points to draw, by its name")
-    add("--variable", metavar="NAME", help="map and stations: what to colour by")
+    add(
+        "--variable",
+        metavar="NAME",
+        help="map and stations: what to colour by (a map's default: the design value)",
+    )
     _pairs(group, "--select", "DIM=LABEL", "map: the slice to show, as in return_period=50 or quantile=0.95")
     add("--parameters", nargs="+", metavar="NAME", help="trace: the draws to show, such as mu_range")
     add("--interval", type=float, metavar="P", help="the probability within a band (default: 0.9)")
@@ -239,7 +245,8 @@ def drawing(group: Any) -> None:
     add("--return-period", type=float, metavar="T", help="sectors: in years (default: 50)")
     add("--sectors", type=int, metavar="N", help="rose and direction: the number of sectors (default: 12)")
     add("--hatch-beyond", type=float, metavar="KM", help="map: hatch what is farther from every station")
-    add("--hatch-extrapolation", type=float, metavar="SHARE", help="map: hatch what is extrapolated by more")
+    text = "map: hatch what is extrapolated by more (default: 0.1; inf hatches nothing)"
+    add("--hatch-extrapolation", type=float, metavar="SHARE", help=text)
     add("--arrows", action=_EITHER, help="map and stations: draw the direction (default: yes)")
     add("--labels", action="store_true", default=None, help="stations: write their ids")
     outline(group)

@@ -18,7 +18,7 @@ import xarray as xr
 from xextang.cli.outputs import save_shapes
 from xextang.core.errors import DataWarning, InputError
 from xextang.core.paths import existing_path, is_vector_file
-from xextang.core.text import listing
+from xextang.core.text import listing, simplify
 from xextang.gis.shapes import open_shapes
 from xextang.gis.tables import points_of
 from xextang.metadata.geometry import LONLAT, crs_text, locate, positions_of
@@ -28,6 +28,7 @@ from xextang.readers.roles import Roles, find_headings, find_roles
 from xextang.readers.sheet import Column, Sheet
 from xextang.readers.variables import ColumnReader, Spelling
 from xextang.readers.vocabulary import POSITION_ROLES
+from xextang.stations.lookup import LIKE
 
 _SOURCE, _POSITIONS = "xextang_source", "xextang_positions"
 # What results repeat of the points.
@@ -98,7 +99,12 @@ def _own_columns(points: xr.Dataset) -> pd.DataFrame:
     """The user's columns, and the covariates that were added to them."""
     source = points.attrs[_SOURCE]
     added = {name: value.values for name, value in points.variables.items() if name not in source.read}
-    return pd.concat([source.columns, pd.DataFrame(added, source.columns.index)], axis=1)
+    own = source.columns.drop(columns=list(filter(_is_like, source.columns)))  # Results fill that one in.
+    return pd.concat([own, pd.DataFrame(added, own.index)], axis=1)
+
+
+def _is_like(heading: object) -> bool:
+    return simplify(heading) == LIKE
 
 
 def _as_array(column: pd.Series) -> np.ndarray:
@@ -151,11 +157,14 @@ def _variables(sheet: Sheet) -> dict[str, Any]:
     index = {name: at for name, at in find_roles(sheet, no_role).index.items() if name in POSITION_ROLES}
     reader = ColumnReader(sheet, Roles(headings, index), Spelling())
     found = {name: reader.variable(at, name) for name, at in index.items()}
+    like = next((at for at, name in enumerate(sheet.names) if _is_like(name)), None)
+    if like is not None:
+        found[LIKE] = np.array(_texts(sheet.columns[like]), object), {}
     labels = (at for role in ("name", "station") for at, one in enumerate(headings) if one.role == role)
-    if (label := next(labels, None)) is not None:
+    if (label := next((at for at in labels if at != like), None)) is not None:
         found["name"] = np.array(_texts(sheet.columns[label]), object), {}
     for at, heading in enumerate(headings):
-        if at in index.values() or at == label or heading.name in ("", "point", "station", *found):
+        if at in index.values() or at in (label, like) or heading.name in ("", "point", "station", *found):
             continue
         # A column that the model needs is checked when it is used, and no other matters.
         with warnings.catch_warnings():

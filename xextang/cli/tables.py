@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from xextang.plot.style import readable_units
-from xextang.report.rounding import Estimate, significant
+from xextang.report.rounding import Estimate, rounded, significant
 from xextang.report.terms import bearing, day_of_year
+from xextang.stations.lookup import LIKE
 
 # Each kind of column that is shown: its heading, and how a value is written.
 _PLAIN: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -16,14 +17,21 @@ _PLAIN: dict[str, tuple[str, Callable[[Any], str]]] = {
     r"record": ("record", significant),
     r"gumbel_(.+)": (r"Gumbel \1", significant),
     r"gev_(.+)": (r"GEV \1", significant),
-    r"equal_risk_level": ("equal risk", significant),
+    r"predictive_return_level_(.+)": (r"\1-year design", significant),
+    r"equal_risk_level": ("design (equal risk)", significant),
+    r"c_dir": ("c_dir", lambda value: rounded(value, 2)),
     r"exceedance_probability_(.+)": (r"P(\1)", lambda value: significant(value, 2)),
     r"direction_mode": ("main direction", bearing),
     r"season_mode": ("main date", day_of_year),
     r"distance_to_station": ("to a station", lambda value: significant(value, 2)),
     r"extrapolation": ("extrapolation", lambda value: f"{value:.0%}" if value > 0 else ""),
+    r"like_station": ("like station", str),
 }
-_WITH_INTERVALS = {r"return_level_([\d.e+]+)": r"\1-year level", r"level": "level", r"factor": "factor"}
+_WITH_INTERVALS = {
+    r"return_level_([\d.e+]+)": r"\1-year estimate",
+    r"level": "own estimate",
+    r"factor": "factor",
+}
 
 
 def print_levels(table: pd.DataFrame, labels: pd.DataFrame, units: str, length: str = "") -> None:
@@ -36,10 +44,14 @@ def print_levels(table: pd.DataFrame, labels: pd.DataFrame, units: str, length: 
                 rounding = Estimate.warranted if name == "factor" else Estimate.level
                 shown[found.expand(heading)] = [str(rounding(*row)) for row in rows]
         for pattern, (heading, write) in _PLAIN.items():
-            if found := re.fullmatch(pattern, name):
+            if (found := re.fullmatch(pattern, name)) and (name != LIKE or table[name].any()):
                 unit = f" ({length})" if length and name == "distance_to_station" else ""
                 shown[found.expand(heading) + unit] = list(map(write, table[name]))
     interval = 100 * table["level_interval"].iloc[0]
     in_units = f" in {readable_units(units)}" if readable_units(units) else ""
-    print(f"Levels{in_units}: the posterior median ({interval:g}% interval)\n")
+    print(f"Levels{in_units}. An estimate is the posterior median ({interval:g}% interval).")
+    if any("design" in heading for heading in shown):
+        within = " in one sector or another" * ("c_dir" in table)
+        print(f"Design to the design values: they are passed{within} once in the period, on average.")
+    print()
     print(pd.DataFrame(shown).to_string(index=False))

@@ -1,6 +1,6 @@
 """The places to predict at, whether cells, points or stations, in one checked form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +38,10 @@ INSIDE = "inside"
 MADE_GRID = "xextang_grid"
 # Not valid names in a formula, so no covariate can have them.
 _X, _Y = "position:x", "position:y"
+#: In `Sites.dataset`, at points: the index of the fitted station that each stands for, or −1.
+STATION = "position:station"
+#: Finds those indices, from the points and their Cartesian positions.
+Matcher = Callable[[xr.Dataset, Floats], NDArray[np.intp]]
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,16 @@ class Sites:
 
 
 def find_sites(
-    where: Any, geometry: Geometry, covariates: Iterable[str], stations: xr.Dataset | None = None
+    where: Any,
+    geometry: Geometry,
+    covariates: Iterable[str],
+    stations: xr.Dataset | None = None,
+    match: Matcher | None = None,
 ) -> Sites:
     """Check a raster, points or stations, for a fit with this geometry that needs these covariates.
 
-    Given the fitted `stations`, covariates are brought to the units that they have there.
+    Given the fitted `stations`, covariates are brought to the units that they have there. A point
+    for which `match` finds a station needs no covariates of its own.
     """
     names = tuple(dict.fromkeys(covariates))
     units = {name: units_of(stations[name]) for name in names if stations is not None and name in stations}
@@ -107,7 +116,7 @@ def find_sites(
     elif isinstance(where, xr.DataArray) and {"point", "station"} & set(where.dims):
         where = where.to_dataset(name=where.name or BAND)
     if isinstance(where, xr.Dataset) and {"point", "station"} & set(where.dims):
-        return _listed_sites(where, geometry, stored, derived)
+        return _listed_sites(where, geometry, stored, derived, match)
     raster = open_raster(where)
     if isinstance(where, xr.DataArray) and len(stored) == 1 and len(raster.layers) == 1:
         raster = _as_covariate(raster, *stored)
@@ -179,7 +188,11 @@ def _from_shapes(shapes: Any, geometry: Geometry) -> xr.Dataset:
 
 
 def _listed_sites(
-    where: xr.Dataset, geometry: Geometry, stored: dict[str, str], derived: tuple[str, ...]
+    where: xr.Dataset,
+    geometry: Geometry,
+    stored: dict[str, str],
+    derived: tuple[str, ...],
+    match: Matcher | None,
 ) -> Sites:
     dim = "station" if "station" in where.dims else "point"
     if where.sizes[dim] == 0:
@@ -195,8 +208,15 @@ def _listed_sites(
 
     x, y = positions_of(located, own).T
     dataset = xr.Dataset({_X: (dim, x), _Y: (dim, y), INSIDE: (dim, np.ones(x.size, bool))})
+    is_new = np.ones(x.size, bool)
+    if match:
+        dataset[STATION] = dim, match(located, BlockReader(geometry, own.crs, (), ())(dataset)[0])
+        is_new = dataset[STATION].values < 0
     for name in stored:
         source = _source_of(name, located)
+        if source is None and not is_new.any():
+            dataset[name] = dim, np.full(x.size, np.nan)
+            continue
         if source is None or located[source].dims != (dim,):
             raise InputError(
                 f"The model needs {name!r} at each {dim}, but there is only "
@@ -208,7 +228,7 @@ def _listed_sites(
         dataset[name] = _in_units(
             xr.Variable(dim, located[source].values, located[source].attrs), name, stored[name]
         )
-        missing = located[dim].copy(data=~_present(dataset[name].values))
+        missing = located[dim].copy(data=is_new & ~_present(dataset[name].values))
         if missing.any():
             problem = f"{name!r} is missing or infinite at {place(missing)}"
             if dim == "station":

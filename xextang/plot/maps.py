@@ -17,10 +17,12 @@ from xextang.plot.colours import add_colourbar, colour_scale
 from xextang.plot.geography import Canvas
 from xextang.plot.layers import Layout
 from xextang.posterior.result import is_fit
+from xextang.prediction.reach import EXTRAPOLATED
 from xextang.stations.grids import is_grid, on_grid
 from xextang.stations.observations import as_numbers
 
 _DIRECTION, _DISTANCE, _OUTSIDE = "direction_mode", "distance_to_station", "extrapolation"
+_DESIGN = "predictive_return_level"
 _MOST_LABELS = 600
 # More dots than this lose their rims, and are drawn as one picture so that a PDF stays small.
 _MANY_DOTS = 1000
@@ -28,11 +30,11 @@ _MANY_DOTS = 1000
 
 def map_variable(
     maps: xr.Dataset,
-    variable: str = "return_level",
+    variable: str | None = None,
     arrows: bool = True,
     *,
     hatch_beyond: float | None = None,
-    hatch_extrapolation: float | None = None,
+    hatch_extrapolation: float | None = EXTRAPOLATED,
     outline: Any = None,
     stations: xr.Dataset | None = None,
     sites: pd.DataFrame | xr.Dataset | None = None,
@@ -47,13 +49,16 @@ def map_variable(
     Parameters
     ----------
     variable
-        Its name. Directions and dates get a cyclic colour map, and changes a diverging one.
+        Its name. The default is the design value, ``predictive_return_level``; or ``return_level`` if
+        the maps lack that, or a `quantile` is selected. Directions and dates get a cyclic colour map, and
+        changes a diverging one.
     arrows
         Whether to draw the main direction, if the maps have one. Arrows point where the wind goes.
     hatch_beyond
         Hatch the cells that are farther than this from every station, in km.
     hatch_extrapolation
         Hatch the cells whose ``extrapolation`` is above this share of the stations' range.
+        None hatches none.
     outline
         Coasts or borders to draw: a vector file or a GeoDataFrame.
     stations
@@ -78,6 +83,12 @@ def map_variable(
             "This is a fit. Map its predictions, as in fit.extang.predict(grid).extang.plot.map()."
         )
     layout = Layout.of(maps)
+    if variable is None:
+        variable = _DESIGN if _DESIGN in maps and "quantile" not in selection else "return_level"
+    if hatch_extrapolation is EXTRAPOLATED and (
+        not layout.has(_OUTSIDE) or variable in (_OUTSIDE, _DISTANCE)
+    ):
+        hatch_extrapolation = None
     shown, chosen = layout.select(variable, selection)
     layers = {"shown": shown.variable}
     if arrows and layout.has(_DIRECTION):
@@ -118,7 +129,8 @@ def map_variable(
         legend += marks.hatch(canvas, layout, far, label, "////")
     if hatch_extrapolation is not None:
         outside = (loaded[_OUTSIDE].where(shown.notnull()) > hatch_extrapolation).values
-        legend += marks.hatch(canvas, layout, outside, "Unlike any station: extrapolated", "\\" * 6)
+        if outside.any():
+            legend += marks.hatch(canvas, layout, outside, "Unlike any station: extrapolated", "\\" * 6)
     if stations is not None:
         legend += marks.stations(canvas, Layout.of(records.Records.of(stations).data))
     if sites is not None:
@@ -233,7 +245,10 @@ def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str
     for dim, label in chosen.items():
         text = f"{label:g}" if is_number(label) else str(label)
         if dim == "return_period":
-            if "return level" in name:
+            if "predictive return level" in name:
+                name = name.replace("predictive return level", f"{text}-year design value")
+                details.append("predictive level")
+            elif "return level" in name:
                 name = name.replace("return level", f"{text}-year return level")
             else:
                 details.append(f"{text}-year return period")

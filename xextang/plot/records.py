@@ -1,7 +1,6 @@
 """One station's record, found by its id or its name. Unlike a fit, it needs no position."""
 
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +18,7 @@ from xextang.posterior.result import is_fit, open_fit
 from xextang.stations import stored
 from xextang.stations.dims import as_station_data
 from xextang.stations.grids import is_grid
+from xextang.stations.lookup import LIKE, station_index
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
 from xextang.stations.recording import tail_sign
 
@@ -49,6 +49,7 @@ def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
         dim = "station" if "station" in sites.dims else "point"
         columns = {name: v.values for name, v in sites.variables.items() if v.dims == (dim,)}
         sites = pd.DataFrame(columns, sites[dim].values)
+    sites = sites.drop(columns=LIKE, errors="ignore")
     headings = {simplify(heading): heading for heading in sites.columns}
     choices = [sites[headings[name]] for name in _LABELS if name in headings]
     choices += [] if pd.api.types.is_integer_dtype(sites.index) else [sites.index]
@@ -65,29 +66,14 @@ def find_station(ds: xr.Dataset, station: Place) -> int:
     """Return the index of the station with this id, this name in any letter case, or nearest to this site."""
     if (where := one_row(station)) is not None:
         return _nearest(ds, where)
-    ids = with_station_ids(ds)["station"].values.tolist()
-    if station is None and len(ids) == 1:
-        return 0
-    wanted = str(station.values if isinstance(station, xr.DataArray) else station)
-    if wanted in ids:
-        return ids.index(wanted)
-    names = [name.casefold() for name in _names(ds)]
-    found = [index for index, name in enumerate(names) if name == wanted.casefold()]
-    if len(found) > 1:
-        raise InputError(f"Stations {listing(ids[i] for i in found)} are all called {wanted!r}. Give the id.")
-    if not found:
-        labels = [*ids, *_names(ds)]
-        close = [label for label in labels if wanted.casefold() in label.casefold()]
-        close = close or get_close_matches(wanted, labels) or ids
-        problem = "No station was given" if station is None else f"There is no station {wanted!r}"
-        raise InputError(f"{problem}. Give an id or a name, such as {listing(close, 4)}.")
-    return found[0]
-
-
-def _names(ds: xr.Dataset) -> list[str]:
-    if "name" not in ds.variables or ds["name"].dims != ("station",):
-        return []
-    return [name if isinstance(name, str) else "" for name in ds["name"].values.tolist()]
+    ds = with_station_ids(ds)
+    if station is not None:
+        return station_index(ds, str(station.values if isinstance(station, xr.DataArray) else station))
+    if ds.sizes["station"] > 1:
+        raise InputError(
+            f"No station was given. Give an id or a name, such as {listing(ds['station'].values, 4)}."
+        )
+    return 0
 
 
 def _nearest(ds: xr.Dataset, where: pd.DataFrame | xr.Dataset) -> int:

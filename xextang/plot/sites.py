@@ -24,11 +24,15 @@ class Site:
 
     @classmethod
     def of(cls, fit: xr.Dataset, place: records.Place) -> "Site":
-        """Return the station with this id or name, or the new site of a table of one row."""
+        """Return the station with this id or name, or the site of a table of one row."""
         where = records.one_row(place)
         if where is None:
             return cls.nearest(fit, place)
-        return cls(open_fit(fit_of(fit)), None, where, style.literal(records.site_names(where)[0]))
+        site = cls(open_fit(fit_of(fit)), None, where, style.literal(records.site_names(where)[0]))
+        if (like := site.draws.places.like) is None:
+            return site
+        station = records.station_title(site.fitted.observations.dataset, like[0])
+        return cls(site.fitted, int(like[0]), None, f"{site.title}, as {station}")
 
     @classmethod
     def nearest(cls, fit: xr.Dataset, place: records.Place) -> "Site":

@@ -124,14 +124,21 @@ class SiteDraws:
 
 
 def draw_at(
-    fitted: Fitted, where: Any = None, *, draws: int = 1000, seed: int | None = 0, stations: Any = None
+    fitted: Fitted,
+    where: Any = None,
+    *,
+    draws: int = 1000,
+    seed: int | None = 0,
+    stations: Any = None,
+    as_new: bool = False,
 ) -> SiteDraws:
     """Return the draws that `predict_draws` gives for the same arguments, as plain arrays.
 
-    In place of `where`, `stations` may hold the indices of some fitted stations.
+    In place of `where`, `stations` may hold the indices of some fitted stations. `as_new` makes every point
+    a new site, even at a fitted station.
     """
     assert where is None or stations is None
-    sites, predictor = checked_sites(fitted, where), Predictor(fitted, draws, seed)
+    sites, predictor = checked_sites(fitted, where, as_new=as_new), Predictor(fitted, draws, seed)
     places = predictor.stations
     if stations is not None:
         places = predictor.at_stations(stations)

@@ -13,12 +13,13 @@ from xextang.core.text import listing
 from xextang.model.design import Time
 from xextang.posterior.result import Fitted, open_fit
 from xextang.prediction.arguments import labelled, period_axis, quantile_axis
+from xextang.prediction.levels import predictive_levels
 from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import climate, level_name
 from xextang.prediction.own_levels import Groups, OwnLevels
 from xextang.prediction.places import Margins
 from xextang.prediction.predictor import Predictor
-from xextang.prediction.sectors import SECTOR_MAXIMA, own_axis, own_levels, own_predictive
+from xextang.prediction.sectors import SECTOR_MAXIMA, own_axis, own_levels
 from xextang.prediction.tiles import GEV, Summary, evaluate
 from xextang.sectors.fit import has_ratios
 from xextang.sectors.stored import has_sectors
@@ -39,7 +40,7 @@ def factors(
     draws: int = 1000,
     seed: int | None = 0,
 ) -> xr.Dataset:
-    """Give each sector's own level, its factor (c_dir or c_season), and the levels of equal risk.
+    """Give the levels of equal risk by sector, their factors c_dir, and each sector's own level.
 
     The fit must be of data from ``block_maxima(sectors=...)``.
 
@@ -60,15 +61,17 @@ def factors(
     Returns
     -------
     xarray.Dataset
-        ``level`` (sector, quantile, ...) is passed in its sector once in `return_period` years. ``factor`` is
-        that over the level of all directions. ``equal_risk_level`` (sector, ...) is passed equally often in
-        each sector or group, and in any of them once in `return_period` years. On a raster they are lazy.
+        ``equal_risk_level`` (sector, ...) is passed equally often in each sector or group, and in any of
+        them once in `return_period` years. ``c_dir`` is that over the predictive level of all directions,
+        and may pass 1. ``level`` (sector, quantile, ...) estimates each sector's own level, and ``factor``
+        its ratio to that of all directions; they do not keep the risk of a structure that is exposed to
+        several sectors. A month that was never observed has NaN. On a raster all are lazy.
     """
     fitted = open_fit(fit)
     refuse_without_sectors(fitted)
     period, probabilities = checked_period(return_period), quantile_axis(quantiles)
     (time, stated), model, axis = climate(fitted, year, covariates), own_levels(fitted), own_axis(fitted)
-    part, symbol = ("month", "c_season") if are_months(axis) else ("sector", "c_dir")
+    part = "month" if are_months(axis) else "sector"
     if groups is not None:
         model = own_levels(fitted, _members(groups, axis))
         axis = xr.Variable("sector", np.array(list(groups), object), {"long_name": f"group of {part}s"})
@@ -77,30 +80,31 @@ def factors(
             for name, members in zip(groups, model.groups, strict=True)
         )
     if not has_ratios(fitted.observations, fitted.dataset[MAXIMUM]):
-        warn("The data's zero seems arbitrary, so 'factor' is a ratio with little meaning. Use 'level'.")
+        warn("The data's zero seems arbitrary, so 'factor' and 'c_dir' mean little. Use the levels.")
 
     own_period, units = model.equal_risk_period(period), fitted.observations.units
     basis = {"basis": SECTOR_MAXIMA, "return_period": period}
     posterior = {
         "level": labelled(level_name(fitted, f"{period:g}-year level in the {part}"), units) | basis,
-        "factor": labelled(f"{symbol}: the {part}'s {period:g}-year level over that of all", "1") | basis,
+        "factor": labelled(f"the {part}'s own {period:g}-year level over that of all", "1") | basis,
     }
     equal = labelled(
         level_name(fitted, f"level of equal risk, passed in any {part} once in {period:g} years"), units
     )
     equal |= basis | {"own_return_period": own_period}
+    c_dir = labelled(f"the {part}'s level of equal risk over the {period:g}-year design value", "1") | basis
     summaries = [
+        Summary(
+            {"equal_risk_level": equal, "c_dir": c_dir},
+            partial(_equal_risk, model, time, period),
+            GEV,
+            [axis],
+        ),
         Summary(
             posterior,
             partial(_quantiles, model, time, period, probabilities.values),
             GEV,
             [axis, probabilities],
-        ),
-        Summary(
-            {"equal_risk_level": equal},
-            partial(own_predictive, model, time, np.array([own_period])),
-            GEV,
-            [axis],
         ),
         *reach_summaries(fitted),
     ]
@@ -164,6 +168,15 @@ def _index(label: Any, group: str, axis: xr.Variable) -> int:
     raise InputError(
         f"The group {group!r} has {label!r:.40}, which is no sector of this fit. Choose from {known}."
     )
+
+
+def _equal_risk(
+    model: OwnLevels, time: Time, period: float, predictor: Predictor, margins: Margins
+) -> np.ndarray:
+    overall = predictor.gev(margins, time)
+    (own,) = model.predictive(overall, margins.places, np.array([model.equal_risk_period(period)]))
+    whole = predictive_levels(overall, np.array([period]))
+    return np.stack([own, own / np.where(whole == 0, np.nan, whole)])
 
 
 def _quantiles(

@@ -44,8 +44,9 @@ def predict(
     ----------
     where : raster, points or None
         A raster (Dataset, DataArray or file), points (DataFrame or GeoDataFrame, with the position and
-        the covariates), other station data, or None for the fitted stations or grid. A point is a new site
-        even where a station stands.
+        the covariates), other station data, or None for the fitted stations or grid. A point within 100 m
+        of a fitted station has the nearest one's results, and so has any point whose column
+        ``like_station`` gives a station's id or name. The result's ``like_station`` names that station.
     return_periods : numbers above 1
         In years.
     quantiles : numbers from 0 to 1
@@ -68,7 +69,8 @@ def predict(
     Returns
     -------
     xarray.Dataset
-        ``return_level``, ``predictive_return_level``, ``mu``, ``sigma``, ``xi``, ``distance_to_station``,
+        ``predictive_return_level``, the design value, which is passed with probability 1 / period;
+        ``return_level``, the estimate and its interval; ``mu``, ``sigma``, ``xi``, ``distance_to_station``,
         ``extrapolation`` and, with thresholds, ``exceedance_probability``. With an angle: ``direction_mode``,
         ``direction_mean`` and ``direction_std`` (``season_*`` for dates), ``sector_probability`` and
         ``sector_return_level``, whose attribute ``basis`` says whether it rests on sector maxima or on annual
@@ -109,8 +111,8 @@ def level_summaries(
     posterior = {"return_level": labelled(level_name(fitted, "return level"), units)}
     predictive = {"predictive_return_level": labelled(level_name(fitted, "predictive return level"), units)}
     return [
-        Summary(posterior, partial(_return_levels, time, years, quantiles.values), GEV, [periods, quantiles]),
         Summary(predictive, partial(_predictive_levels, time, years), GEV, [periods]),
+        Summary(posterior, partial(_return_levels, time, years, quantiles.values), GEV, [periods, quantiles]),
     ]
 
 

@@ -7,6 +7,7 @@ fall short of it, each is raised by its share of the storms there.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -29,17 +30,21 @@ Groups = Sequence[np.ndarray]
 
 @dataclass(frozen=True)
 class OwnLevels:
-    """The sectors' model, with the groups that are wanted and the level below which none is given."""
+    """The sectors' model, with the groups that are wanted and the level below which none is given.
+
+    Only the sectors `seen` take part, and a group that holds any other has no level.
+    """
 
     model: SectorModel
     groups: Groups
     floor: float
+    seen: np.ndarray
 
     def predictive(self, overall: GevDraws, places: Places, periods: np.ndarray) -> np.ndarray:
         """Return the levels that are passed with probability 1 / period, as (period, group, site)."""
         ceilings = levels.predictive_levels(overall.mirrored(), periods)
 
-        def solve(sites: slice, anchors: Anchors) -> np.ndarray:
+        def solve(sites: np.ndarray, anchors: Anchors) -> np.ndarray:
             curves = draw_curves(self.model, anchors, marginal_deviates(PREDICTIVE_DRAWS))
             origin = curves.at(0.0)
             mu, sigma, xi = (
@@ -62,80 +67,92 @@ class OwnLevels:
         self, overall: GevDraws, places: Places, period: float, quantiles: np.ndarray
     ) -> np.ndarray:
         """Return quantiles of the level and of its ratio to the overall one: (2, group, quantile, site)."""
-        deviates = self._deviates[places.stations is not None]
         slices = (np.arange(QUANTILE_DRAWS) + 0.5) / QUANTILE_DRAWS
 
-        def solve(sites: slice, anchors: Anchors) -> np.ndarray:
+        def solve(sites: np.ndarray, anchors: Anchors) -> np.ndarray:
+            deviates = self._deviates[anchors.stations is not None]
             curves = draw_curves(self.model, anchors, deviates).at(float(_gumbel(period)))
             in_order = levels.sample_quantiles(
                 levels.level_draws(overall.at(sites).mirrored(), period), slices
             ).T
             # Both fits saw the same storms, so their draws are paired by rank.
-            together = curves.together(self._all, self.model.pooled.overlap)
+            together = curves.together(self.seen, self.model.pooled.overlap)
             ceilings = np.take_along_axis(in_order, together[0].argsort(axis=1).argsort(axis=1), axis=1)
             own = bounded(
                 overall, self._agreeing(curves, ceilings, anchors, together), ceilings[:, None], self.floor
             )
             whole = overall.restored(ceilings)[:, None]
             both = np.stack([own, np.divide(own, whole, out=np.ones_like(own), where=whole != 0)])
-            found = levels.sample_quantiles(both.reshape(-1, QUANTILE_DRAWS), quantiles)
+            found = levels.sample_quantiles(np.nan_to_num(both).reshape(-1, QUANTILE_DRAWS), quantiles)
             return found.reshape(len(quantiles), *both.shape[:3]).transpose(1, 3, 0, 2)
 
         found = self._by_batch(solve, overall, places, QUANTILE_DRAWS)
         # So that rounding and the fewer draws never put a level beyond the one that `predict` gives.
         whole = levels.level_quantiles(overall, np.array([period]), quantiles)
         found[0] = overall.sign * np.minimum(overall.sign * found[0], overall.sign * whole)
+        found[:, ~self._has_level] = np.nan
         return found
 
     def probabilities(self, overall: GevDraws, places: Places) -> np.ndarray:
         """Return about how often each sector holds the year's maximum, as (sector, site)."""
-        deviates = self._deviates[places.stations is not None][:, :PREDICTIVE_DRAWS]
 
-        def solve(_: slice, anchors: Anchors) -> np.ndarray:
+        def solve(sites: np.ndarray, anchors: Anchors) -> np.ndarray:
+            deviates = self._deviates[anchors.stations is not None][:, :PREDICTIVE_DRAWS]
             curves = draw_curves(self.model, anchors, deviates).at(_LIKE_YEARLY_MAXIMA)
-            shares = curves.together(self._all, self.model.pooled.overlap)[1].mean(axis=-1, dtype=float).T
+            shares = np.zeros((self._count, len(sites)))
+            shares[self.seen] = curves.together(self.seen, self.model.pooled.overlap)[1].mean(axis=-1).T
             return shares / shares.sum(axis=0)
 
         return self._by_batch(solve, overall, places, PREDICTIVE_DRAWS)
 
     def equal_risk_period(self, period: float) -> float:
         """Return each group's own period, at whose levels some group is passed once in `period` years."""
-        count, times_in = len(self._all), np.bincount(np.concatenate(self.groups), minlength=len(self._all))
+        count, groups = self._count, list(compress(self.groups, self._has_level)) or self.groups
+        times_in = np.bincount(np.concatenate(groups), minlength=count)
         twice = 0.0
         # Groups that share sectors count as apart, which errs high.
         if times_in.max() == 1:
             group, rate = np.full(count, -1), np.zeros(count)
-            for number, members in enumerate(self.groups):
+            for number, members in enumerate(groups):
                 group[members], rate[members] = number, 1 / len(members)
             twice = (np.minimum(rate, np.roll(rate, 1)) * (group != np.roll(group, 1))).sum()
-        effective = max(len(self.groups) - self.model.pooled.overlap * twice, 1)
+        effective = max(len(groups) - self.model.pooled.overlap * twice, 1)
         return float(-1 / np.expm1(np.log1p(-1 / period) / effective))
 
     @property
-    def _all(self) -> np.ndarray:
-        return np.arange(len(self.model.pooled.smoother.centre))
+    def _count(self) -> int:
+        return len(self.model.pooled.smoother.centre)
+
+    @cached_property
+    def _has_level(self) -> np.ndarray:
+        return np.array([np.isin(members, self.seen).all() for members in self.groups])
 
     @cached_property
     def _deviates(self) -> dict[bool, np.ndarray]:
         return {known: joint_deviates(self.model, known, QUANTILE_DRAWS) for known in (False, True)}
 
     def _by_batch(
-        self, solve: Callable[[slice, Anchors], np.ndarray], overall: GevDraws, places: Places, draws: int
+        self,
+        solve: Callable[[np.ndarray, Anchors], np.ndarray],
+        overall: GevDraws,
+        places: Places,
+        draws: int,
     ) -> np.ndarray:
         """Join, along their last axis, the results for batches of sites small enough for the cache."""
-        size, parts = max(_VALUES_AT_ONCE // (draws * len(self._all)), 1), []
-        for first in range(0, len(overall.mu), size):
-            sites = slice(first, first + size)
+        size, parts = max(_VALUES_AT_ONCE // (draws * self._count), 1), []
+        like = places.like if places.stations is None else places.stations
+        like = np.full(len(overall.mu), -1) if like is None else like
+        # A batch holds new sites, or stations.
+        kinds = np.flatnonzero(like < 0), np.flatnonzero(like >= 0)
+        for sites in (kind[first : first + size] for kind in kinds for first in range(0, len(kind), size)):
             anchor = overall.sign * overall.mu[sites] + overall.sigma[sites]
-            stations = None if places.stations is None else places.stations[sites]
+            stations = like[sites] if like[sites[0]] >= 0 else None
             xi = overall.xi[sites].mean(axis=1)
-            parts.append(
-                solve(
-                    sites,
-                    Anchors(anchor.mean(axis=1), anchor.var(axis=1), xi, places.coordinates[sites], stations),
-                )
+            anchors = Anchors(
+                anchor.mean(axis=1), anchor.var(axis=1), xi, places.coordinates[sites], stations
             )
-        return np.concatenate(parts, axis=-1)
+            parts.append(solve(sites, anchors))
+        return np.concatenate(parts, axis=-1)[..., np.concatenate(kinds).argsort()]
 
     def _agreeing(
         self,
@@ -146,11 +163,13 @@ class OwnLevels:
     ) -> np.ndarray:
         """Return the groups' levels (site, group, draw), raised where they fall short of `ceilings`."""
         overlap, origin = self.model.pooled.overlap, anchors.mean[:, None]
-        whole, shares = together or curves.together(self._all, overlap)
+        whole, shares = together or curves.together(self.seen, overlap)
         short = np.maximum(ceilings - origin - whole, 0)
         raised = [
-            curves.together(members, overlap)[0] + shares[:, members].sum(axis=1) * short
-            for members in self.groups
+            curves.together(members, overlap)[0] + shares[:, np.isin(self.seen, members)].sum(axis=1) * short
+            if has_level
+            else np.full_like(short, np.nan)
+            for members, has_level in zip(self.groups, self._has_level, strict=True)
         ]
         return np.stack(raised, axis=1) + origin[..., None]
 

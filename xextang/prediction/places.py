@@ -17,6 +17,7 @@ class Places(NamedTuple):
     covariates: pd.DataFrame
     stations: np.ndarray | None = None  # their indices, if they are fitted stations
     stencils: Stencils | None = None  # on a fine raster
+    like: np.ndarray | None = None  # at points: the station that each stands for, or −1
 
 
 class Process(NamedTuple):

@@ -52,11 +52,7 @@ class Predictor:
         )
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
-        covariates = pd.DataFrame(index=pd.RangeIndex(len(observations.coordinates)))
-        for design in self.designs.values():
-            covariates = covariates.assign(
-                **design.by_station, **{k: v[-1] for k, v in design.by_both.items()}
-            )
+        covariates = station_covariates(fitted)
         self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
         self.draws = fitted.draws(whole_number(draws, "draws", 1), entropy)
         self.count = len(self.draws["mu"])
@@ -128,13 +124,7 @@ class Predictor:
 
     def process(self, name: str) -> ProcessDraws:
         """Return the draws of one of `processes` at the fitted stations."""
-        if name == "site":
-            at = self.margins(self.stations) if self.has_gev_terms else self.stations
-            values = np.stack(
-                [self.draws[f"angle_{part}"] - self._regress(part, at).T for part in COMPONENTS]
-            )
-        else:
-            values = (self._own_process(name, self.stations).T if name in FIELDS else self.draws[name])[None]
+        values = self._process_at(name, self.stations)
         family = getattr(getattr(self.model, name, None), "covariance", "exponential")
         sill, range_, nugget = (self.draws[f"{name}_{part}"] for part in ("sill", "range", "nugget"))
         smoothness = self.draws.get(f"{name}_smoothness", np.ones(self.count))
@@ -199,6 +189,15 @@ class Predictor:
         slopes = (sums.regression(*self._columns(name, places, "event")) for name in sloped)
         return AngleDraws(east, north, variance[None], correlation[None], *slopes)
 
+    def _process_at(self, name: str, stations: Places) -> np.ndarray:
+        """Return a process at some fitted stations, as (component, sample, station)."""
+        if name == "site":
+            at = self.margins(stations) if self.has_gev_terms else stations
+            return np.stack(
+                [(self._own(f"angle_{part}", stations) - self._regress(part, at)).T for part in COMPONENTS]
+            )
+        return (self._own_process(name, stations) if name in FIELDS else self._own(name, stations)).T[None]
+
     def _own(self, name: str, stations: Places) -> np.ndarray:
         return np.ascontiguousarray(self.draws[name][:, stations.stations].T)
 
@@ -237,6 +236,12 @@ class Predictor:
         sums.into_deviation(spread, nugget, matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
+        if places.like is not None and (known := places.like >= 0).any():
+            spread[known] = 0
+            for part, own in zip(
+                drawn, self._process_at(name, self.at_stations(places.like[known])), strict=True
+            ):
+                part[known] = own.T
         return [Process(part, spread if keep_deviation else None, stencils=stencils) for part in drawn]
 
     def _slope(self, name: str, places: Places) -> np.ndarray:
@@ -288,6 +293,14 @@ class Predictor:
                     at.last_year.mu, at.last_year.sigma, at.last_year.xi, self.sign
                 )
         return mean
+
+
+def station_covariates(fitted: Fitted) -> pd.DataFrame:
+    """Return the model's covariates at each fitted station, in the data's last year."""
+    covariates = pd.DataFrame(index=pd.RangeIndex(len(fitted.observations.coordinates)))
+    for design in fitted.designs.values():
+        covariates = covariates.assign(**design.by_station, **{k: v[-1] for k, v in design.by_both.items()})
+    return covariates
 
 
 def _truncate_at_zero(sigma: np.ndarray, deviation: np.ndarray, deviates: np.ndarray) -> None:

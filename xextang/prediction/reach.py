@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from xextang.core.errors import warn
 from xextang.gis.raster import open_raster
-from xextang.gis.sites import Sites
+from xextang.gis.sites import STATION, Sites
 from xextang.metadata.conventions import METRES, known_units, place, units_of
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
@@ -16,6 +16,8 @@ from xextang.stations.observations import Observations
 # In km: no site is far within the first, and half a network's extent counts up to the second.
 _ALWAYS_NEAR, _WIDEST_MARGIN = 50.0, 500.0
 _CELLS_A_SIDE = 64
+#: Maps hatch the cells whose ``extrapolation`` is above this.
+EXTRAPOLATED = 0.1
 
 
 class Reach:
@@ -68,6 +70,7 @@ def warn_if_remote(observations: Observations, sites: Sites) -> None:
     limit, units = far_distance(observations), length_units(observations)
     if len(sites.dims) == 1:
         distances = _distances(observations, sites.read(sites.dataset)[0])
+        distances[np.asarray(sites.dataset.get(STATION, -1)) >= 0] = 0
         far = sites.coords[sites.dims[0]].copy(data=distances > limit)
         what, distance = f"The site at {place(far)} is" if far.any() else "", distances[far.values.argmax()]
     else:

@@ -19,7 +19,14 @@ from xextang.prediction.predictor import Predictor
 from xextang.prediction.safe_levels import safe_levels
 from xextang.prediction.tiles import GEV, Summary
 from xextang.sectors import stored
-from xextang.stations.sector_bins import MAXIMUM, are_months, month_axis, sector_axis
+from xextang.stations.sector_bins import (
+    COVERAGE,
+    LEAST_COVERAGE,
+    MAXIMUM,
+    are_months,
+    month_axis,
+    sector_axis,
+)
 
 #: The values of the attribute ``basis``, which says what a level rests on.
 SECTOR_MAXIMA, ANNUAL_MAXIMA = "sector maxima", "annual maxima"
@@ -60,7 +67,7 @@ def sector_summaries(fitted: Fitted, time: Time, periods: xr.Variable, sectors: 
         if same_sectors
         else Summary(probability, partial(_own_probabilities, model, time), GEV, [axis]),
         Summary(
-            {"sector_return_level": level}, partial(own_predictive, model, time, years), GEV, [periods, axis]
+            {"sector_return_level": level}, partial(_own_predictive, model, time, years), GEV, [periods, axis]
         ),
     ]
 
@@ -69,7 +76,8 @@ def own_levels(fitted: Fitted, groups: Groups | None = None) -> OwnLevels:
     """Return the sectors' model in a fit that has one. By default each sector is a group."""
     model = stored.read(fitted)
     each = np.arange(fitted.dataset.sizes["sector"])[:, None]
-    return OwnLevels(model, list(each) if groups is None else groups, _floor(fitted))
+    seen = np.flatnonzero((fitted.dataset[COVERAGE] >= LEAST_COVERAGE).any(["year", "station"]))
+    return OwnLevels(model, list(each) if groups is None else groups, _floor(fitted), seen)
 
 
 def own_axis(fitted: Fitted) -> xr.Variable:
@@ -78,7 +86,7 @@ def own_axis(fitted: Fitted) -> xr.Variable:
     return month_axis(labels.values) if are_months(labels) else sector_axis(labels.size)
 
 
-def own_predictive(
+def _own_predictive(
     model: OwnLevels, time: Time, periods: np.ndarray, predictor: Predictor, margins: Margins
 ) -> np.ndarray:
     """Return the predictive levels of a tile, as (period, group, site)."""

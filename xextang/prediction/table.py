@@ -18,6 +18,7 @@ from xextang.prediction.predictor import Predictor
 from xextang.prediction.sectors import sector_columns, sector_summaries
 from xextang.prediction.tiles import evaluate
 from xextang.sectors.stored import has_sectors
+from xextang.stations.lookup import LIKE
 
 
 def table(
@@ -31,7 +32,7 @@ def table(
     draws: int = 1000,
     seed: int | None = 0,
 ) -> pd.DataFrame:
-    """Tabulate return levels, their intervals and the direction, with one row for each site.
+    """Tabulate design values, estimates with their intervals, and the direction, with one row for each site.
 
     Parameters
     ----------
@@ -45,8 +46,9 @@ def table(
     Returns
     -------
     pandas.DataFrame or geopandas.GeoDataFrame
-        The sites' own columns; for each period, such as 50, ``return_level_50`` (the posterior median),
-        ``return_level_50_lower``, ``return_level_50_upper`` and ``predictive_return_level_50``; with
+        The sites' own columns; for each period, such as 50, ``predictive_return_level_50`` (the design
+        value), then ``return_level_50`` (the posterior median), ``return_level_50_lower`` and
+        ``return_level_50_upper``; at points, ``like_station``, the station whose results each has; with
         sector maxima, ``sector_return_level_50_270`` and so on; the
         direction's or the season's mode, mean and spread; ``distance_to_station`` and ``extrapolation``;
         and, so that a saved file explains itself, ``level_units``, ``level_interval``, ``level_tail`` for
@@ -77,9 +79,9 @@ def table(
 
     columns: dict[str, Any] = {}
     for index, period in enumerate(periods.values):
+        columns[f"predictive_return_level_{period:.15g}"] = values["predictive_return_level"].values[index]
         for suffix, level in zip(("", "_lower", "_upper"), values["return_level"].values[index], strict=True):
             columns[f"return_level_{period:.15g}{suffix}"] = level
-        columns[f"predictive_return_level_{period:.15g}"] = values["predictive_return_level"].values[index]
     columns |= sector_columns(values) if has_sectors(fitted) else {}
     units = dict.fromkeys(columns, fitted.observations.units)
     for name, variable in values.items():
@@ -92,6 +94,8 @@ def table(
     if not isinstance(where, pd.DataFrame):
         where = values["distance_to_station"].drop_vars("spatial_ref", errors="ignore").coords.to_dataset()
         where = where.to_dataframe()
+    if LIKE in values.coords:
+        where, columns[LIKE] = where.drop(columns=LIKE, errors="ignore"), values[LIKE].values
     if taken := [name for name in columns if name in where.columns]:
         raise InputError(f"The sites already have the column {listing(taken)}. Drop or rename it.")
     result = pd.concat([where, pd.DataFrame(columns, where.index)], axis=1)

@@ -1,5 +1,7 @@
 """`where`, checked against a fit and read one block at a time."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +12,14 @@ from xextang.core.errors import Action, warn
 from xextang.core.paths import is_path
 from xextang.gis.raster import open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.gis.sites import BlockReader, Sites, find_sites
+from xextang.gis.sites import STATION, BlockReader, Sites, find_sites
 from xextang.model.covariates import training_values
 from xextang.model.designs import Designs
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
-from xextang.prediction.predictor import Predictor
-from xextang.prediction.reach import warn_if_remote
+from xextang.prediction.predictor import Predictor, station_covariates
+from xextang.prediction.reach import length_units, warn_if_remote
+from xextang.stations.lookup import LIKE, like_stations
 
 
 class Tile(NamedTuple):
@@ -26,14 +29,21 @@ class Tile(NamedTuple):
     places: Places
 
 
-def checked_sites(fitted: Fitted, where: Any) -> Sites:
-    """Return the sites of `where`, after a warning if they or their covariates are far from the stations'."""
+def checked_sites(fitted: Fitted, where: Any, *, as_new: bool = False) -> Sites:
+    """Return the sites of `where`, after a warning if they or their covariates are far from the stations'.
+
+    A point that stands for a fitted station becomes that station, unless all are wanted `as_new` sites.
+    """
     observations, designs = fitted.observations, fitted.designs
     if where is None:
         return find_sites(observations.dataset, observations.geometry, ())
     where, given = _with_own_values(where, designs.optional_covariates)
     _warn_if_left_out(designs, given)
-    sites = find_sites(where, observations.geometry, (*designs.site_covariates, *given), observations.dataset)
+    match = None if as_new else partial(like_stations, observations, bool(length_units(observations)))
+    names = (*designs.site_covariates, *given)
+    sites = find_sites(where, observations.geometry, names, observations.dataset, match)
+    if STATION in sites.dataset:
+        sites = _as_their_stations(fitted, sites)
     warn_if_remote(observations, sites)
     if sites.preview is not None and not sites.preview.empty:
         designs.warn_if_far(sites.preview)
@@ -50,8 +60,26 @@ def read_tile(predictor: Predictor, read: BlockReader, block: Any, cell: float |
     coordinates, covariates, valid = read(block)
     valid[valid] = predictor.defined(covariates[valid])
     stencils = predictor.lattice.stencils(coordinates[valid], cell) if cell and valid.any() else None
-    places = Places(coordinates[valid], covariates[valid], stencils=stencils)
+    like = np.asarray(block[STATION])[valid] if STATION in block else None
+    places = Places(coordinates[valid], covariates[valid], stencils=stencils, like=like)
     return Tile(valid.reshape(np.shape(next(iter(block.values())))), places)
+
+
+def _as_their_stations(fitted: Fitted, sites: Sites) -> Sites:
+    """Name the station that each point stands for, and give the point its covariates."""
+    like, (dim,) = sites.dataset[STATION].values, sites.dims
+    ids = np.where(like < 0, "", fitted.observations.dataset["station"].values[like]).astype(object)
+    named = {LIKE: (dim, ids, {"long_name": "fitted station whose results this site has"})}
+    sites = replace(sites, coords=sites.coords.assign(named))
+    if (like < 0).all():
+        return replace(sites, dataset=sites.dataset.drop_vars(STATION))
+    own = fitted.designs.optional_covariates | dict(sites.read(sites.dataset)[1].items())
+    theirs = station_covariates(fitted).iloc[like].reset_index(drop=True)
+    merged = {name: theirs[name].where(like >= 0, own[name]).to_numpy() for name in own}
+    dataset = sites.dataset.assign({name: (dim, values) for name, values in merged.items()})
+    read = replace(sites.read, stored=tuple(merged), derived=())
+    _, covariates, valid = read(dataset)
+    return replace(sites, dataset=dataset, read=read, preview=covariates[valid])
 
 
 def _warn_if_left_out(designs: Designs, given: list[str]) -> None:

@@ -1,0 +1,76 @@
+"""Finding a station: by its id or its name, or as the one that a point stands for."""
+
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.stations.observations import Observations
+
+#: The column of points, and the coordinate of results, that names the station whose results a point has.
+LIKE = "like_station"
+# In km. Positions that state no unit of length must coincide.
+_SAME_PLACE, _COINCIDENT = 0.1, 1e-9
+_MOST_AT_ONE_PLACE = 8
+
+
+def station_index(ds: xr.Dataset, wanted: str, source: str = "") -> int:
+    """Return the index of the station with this id, or this name in any letter case."""
+    ids = ds["station"].values.tolist()
+    if wanted in ids:
+        return ids.index(wanted)
+    has_names = "name" in ds.variables and ds["name"].dims == ("station",)
+    names = [name if isinstance(name, str) else "" for name in ds["name"].values] if has_names else []
+    found = [index for index, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if not found and wanted.isdigit():  # A spreadsheet drops an id's leading zeros.
+        found = [index for index, label in enumerate(ids) if label.lstrip("0") == wanted]
+    if len(found) > 1:
+        raise InputError(f"Stations {listing(ids[i] for i in found)} are all called {wanted!r}. Give the id.")
+    if not found:
+        labels = [*ids, *names]
+        close = [label for label in labels if wanted.casefold() in label.casefold()]
+        close = close or get_close_matches(wanted, labels) or ids
+        raise InputError(
+            f"There is no station {wanted!r}{source}. Give an id or a name, such as {listing(close, 4)}."
+        )
+    return found[0]
+
+
+def like_stations(
+    observations: Observations, has_length: bool, points: xr.Dataset, coordinates: np.ndarray
+) -> np.ndarray:
+    """Return the index of the station that each point stands for, or −1 for a new site.
+
+    It is the one that ``like_station`` names, or else the nearest within 100 m. Of several at one place, a
+    station is itself, and a point takes the longest record.
+    """
+    data, lengths = observations.dataset, np.isfinite(observations.maxima).sum(axis=0)
+    placed = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    ranks = list(range(1, min(_MOST_AT_ONE_PLACE, len(lengths)) + 1))
+    reach = _SAME_PLACE * has_length + _COINCIDENT
+    distances, near = KDTree(observations.coordinates).query(
+        coordinates[placed], ranks, distance_upper_bound=reach
+    )
+    near = np.where(np.isfinite(distances), near, -1)
+    merit = lengths[near].astype(float)
+    if "station" in points.dims:
+        merit[data["station"].values[near] == points["station"].values[placed, None]] = np.inf
+    merit[distances > distances[:, :1] + _COINCIDENT] = -1
+    like = np.full(len(coordinates), -1)
+    like[placed] = near[np.arange(len(near)), merit.argmax(axis=1)]
+    if LIKE in points.variables:
+        named = pd.Series(np.broadcast_to(points[LIKE].values, like.shape)).map(_as_text)
+        for wanted in filter(None, named.unique()):
+            like[named == wanted] = station_index(data, wanted, f" in this fit, as {LIKE!r} has it")
+    return like
+
+
+def _as_text(cell: object) -> str:
+    """Whole numbers become floats beside an empty cell."""
+    if pd.isna(cell):
+        return ""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
