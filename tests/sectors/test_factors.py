@@ -41,16 +41,20 @@ def test_the_levels_of_equal_risk_have_the_stated_risk_in_all(network, fit):
     assert network.risk(by_sector).mean() == pytest.approx(0.1, abs=0.025)
 
 
-@pytest.mark.parametrize("period", [10, 50])
-def test_c_dir_keeps_the_risk_and_the_factor_does_not(network, fit, period):
-    other = simulated_network(stations=200, seed=1)
-    for truth, where in ((network, None), (other, other.data.drop_dims(["year", "sector"]))):
-        found = fit.extang.factors(where, return_period=period)
-        design = fit.extang.predict(where, return_periods=period)["predictive_return_level"][0]
-        assert_allclose(found["c_dir"] * design, found["equal_risk_level"])
-        assert 0.7 < period * truth.risk((found["c_dir"] * design).values.T).mean() < 1.3
-        assert period * truth.risk((found["factor"][:, 1] * design).values.T).mean() > 2
-        assert found["c_dir"].max() > 1
+def test_c_dir_keeps_the_risk_and_the_factor_does_not():
+    risks = []
+    for seed in range(4):
+        network, other = simulated_network(seed=seed), simulated_network(60, seed=100 + seed)
+        fit = fitted(network.data)
+        for truth, where in ((network, None), (other, other.data.drop_dims(["year", "sector"]))):
+            found = fit.extang.factors(where, return_period=10)
+            design = fit.extang.predict(where, return_periods=10)["predictive_return_level"][0]
+            assert_allclose(found["c_dir"] * design, found["equal_risk_level"])
+            assert found["c_dir"].max() > 1
+            ratios = found["c_dir"], found["factor"][:, 1]
+            risks.append([truth.risk((ratio * design).values.T).mean() for ratio in ratios])
+    # One network's risk scatters by 0.02.
+    assert np.mean(risks, axis=0)[0] == pytest.approx(0.1, abs=0.03) and np.min(risks, axis=0)[1] > 0.4
 
 
 def test_new_sites_pass_their_levels_once_a_period(fit):

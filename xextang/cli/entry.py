@@ -9,6 +9,7 @@ from importlib import import_module
 from xextang.cli.parser import build_parser
 from xextang.cli.remedies import for_terminal
 from xextang.core.errors import InputError
+from xextang.core.history import command_line, step
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
@@ -28,7 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A terminal that lacks ξ or a station's accent must not end the run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    typed = command_line(["xextang", *(sys.argv[1:] if argv is None else argv)])
+    with warnings.catch_warnings(), step(typed):
         warnings.showwarning = lambda message, *_, **__: report("warning", message)
         try:
             import_module(f"xextang.cli.{arguments.command}").run(arguments)

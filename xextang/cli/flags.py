@@ -210,9 +210,7 @@ def results(group: Any) -> None:
         "--only", nargs="+", metavar="VARIABLE", help="maps and .nc: compute only these, such as return_level"
     )
     one = group.add_mutually_exclusive_group().add_argument
-    text = (
-        "give design values by sector, c_dir and each sector's own level, for one return period (default: 50)"
-    )
+    text = "give design values, c_dir and own levels by sector, for one return period (default: 50)"
     one("--factors", action="store_true", help=text)
     text = "maps and .nc: give the change between two years, or as in warming=1 warming=2"
     one("--change", nargs=2, metavar=("START", "END"), help=text)

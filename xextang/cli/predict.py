@@ -10,7 +10,7 @@ import xarray as xr
 
 from xextang.cli import factors, inputs, options, outputs, places, points
 from xextang.cli.tables import print_levels
-from xextang.core.errors import InputError
+from xextang.core.errors import InputError, warn
 from xextang.core.text import listing
 from xextang.plot.records import site_names
 from xextang.posterior.result import open_fit
@@ -79,10 +79,11 @@ def _write_layers(maps: xr.Dataset, arguments: Namespace) -> None:
     if arguments.arrows and "direction_mode" not in maps:
         raise InputError("--arrows needs a fit with a direction. Leave it out.")
     names = arguments.only or list(maps.data_vars)
-    vectors = {
+    homes = {
         name: out.with_name(f"{out.stem}_{name}.gpkg") if one_file else out / f"{name}.gpkg"
-        for name in options.given(arguments, "arrows", "zonal")
+        for name in ("arrows", "zonal")
     }
+    vectors = {name: homes[name] for name in options.given(arguments, *homes)}
     rasters = [] if one_file or arguments.split_bands else [out / f"{name}.tif" for name in names]
     outputs.check_targets([*rasters, *vectors.values()], overwrite, options.input_files(arguments))
 
@@ -101,6 +102,10 @@ def _write_layers(maps: xr.Dataset, arguments: Namespace) -> None:
         )
     for name, layer in layers.items():
         outputs.write(vectors[name], partial(outputs.save_shapes, layer), overwrite)
+    if overwrite and (
+        left := [path for name, path in homes.items() if name not in vectors and path.exists()]
+    ):
+        warn(f"{listing(left)} stays as an earlier run wrote it. Delete it, or write it again.")
 
 
 def _maps(fit: xr.Dataset, where: Any, arguments: Namespace) -> xr.Dataset:
@@ -160,7 +165,9 @@ def _give_table(fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace)
 
     if out is None:
         labels = ["station", "name"] if where is None else ["site"]
-        print_levels(table, table.filter([*labels, "sector"]), observations.units, length_units(observations))
+        print_levels(
+            table, table.filter([*labels, "sector"]), observations.quantity, length_units(observations)
+        )
     else:
         crs = observations.geometry.crs if where is None else where.attrs.get("crs")
         save = partial(points.save_layer, crs=crs) if as_layer else outputs.save_table

@@ -9,6 +9,7 @@ import xarray as xr
 from xextang.cli import options, outputs
 from xextang.cli.inputs import read_fit
 from xextang.cli.tables import print_levels
+from xextang.plot.style import capitalised
 from xextang.posterior.result import open_fit
 from xextang.report.parameters import convergence, parameter_table
 from xextang.report.terms import counted
@@ -23,7 +24,9 @@ def run(arguments: Namespace) -> None:
     fit = read_fit(arguments.fit)
     if arguments.at_site:
         table = fit.extang.at_site(**options.given(arguments, "return_periods"))
-        print_levels(table, table.reset_index().filter(["station", "name"]), table["level_units"].iloc[0])
+        print_levels(
+            table, table.reset_index().filter(["station", "name"]), open_fit(fit).observations.quantity
+        )
     else:
         options.refuse_unused(arguments, ["return_periods"], "without --at-site")
         table = print_summary(fit, arguments.stations)
@@ -38,8 +41,8 @@ def print_summary(fit: xr.Dataset, stations: bool = False) -> pd.DataFrame:
     years = data.dataset["year"].values
     angle = f"with the {data.angle_kind} in {data.angle_name!r}" if data.angle_name else "without an angle"
     sites = counted(data.dataset.sizes["station"], "cell" if is_grid(data.dataset) else "station")
-    extremes = "Minima" if data.sign < 0 else "Maxima"
-    what = f"{extremes} of {data.magnitude_name!r} ({data.units or 'no units given'})"
+    what = f"{capitalised(data.quantity.description)} in {data.magnitude_name!r}"
+    what += f" ({data.units or 'no units given'})"
     print(f"{what}, {angle}: {sites}, {years[0]} to {years[-1]}", *described(data), "", sep="\n")
     table = fit.extang.summary(stations=stations)
     print(parameter_table(fitted, table).to_string(index_names=False, col_space=7))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from xextang.metadata.quantity import Quantity
 from xextang.plot.style import readable_units
 from xextang.report.rounding import Estimate, rounded, significant
 from xextang.report.terms import bearing, day_of_year
@@ -27,6 +28,7 @@ _PLAIN: dict[str, tuple[str, Callable[[Any], str]]] = {
     r"extrapolation": ("extrapolation", lambda value: f"{value:.0%}" if value > 0 else ""),
     r"like_station": ("like station", str),
 }
+_CLIMATE = (("in", "level_year"), ("at", "level_covariates"))
 _WITH_INTERVALS = {
     r"return_level_([\d.e+]+)": r"\1-year estimate",
     r"level": "own estimate",
@@ -34,7 +36,7 @@ _WITH_INTERVALS = {
 }
 
 
-def print_levels(table: pd.DataFrame, labels: pd.DataFrame, units: str, length: str = "") -> None:
+def print_levels(table: pd.DataFrame, labels: pd.DataFrame, quantity: Quantity, length: str = "") -> None:
     """Print the results in a table, after the `labels` of its rows. `length` is the unit of distances."""
     shown = {name: column.to_numpy() for name, column in labels.items()}
     for name in map(str, table):
@@ -48,10 +50,11 @@ def print_levels(table: pd.DataFrame, labels: pd.DataFrame, units: str, length: 
                 unit = f" ({length})" if length and name == "distance_to_station" else ""
                 shown[found.expand(heading) + unit] = list(map(write, table[name]))
     interval = 100 * table["level_interval"].iloc[0]
-    in_units = f" in {readable_units(units)}" if readable_units(units) else ""
-    print(f"Levels{in_units}. An estimate is the posterior median ({interval:g}% interval).")
+    in_units = f", in {units}" if (units := readable_units(quantity.units)) else ""
+    climate = "".join(f", {word} {table[name].iloc[0]}" for word, name in _CLIMATE if name in table)
+    print(f"Levels of the {quantity.description}{in_units}{climate}")
     if any("design" in heading for heading in shown):
         within = " in one sector or another" * ("c_dir" in table)
-        print(f"Design to the design values: they are passed{within} once in the period, on average.")
-    print()
+        print(f"Design: the predictive level, which is passed{within} once in the period, on average")
+    print(f"Estimate: the posterior median ({interval:g}% interval)\n")
     print(pd.DataFrame(shown).to_string(index=False))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from xextang.core.errors import InputError
+from xextang.core.history import reading
 
 _VECTOR_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".fgb", ".kml", ".gml", ".gdb")
 
@@ -22,4 +23,4 @@ def existing_path(source: Any) -> Path:
     path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise InputError(f"There is no file {str(source)!r}. Check the path.")
-    return path.absolute()
+    return reading(path.absolute())

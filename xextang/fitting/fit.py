@@ -11,6 +11,7 @@ import xarray as xr
 from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import ConvergenceWarning, InputError, Part, warn
+from xextang.core.history import recorded, stamped
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.engine import McmcEngine
 from xextang.fitting.methods import Method, choose_method, engine_for
@@ -22,6 +23,8 @@ from xextang.model.designs import Designs
 from xextang.model.serial import from_json, to_json
 from xextang.model.spec import Model
 from xextang.posterior import checksums, latest, layout
+from xextang.posterior.exceedances import warn_of_contradictions
+from xextang.posterior.result import open_fit
 from xextang.posterior.storms.sandwich import find_patterns
 from xextang.sectors import stored as sector_model
 from xextang.sectors.fit import checked_sectors, with_sectors
@@ -33,6 +36,7 @@ from xextang.stations.recording import Rounding, Tail, with_recording
 from xextang.stations.sector_bins import COVERAGE, MAXIMUM
 
 
+@recorded
 def fit(
     ds: xr.Dataset,
     model: Model | None = None,
@@ -149,10 +153,11 @@ def fit(
         result = with_sectors(result, stations, progress=progress)
         added = [name for name in (MAXIMUM, COVERAGE, *sector_model.NAMES) if name in result.variables]
         result = checksums.with_data_checksums(result, added, result["station"].values.tolist())
-    result = described(result, "A fit by xextang")
+    result = stamped(described(result, "A fit by xextang"))
     latest.remember(ds, before, result)
     if complaint:
         warn(*complaint, category=ConvergenceWarning)
+    warn_of_contradictions(open_fit(result))
     return result
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import InputError, warn
+from xextang.core.history import recorded
 from xextang.core.paths import is_path
 from xextang.gis.places import Listed, places_of
 from xextang.gis.raster import BAND, open_raster
@@ -18,6 +19,7 @@ from xextang.metadata.geometry import Floats
 from xextang.metadata.names import role_of
 
 
+@recorded
 def add_covariates(sites: Any, /, **covariates: Any) -> Any:
     """Add covariates from maps to stations, points or a grid, as `make_grid` does for its cells.
 

@@ -34,6 +34,8 @@ _NOT_TAGS = {
     *("Conventions", "coordinates", "grid_mapping", "crs", MADE_GRID),
     *("AREA_OR_POINT", "_FillValue", "missing_value", "scale_factor", "add_offset"),
 }
+# The tags that tell one fit and climate from another.
+_ORIGIN = ("fit_id", "year", "covariates")
 # A style's colours come from a sample of at most this many values.
 _STYLE_VALUES = 2**24
 
@@ -64,7 +66,8 @@ def to_geotiff(
         Whether each band gets a file of its own, such as ``return_level_period100_quantile0.5.tif``.
     overwrite
         By default, maps that xextang wrote earlier are replaced, with a warning, and any other file of
-        the same name is an error. True replaces any file, quietly; False replaces none.
+        the same name is an error. True replaces any file, quietly; False replaces none. Maps of another fit
+        that stay in the folder are named in a warning.
     progress
         Whether to show a progress bar. By default, in terminals and notebooks.
 
@@ -103,6 +106,7 @@ def to_geotiff(
             stale.add(path.with_suffix(".qml"))
         for sidecar in stale - written:
             sidecar.unlink(missing_ok=True)
+    _warn_of_leftovers(folder, _tags(raster.dataset.attrs))
     return list(files)
 
 
@@ -221,7 +225,7 @@ def _check_targets(folder: Path, paths: list[Path], overwrite: bool | None) -> N
         )
     if overwrite or not existing:
         return
-    kept = [path for path in existing if overwrite is not None or not _is_ours(path)]
+    kept = [path for path in existing if overwrite is not None or not _our_tags(path)]
     if kept:
         raise InputError(
             f"{str(folder)!r} already holds {listing(path.name for path in kept)}"
@@ -238,11 +242,27 @@ def _check_targets(folder: Path, paths: list[Path], overwrite: bool | None) -> N
     )
 
 
-def _is_ours(path: Path) -> bool:
+def _warn_of_leftovers(folder: Path, tags: dict[str, str]) -> None:
+    """Name the folder's maps of another fit or climate, which would pass for these maps' own."""
+    others = {path.name: _our_tags(path) for path in sorted(folder.glob("*.tif")) if "fitted_with" in tags}
+    left = [
+        name
+        for name, theirs in others.items()
+        if "fitted_with" in theirs and any(theirs.get(key) != tags.get(key) for key in _ORIGIN)
+    ]
+    if left:
+        warn(
+            f"{str(folder)!r} still holds {listing(left, len(left))}, of an earlier fit or another climate. "
+            "Delete what you no longer need, or write to a new folder."
+        )
+
+
+def _our_tags(path: Path) -> dict[str, str]:
+    """A map's tags, or none if xextang did not write it."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with rasterio.open(path, driver="GTiff") as file:
-                return file.tags().get("TIFFTAG_SOFTWARE") == SOFTWARE
+                return file.tags() if file.tags().get("TIFFTAG_SOFTWARE") == SOFTWARE else {}
     except rasterio.errors.RasterioError:
-        return False
+        return {}

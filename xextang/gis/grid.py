@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xextang.core.errors import Argument, InputError, warn
+from xextang.core.history import recorded
 from xextang.core.paths import is_path
 from xextang.gis.cf import described
 from xextang.gis.covariates import add_covariates
@@ -35,6 +36,7 @@ _MOST_CELLS = 1_000_000_000
 _MOST_PER_SIDE = 1_000_000
 
 
+@recorded
 def make_grid(region: Any, resolution: float, *, crs: Any = None, **covariates: Any) -> xr.Dataset:
     """Cover a region with square cells, to predict on.
 

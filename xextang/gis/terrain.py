@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xextang.core.errors import InputError, warn
+from xextang.core.history import recorded
 from xextang.gis.places import Cells, Listed, places_of
 from xextang.gis.raster import open_raster
 from xextang.gis.resampling import RasterSampler
@@ -22,6 +23,7 @@ _ALT_ATTRS = {"standard_name": "surface_altitude", "long_name": "altitude", "uni
 _MOST_UNSEEN, _HIGHEST_SHORE, _WIDEST_GAP = 0.25, 140.0, 300.0
 
 
+@recorded
 def add_terrain(sites: Any, relief: Any, *, bathymetry: bool | None = None) -> Any:
     """Add the altitude, and what the ground around each site is like, from one relief.
 

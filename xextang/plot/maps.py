@@ -261,6 +261,8 @@ def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str
             )
         else:
             details.append(f"{dim} {text} {units_of(maps[dim])}".strip())
+    if "season" in maps.attrs and maps.attrs["season"] != "whole year":
+        details.append(str(maps.attrs["season"]))
     details += [
         f"{word} {maps.attrs[key]}"
         for word, key in (("in", "year"), ("at", "covariates"))

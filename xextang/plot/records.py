@@ -17,8 +17,7 @@ from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
 from xextang.stations import stored
 from xextang.stations.dims import as_station_data
-from xextang.stations.grids import is_grid
-from xextang.stations.lookup import LIKE, station_index
+from xextang.stations.lookup import LIKE, station_index, station_label
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
 from xextang.stations.recording import tail_sign
 
@@ -81,15 +80,6 @@ def _nearest(ds: xr.Dataset, where: pd.DataFrame | xr.Dataset) -> int:
     sites = find_sites(where, geometry, ())
     offsets = geometry.coordinates(positions_of(located, geometry)) - sites.read(sites.dataset)[0]
     return int(np.linalg.norm(offsets, axis=1).argmin())
-
-
-def station_label(ds: xr.Dataset, index: int) -> str:
-    """Return "Calais (62548002)", "Station S07", or for a grid's row and column "Cell 12_40"."""
-    label = str(ds["station"].values[index])
-    name = ds["name"].values[index] if "name" in ds.variables and ds["name"].dims == ("station",) else ""
-    if isinstance(name, str) and name not in ("", label):
-        return f"{name} ({label})"
-    return f"{'Cell' if is_grid(ds) else 'Station'} {label}"
 
 
 def station_title(ds: xr.Dataset, index: int) -> str:

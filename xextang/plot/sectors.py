@@ -10,9 +10,9 @@ from matplotlib.projections.polar import PolarAxes
 from xextang.plot import records, style
 from xextang.plot.dial import Sectors, clockwise_axes
 from xextang.plot.sites import Site
-from xextang.prediction import levels
 from xextang.prediction.arguments import interval_bounds, labelled
 from xextang.prediction.factors import checked_period, refuse_without_sectors
+from xextang.prediction.levels import predictive_levels
 from xextang.prediction.sectors import own_axis, own_levels
 from xextang.stations.sector_bins import MAXIMUM, are_months
 
@@ -25,7 +25,7 @@ def sector_levels(
     interval: float = 0.9,
     ax: Axes | None = None,
 ) -> PolarAxes:
-    """Plot a site's level in each sector or month, with its interval and a station's observed maxima.
+    """Plot a site's design value and own level in each sector or month, with a station's observed maxima.
 
     The fit must be of data from ``block_maxima(sectors=...)``.
 
@@ -42,14 +42,15 @@ def sector_levels(
     """
     bounds, period, site = interval_bounds(interval), checked_period(return_period), Site.of(fit, station)
     refuse_without_sectors(site.fitted)
-    gev = site.draws.gev()
-    found = own_levels(site.fitted).quantiles(gev, site.draws.places, period, bounds)[0, ..., 0]
+    gev, model, places = site.draws.gev(), own_levels(site.fitted), site.draws.places
+    found = model.quantiles(gev, places, period, bounds)[0, ..., 0]
+    design = model.predictive(gev, places, np.array([model.equal_risk_period(period)]))[0, :, 0]
     attrs = labelled("level", site.fitted.observations.units) | {"return_period": period}
     values = xr.Dataset(
-        {"level": (("sector", "quantile"), found, attrs)},
+        {"level": (("sector", "quantile"), found, attrs), "equal_risk_level": ("sector", design)},
         {"sector": own_axis(site.fitted), "quantile": bounds},
     )
-    overall = levels.level_quantiles(gev, np.array([period]), np.array([0.5])).item()
+    overall = predictive_levels(gev, np.array([period])).item()
     observed = None if site.index is None else site.fitted.dataset[MAXIMUM].isel(station=site.index)
     dial = draw_sector_levels(ax, values, overall, observed)
     dial.set_title(site.title)
@@ -60,7 +61,10 @@ def sector_levels(
 def draw_sector_levels(
     ax: Any, values: xr.Dataset, overall: float, observed: xr.DataArray | None = None
 ) -> PolarAxes:
-    """Draw one site of `factors`, with three quantiles and no groups, and its maxima (year, sector)."""
+    """Draw one site of `factors`, with three quantiles and no groups, and its maxima (year, sector).
+
+    `overall` is the design value of all sectors together.
+    """
     level = values["level"].sortby("quantile").transpose("quantile", "sector")
     months, count = are_months(level["sector"]), level.sizes["sector"]
     edges = Sectors.empty(12 if months else count, months).edges
@@ -74,12 +78,14 @@ def draw_sector_levels(
     )
     low, middle, high = np.repeat(level.values, angles.shape[1], axis=1)
     period, share = level.attrs["return_period"], float(np.ptp(level["quantile"].values))
-    ax.plot(angles.ravel(), middle, color=style.MODEL, linewidth=2, label=f"{period:g}-year level")
+    design = np.repeat(values["equal_risk_level"].values, angles.shape[1])
+    ax.plot(angles.ravel(), design, color=style.SECOND, linewidth=2, label="Design (equal risk)")
+    ax.plot(angles.ravel(), middle, color=style.MODEL, linewidth=1.2, label=f"Own {period:g}-year level")
     ax.fill_between(angles.ravel(), low, high, label=f"{100 * share:g}% interval", **style.BAND)
     around = np.linspace(0, 2 * np.pi, 181)
-    whole = "Whole year" if months else "All directions"
-    ax.plot(around, np.full(around.size, overall), "--", color=style.SECOND, linewidth=1.2, label=whole)
-    shown = [low, high, [overall]]
+    whole = f"Design, all {'months' if months else 'directions'}"
+    ax.plot(around, np.full(around.size, overall), "--", color=style.INK, linewidth=1, label=whole)
+    shown = [low, high, design, [overall]]
     if observed is not None:
         maxima = observed.transpose("year", "sector").values
         # The years run clockwise across each sector, so that ties do not hide each other.
@@ -92,7 +98,7 @@ def draw_sector_levels(
     span = most - least or 1.0
     # Speeds and depths start from 0. Values far from it, such as pressures, would all lie on the rim.
     ax.set_ylim(0 if 0 <= least < 2 * span else least - span / 3, most + span / 20)
-    ax.set_rlabel_position(np.degrees(starts[level.values[-1].argmin()]))
+    ax.set_rlabel_position(np.degrees(starts[np.nanargmin(level.values[-1])]))
     what = "month" if months else "direction it comes from"
     ax.set_xlabel(f"{style.axis_label('level', level.attrs.get('units', ''))} by {what}", fontsize="small")
     return ax

@@ -1,5 +1,6 @@
 """The one reader of a fit Dataset."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from typing import Any
@@ -85,6 +86,7 @@ class Fitted:
             "method": self.run["method"],
             "years": f"{years[0]}-{years[-1]}",
             "stations": int(self.observations.recorded.sum()),
+            "fit_id": hashlib.sha256(np.sort(self.posterior["mu"].values[0, 0]).tobytes()).hexdigest()[:12],
             "fit_seed": str(self.run.get("seed")),
             "convergence": self.run.get("warning") or "converged",
             "data_credit": "; ".join(dict.fromkeys(credit)) or "not stated",

@@ -55,12 +55,13 @@ def sector_summaries(fitted: Fitted, time: Time, periods: xr.Variable, sectors: 
         edges = 2 * np.pi * np.cumsum([0, *_DAYS_IN_MONTHS]) / sum(_DAYS_IN_MONTHS)
     else:
         edges = 2 * np.pi * (np.arange(axis.size + 1) - 0.5) / axis.size
-    by_angle = Summary(probability, partial(sector_probabilities, edges=edges), ("angle",), [axis])
+    seen = np.isin(axis.values, fitted.observations.quantity.months) | (not months)
+    by_angle = Summary(probability, partial(_angle_probabilities, edges, seen), ("angle",), [axis])
     if model is None:
         level |= {"basis": ANNUAL_MAXIMA, "comment": "Made to err high. Fit sector maxima for design values."}
-        safe = partial(_safe_levels, time, edges, years, _floor(fitted))
+        safe = partial(_safe_levels, time, edges, seen, years, _floor(fitted))
         return [by_angle, Summary({"sector_return_level": level}, safe, (*GEV, "angle"), [periods, axis])]
-    same_sectors = kind == ("season" if months else "direction") and len(edges) == axis.size + 1
+    same_sectors = kind == ("season" if months else "direction") and len(model.seen) == len(edges) - 1
     level |= {"basis": SECTOR_MAXIMA}
     return [
         by_angle
@@ -132,6 +133,12 @@ def _floor(fitted: Fitted) -> float:
     return 0.0 if fitted.observations.sign > 0 and np.nanmin(values) >= 0 else -np.inf
 
 
+def _angle_probabilities(edges: np.ndarray, seen: np.ndarray, angle: AngleDraws) -> np.ndarray:
+    """The fitted density spills into months that were never observed, where no extreme can lie."""
+    shares = sector_probabilities(angle, edges) * seen[:, None]
+    return shares / shares.sum(axis=0)
+
+
 def _own_probabilities(model: OwnLevels, time: Time, predictor: Predictor, margins: Margins) -> np.ndarray:
     return model.probabilities(predictor.gev(margins, time), margins.places)
 
@@ -139,10 +146,12 @@ def _own_probabilities(model: OwnLevels, time: Time, predictor: Predictor, margi
 def _safe_levels(
     time: Time,
     edges: np.ndarray,
+    seen: np.ndarray,
     periods: np.ndarray,
     floor: float,
     predictor: Predictor,
     margins: Margins,
     angle: AngleDraws,
 ) -> np.ndarray:
-    return safe_levels(predictor.gev(margins, time), angle, edges, periods, floor)
+    levels = safe_levels(predictor.gev(margins, time), angle, edges, periods, floor)
+    return np.where(seen[:, None], levels, np.nan)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, warn
+from xextang.core.history import recorded
 from xextang.core.text import listing
 from xextang.metadata.conventions import METRES_PER_SECOND
 from xextang.readers.agency import Element, bearings, find_element, to_dataset
@@ -39,6 +40,7 @@ _TOTAL, _DAYS = "MDPR", "DAPR"
 _KEYS = ["file", "station", "time"]
 
 
+@recorded
 def read_ghcnd(
     paths: Paths,
     stations: StationTable | None = None,

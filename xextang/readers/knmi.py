@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, warn
+from xextang.core.history import recorded
 from xextang.core.text import listing
 from xextang.metadata.geometry import LONLAT, transform
 from xextang.readers.agency import AgencyTable, Element, bearings, find_element, to_dataset
@@ -38,6 +39,7 @@ _STATION_LINE = re.compile(rf"#\s*(\d+):?{_NUMBER}{_NUMBER}(?:{_NUMBER})?\s+(\S.
 _NATIONAL_GRID = "EPSG:28992"
 
 
+@recorded
 def read_knmi(paths: Paths, stations: StationTable | None = None, element: str | None = None) -> xr.Dataset:
     """Read KNMI's daily or hourly files, as published.
 

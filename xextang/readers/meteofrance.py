@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, Part, warn
+from xextang.core.history import recorded
 from xextang.readers.agency import AgencyTable, Element, Floats, bearings, find_element, to_dataset
 from xextang.readers.dates import Times
 from xextang.readers.formats import with_rows
@@ -43,6 +44,7 @@ _DOUBTFUL = 2
 _WORTH_TELLING = 0.25
 
 
+@recorded
 def read_meteofrance(
     paths: Paths,
     variable: Literal["wind", "rain"] = "wind",

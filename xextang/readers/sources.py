@@ -17,6 +17,7 @@ from typing import Any
 import pyarrow as pa
 
 from xextang.core.errors import Argument, InputError
+from xextang.core.history import reading
 from xextang.core.text import listing
 from xextang.readers.encodings import CodePage, unicode_form
 
@@ -48,7 +49,7 @@ def find_files(paths: Paths) -> list[Path]:
         files |= {match.resolve(): match for match in matches}
     if not files:
         raise InputError("The list of files is empty. Check the pattern that made it.")
-    return list(files.values())
+    return list(map(reading, files.values()))
 
 
 def stem_of(path: Path) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError
+from xextang.core.history import recorded
 from xextang.core.text import listing
 from xextang.metadata import conventions
 from xextang.metadata.components import with_speed_and_direction
@@ -33,6 +34,7 @@ T = TypeVar("T")
 Codes = str | float | Iterable[str | float]
 
 
+@recorded
 def read_table(
     path: Paths | pd.DataFrame,
     *,

@@ -9,17 +9,18 @@ import pandas as pd
 
 from xextang.gis.sites import Sites
 from xextang.model.parameters import FIELDS
-from xextang.plot.records import station_label
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.prediction.reach import Reach, far_distance, warn_if_remote
 from xextang.report.findings import Findings, when
+from xextang.report.records import Records
 from xextang.report.results import Results
 from xextang.report.terms import Request, Terms, counted, covariate, joined, percent, years
+from xextang.stations.lookup import station_label
 from xextang.stations.sector_bins import are_months
 
 # A covariate that is out by less than this share of its range rounds to the range's own end.
-_LEAST_EXTRAPOLATION, SERIOUS_EXTRAPOLATION = 0.005, 0.25
+_LEAST_EXTRAPOLATION, _SERIOUS_EXTRAPOLATION = 0.005, 0.25
 # Periods longer than this many times the records rest on the GEV's form more than on the data.
 _TIMES_THE_RECORD = 4
 _MOST_COVARIATES = 2
@@ -39,6 +40,7 @@ class SiteCautions:
     results: Results
     terms: Terms
     findings: pd.DataFrame
+    records: Records
 
     def of(self, row: int) -> list[Caution]:
         fitted = self.results.request.fitted
@@ -52,7 +54,7 @@ class SiteCautions:
                 f"This site has no value of {missing}." if missing else "A formula has no value at this site."
             )
             return [Caution("No result", reason, True), *self._far(row)]
-        if self.results.where is not None:
+        if self.results.own[row] < 0:
             cautions += [*self._far(row), *self._extrapolated(row)]
         return [*cautions, *self._doubtful_records(row)]
 
@@ -117,7 +119,7 @@ class SiteCautions:
                 parts = [self._against_range(name, values[name].item()) for name in names[:_MOST_COVARIATES]]
                 parts += [f"{len(names) - _MOST_COVARIATES} more"] * (len(names) > _MOST_COVARIATES)
                 sentences.append(f"{subject} on values that no {self.terms.station} has: {joined(parts)}.")
-        serious = any(shares[name] > SERIOUS_EXTRAPOLATION for name in in_levels.intersection(outside))
+        serious = any(shares[name] > _SERIOUS_EXTRAPOLATION for name in in_levels.intersection(outside))
         yield Caution("Extrapolated", " ".join(sentences), serious)
 
     def _against_range(self, name: str, value: float) -> str:
@@ -129,17 +131,28 @@ class SiteCautions:
 
     def _doubtful_records(self, row: int) -> Iterator[Caution]:
         observations, station = self.results.request.fitted.observations, self.terms.station
-        if self.results.where is None:
-            own = self.results.stations[row]
+        if (own := self.results.own[row]) >= 0:
+            yield from self._against_levels(own, f"This {station}")
             if not observations.recorded[own]:
                 yield Caution("No record", f"This {station} has no data, so its levels come from the others.")
             elif problems := self.problems(own):
                 yield Caution("Doubtful record", f"The check of this {station} found: {problems}.")
             return
         for distance, near in zip(*(array[row] for array in self.results.neighbours), strict=True):
-            if distance <= self._far_distance and (problems := self.problems(near)):
-                name, away = station_label(observations.dataset, near), self.terms.distance(distance)
-                yield Caution("Doubtful record nearby", f"{name}, {away} away: {problems}.")
+            if distance <= self._far_distance:
+                name = f"{station_label(observations.dataset, near)}, {self.terms.distance(distance)} away"
+                for caution in self._against_levels(near, f"{name},"):
+                    yield Caution(f"{caution.label} nearby", caution.text)
+                if problems := self.problems(near):
+                    yield Caution("Doubtful record nearby", f"{name}: {problems}.")
+
+    def _against_levels(self, station: int, subject: str) -> Iterator[Caution]:
+        if station in self.records.exceedances.contradicted:
+            too_mild, evidence = self.records.exceedances.evidence(station)
+            label = f"Levels too {'mild' if too_mild else 'severe'} for the record"
+            yield Caution(label, f"{subject} {evidence}.", too_mild)
+        if lost := self.records.lost_record(station):
+            yield Caution("Record value left out", f"{subject} had {lost}, a year with low coverage.")
 
 
 def raise_shown(fitted: Fitted, sites: Sites) -> None:
@@ -150,13 +163,22 @@ def raise_shown(fitted: Fitted, sites: Sites) -> None:
         fitted.designs.warn_if_far(sites.preview)
 
 
-def general_cautions(request: Request, terms: Terms, findings: Findings) -> Iterator[Caution]:
+def general_cautions(
+    request: Request, terms: Terms, findings: Findings, records: Records
+) -> Iterator[Caution]:
     """Yield what bears on every site."""
     fitted = request.fitted
     if not fitted.run.get("converged", True):
         yield Caution(
             "Do not use these numbers", fitted.run.get("warning") or "The fit has not converged.", True
         )
+    if terms.season:
+        yield Caution(
+            "Part of the year", f"The levels hold for {terms.season}. Other months may be more severe."
+        )
+    if failed := len(records.exceedances.contradicted):
+        text = f"The record contradicts the levels at {counted(failed, terms.station)}: see the check of the fit."
+        yield Caution("Poor fit", text)
     for group in findings.groups():
         if group.severity != "note" and group.of_network:
             yield Caution(group.problem.capitalize(), group.meaning or "See the check of the data.")

@@ -17,6 +17,7 @@ from xextang.assessment.summary import summary
 from xextang.core.arguments import whole_number
 from xextang.core.errors import Argument, DataWarning, InputError, warn
 from xextang.core.files import atomic
+from xextang.core.history import history, history_of, recorded
 from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites import Sites
 from xextang.plot.records import site_names
@@ -26,6 +27,7 @@ from xextang.prediction.tiles import checked_sites
 from xextang.report import figures, findings, prose, sites
 from xextang.report.cautions import Caution, SiteCautions, general_cautions, raise_shown, sector_cautions
 from xextang.report.parameters import parameter_table
+from xextang.report.records import Records
 from xextang.report.results import Results
 from xextang.report.terms import Request, Terms, years
 from xextang.stations.recording import described
@@ -38,12 +40,14 @@ _PROVENANCE = {
     "method": "Method",
     "years": "Years",
     "stations": "Stations",
+    "fit_id": "Fingerprint of the fit",
     "fit_seed": "Seed of the fit",
     "convergence": "Convergence",
     "data_credit": "Data",
 }
 
 
+@recorded
 def report(
     fit: xr.Dataset,
     path: str | os.PathLike[str],
@@ -64,8 +68,9 @@ def report(
 ) -> Path:
     """Write a report: one HTML file that needs no network, and prints on A4.
 
-    It opens with the return levels at the sites, each beside the warnings that bear on it. Maps follow, then
-    a page for each site, the check of the data, the model, its convergence and the limits of use.
+    It opens with the design values at the sites, each beside the warnings that bear on it. Maps follow, then
+    a page for each site, the data and what was left out, the model, the check of the fit, the limits of use,
+    and the files and calls that made it.
 
     Parameters
     ----------
@@ -194,7 +199,8 @@ def _content(
     request, fitted = results.request, results.request.fitted
     terms = Terms(request, results.levels.attrs, new_sites=results.where is not None)
     found = findings.Findings.of_fit(fitted)
-    cautions = SiteCautions(results, terms, found.table)
+    records = Records(fitted, terms)
+    cautions = SiteCautions(results, terms, found.table, records)
     rows = sites.site_rows(results, terms, cautions)
     pages = sites.pages(results, terms, cautions, rows, details)
     raised = _unshown(messages, fitted, results.sites)
@@ -204,24 +210,31 @@ def _content(
         of_maps = [] if grid is None else _unshown(of_maps, fitted, checked_sites(fitted, grid))
     for message in of_maps:
         warn(*message.args)
-    provenance = {_PROVENANCE.get(name, name): value for name, value in fitted.provenance().items()}
+    provenance = {
+        _PROVENANCE[name]: value for name, value in fitted.provenance().items() if name in _PROVENANCE
+    }
     drawn = f"{results.levels.attrs['draws']:,}, chosen with seed {request.sampling['seed']}"
     return {
-        "title": "Extreme wind speeds" if terms.is_wind else f"Extremes of {terms.quantity}",
+        "title": f"Design values: {terms.quantity}" + f", {terms.season}" * bool(terms.season),
         "credit": None if provenance["Data"] == "not stated" else provenance["Data"],
         "terms": terms,
         "periods": request.periods,
         "headline": request.headline,
         "new_sites": results.where is not None,
         "basis": prose.basis(fitted, terms),
+        "definition": prose.definition(fitted, terms),
+        "records": records,
+        "calls": list(history()),
+        "files": list(dict.fromkeys(file for files in history().values() for file in files)),
+        "was_recorded": bool(history_of(fitted.dataset)),
         "answer": prose.answer(results, terms, rows),
         "selection": prose.selection(results, terms),
         "general": [
-            *general_cautions(request, terms, found),
+            *general_cautions(request, terms, found, records),
             *(Caution("Warning", str(message)) for message in raised),
         ],
         "sites": rows,
-        "sectors": None if results.sectors is None else sites.sector_words(results.sectors),
+        "sectors": sites.sector_words(results),
         "sector_cautions": list(sector_cautions(results)),
         "maps": maps,
         "map_cautions": [Caution("Warning", str(message)) for message in of_maps],

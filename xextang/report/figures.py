@@ -20,18 +20,17 @@ from xextang.plot.checks import draw_direction, draw_return_levels
 from xextang.plot.dial import Sectors
 from xextang.plot.maps import map_variable
 from xextang.plot.ranked import Ranked
-from xextang.plot.records import station_label
 from xextang.plot.sectors import draw_sector_levels
-from xextang.prediction.reach import far_distance
-from xextang.report.cautions import SERIOUS_EXTRAPOLATION
-from xextang.report.results import Results
+from xextang.prediction.reach import EXTRAPOLATED, far_distance
+from xextang.report.results import LEVELS, Results
 from xextang.report.terms import Terms, percent, years
 from xextang.stations.grids import is_grid
+from xextang.stations.lookup import station_label
 
 # A map on a page shows no more cells than this, and its colours need no more draws.
 _MOST_CELLS, _MAP_DRAWS = 20_000, 200
 _MOST_NUMBERED, _MOST_STATION_DOTS = 60, 1000
-_MAPPED = ("return_level", "direction_mode", "distance_to_station", "extrapolation")
+_MAPPED = (*LEVELS, "direction_mode", "distance_to_station", "extrapolation")
 # More than a screen has, so that a figure fills its column.
 _PIXELS_PER_INCH = 130
 _LOOK = {
@@ -97,9 +96,9 @@ class SitePictures:
         observations = results.request.fitted.observations
         distance, station = (array[row, 0] for array in results.neighbours)
         whose = f"{station_label(observations.dataset, station)}, {self.terms.distance(distance)} away"
-        is_own = results.where is None and observations.recorded[results.stations[row]]
-        if is_own:
-            station, whose = results.stations[row], f"this {self.terms.station}"
+        if is_own := results.own[row] >= 0 and observations.recorded[results.own[row]]:
+            station = results.own[row]
+            whose = station_label(observations.dataset, station)
         label = "Observed" if is_own else f"Nearest {self.terms.station}"
         pictures = [self._return_curve(index, station, whose, label, {} if is_own else _NEARBY)]
         if self.draws.angle is not None:
@@ -142,17 +141,13 @@ class SitePictures:
         results, row = self.results, self.rows[index]
         assert results.sectors is not None
         ax = style.new_figure(3.7, 3.3, "none").add_axes((0.15, 0.22, 0.7, 0.71), projection="polar")
-        overall = results.levels["return_level"].sel(return_period=results.request.headline)
-        draw_sector_levels(ax, results.sectors.isel(site=row), overall.isel(site=row, quantile=1).item())
+        overall = results.levels["predictive_return_level"].sel(return_period=results.request.headline)
+        draw_sector_levels(ax, results.sectors.isel(site=row), overall.isel(site=row).item())
         ax.set_xlabel("")
         ax.tick_params(axis="x", pad=0, labelsize="small")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=2, columnspacing=1, **style.LEGEND)
-        period = years(results.request.headline)
-        caption = (
-            f"The levels of equal risk are predictive. The chance that any of them is {self.terms.passed} "
-            f"in a year is 1 in {period}."
-        )
-        return _picture(ax.figure, f"The {period}-year level{self.terms.in_units}", caption)
+        subject = f"The {years(results.request.headline)}-year levels{self.terms.in_units}"
+        return _picture(ax.figure, subject, "The band is the interval of each own level.")
 
 
 def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> list[Picture]:
@@ -160,8 +155,7 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
     request = results.request
     observations = request.fitted.observations
     options: dict[str, Any] = {"outline": outline}
-    hatching: dict[str, Any] = {}
-    caption, doubt = f"At each {terms.station}.", f"The width of that level's {terms.interval} interval."
+    caption, doubt = f"At each {terms.station}.", f"The width of the estimate's {terms.interval} interval."
     if grid is not None:
         draws = min(request.sampling["draws"], _MAP_DRAWS)
         maps = results.predict(grid, return_periods=request.headline, draws=draws)
@@ -171,29 +165,27 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
         few = observations.maxima.shape[1] <= _MOST_STATION_DOTS and not is_grid(observations.dataset)
         options["stations"] = observations.dataset if few else None
         caption = "A cell stands for its centre, and can differ from a site within it."
-        if outside := int((maps["extrapolation"] > SERIOUS_EXTRAPOLATION).sum()):
-            hatching["hatch_extrapolation"] = SERIOUS_EXTRAPOLATION
+        if outside := int((maps["extrapolation"] > EXTRAPOLATED).sum()):
             share = outside / int(maps["extrapolation"].count())
-            caption += f" In {percent(share)} of the cells it is extrapolated, as the next map shows."
-            doubt += " Where it is hatched, a covariate lies far outside the stations' range."
+            caption += f" In the {percent(share)} that are hatched as extrapolated, do not use the value."
     elif np.ptp(observations.coordinates, axis=0).any():
         maps = results.everywhere
     else:
         return []
     options["sites"] = _numbered(results)
     level = maps["return_level"].isel(return_period=0, drop=True)
-    lower, median, upper = (level.isel(quantile=index, drop=True) for index in range(3))
-    name = f"{years(request.headline)}-year level"
+    lower, upper = (level.isel(quantile=index, drop=True) for index in (0, 2))
+    name = f"{years(request.headline)}-year design value"
     layers = maps.drop_dims(["return_period", "quantile"]).assign(
-        median=median.assign_attrs(level.attrs, long_name=name),
+        design=maps["predictive_return_level"].isel(return_period=0, drop=True).assign_attrs(long_name=name),
         width=(upper - lower).assign_attrs(level.attrs, long_name=f"width of the {terms.interval} interval"),
     )
-    first = map_variable(layers, "median", **options)
-    second = map_variable(layers, "width", arrows=False, cmap=_LIGHT_ORANGES, **options, **hatching)
+    first = map_variable(layers, "design", **options)
+    second = map_variable(layers, "width", arrows=False, cmap=_LIGHT_ORANGES, **options)
     for ax in (first, second):
         ax.set_title("")
     return [
-        _picture(first.figure, f"The {name}{terms.scenario}", f"Posterior median. {caption}", trim=True),
+        _picture(first.figure, f"The {name}{terms.when}", caption, trim=True),
         _picture(second.figure, "Its uncertainty", doubt, trim=True),
     ]
 

@@ -28,25 +28,28 @@ _DESIGN_LIFE = 50
 def basis(fitted: Fitted, terms: Terms) -> str:
     first, last = fitted.designs.years[[0, -1]]
     stations = counted(int(fitted.observations.recorded.sum()), terms.station)
-    return f"From the yearly {terms.extremes} of {terms.quantity} at {stations}, {first} to {last}."
+    return f"From the {fitted.observations.quantity.description}, at {stations}, {first} to {last}."
+
+
+def definition(fitted: Fitted, terms: Terms) -> dict[str, str]:
+    """Return what the levels are levels of. What the data does not state is said to be so."""
+    stated = fitted.observations.quantity.attrs()
+    facts = {"Quantity": terms.quantity, "Units": terms.units or "not stated"}
+    measured = {"Averaging time": stated["averaging"], "Height": stated["height"]}
+    facts |= {name: text for name, text in measured.items() if terms.is_wind or text != "not stated"}
+    return facts | {"Months": stated["season"], "Climate": terms.scenario.strip() or "steady"}
 
 
 def answer(results: Results, terms: Terms, sites: list[SiteRow]) -> str:
     """Return the sentence that a reader in a hurry needs."""
     period = results.request.headline
-    medians = results.levels["return_level"].sel(return_period=period).isel(quantile=1).values
-    subject = f"The {years(period)}-year level{terms.scenario}"
-    if np.isnan(medians).all():
+    values = results.levels["predictive_return_level"].sel(return_period=period).values
+    subject = f"The {years(period)}-year design value{terms.when}"
+    if np.isnan(values).all():
         return "The model has no value at any of these sites."
-    if len(sites) == 1:
-        level = sites[0].levels[period]
-        return (
-            f"{subject} at {sites[0].name} is {terms.amount(level.median)}, with a {terms.interval} interval "
-            f"of {terms.amount(level.interval)}."
-        )
     low, high = (
-        f"{terms.amount(sites[row].levels[period].median)} at {sites[row].name}"
-        for row in (np.nanargmin(medians), np.nanargmax(medians))
+        f"{terms.amount(sites[row].design[period])} at {sites[row].name}"
+        for row in (np.nanargmin(values), np.nanargmax(values))
     )
     flagged = sum(bool(site.cautions) for site in sites)
     note = (
@@ -54,7 +57,8 @@ def answer(results: Results, terms: Terms, sites: list[SiteRow]) -> str:
         if flagged
         else ""
     )
-    return f"{subject} ranges from {low} to {high}.{note.replace('their', 'its') if flagged == 1 else note}"
+    span = f"is {low}" if low == high else f"ranges from {low} to {high}"
+    return f"{subject} {span}.{note.replace('their', 'its') if flagged == 1 else note}"
 
 
 def selection(results: Results, terms: Terms) -> str:
@@ -62,7 +66,7 @@ def selection(results: Results, terms: Terms) -> str:
     total = results.request.fitted.observations.maxima.shape[1]
     if results.where is not None or len(results.stations) == total:
         return ""
-    low, high = map(significant, np.quantile(results.station_medians, [0.05, 0.95]))
+    low, high = map(significant, np.quantile(results.at_stations, [0.05, 0.95]))
     return (
         f"At nine in ten of the {counted(total, terms.station)} it lies between {low} and "
         f"{terms.amount(high)}. The table lists the {MOST_EXTREME} most severe, then the middle one and the "
@@ -78,7 +82,7 @@ def data(fitted: Fitted, terms: Terms) -> str:
     low, high = significant(np.nanmin(observations.maxima)), significant(np.nanmax(observations.maxima))
     units = "" if terms.units else " The data states no units."
     return (
-        f"The fit rests on {lengths.sum():,} yearly {terms.extremes} of {terms.quantity}, from {low} to "
+        f"The fit rests on {lengths.sum():,} yearly {terms.extremes}, from {low} to "
         f"{terms.amount(high)}, at {counted(len(lengths), terms.station)}. A record has "
         f"{span}{typical}.{units}"
     )
@@ -162,10 +166,7 @@ def checks(fitted: Fitted) -> str:
         )
     else:
         rule = "The posterior was approximated, and the method checks whether that can be trusted."
-    return (
-        f"{convergence(fitted)} {rule} Convergence shows that the calculation is sound, and not that the "
-        "model is right."
-    )
+    return f"{convergence(fitted)} {rule}"
 
 
 def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
@@ -174,7 +175,7 @@ def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
     risk = -np.expm1(_DESIGN_LIFE * np.log1p(-1 / period))
     yield (
         "Not as a worst case.",
-        f"In a steady climate, the {years(period)}-year level is {terms.passed} at least once in "
+        f"In a steady climate, the {years(period)}-year design value is {terms.passed} at least once in "
         f"{_DESIGN_LIFE} years with a chance of {percent(risk) if risk < 0.99 else 'over 99%'}. No "
         "safety factor is included.",
     )
@@ -189,6 +190,8 @@ def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
             "Not for another duration, or as a code's value.",
             "The levels measure what the data measures, over the same length of time and in the same way.",
         )
+    if terms.season:
+        yield "Not for the whole year.", f"The records hold {terms.season} only."
     if terms.station == "cell":
         yield (
             "Not as values at a point.",

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xextang.gis.sites import Sites
+from xextang.gis.sites import STATION, Sites
 from xextang.metadata.geometry import stated_crs
-from xextang.plot.records import site_names, station_label
+from xextang.plot.records import site_names
 from xextang.prediction.arguments import interval_bounds
 from xextang.prediction.draws import SiteDraws, draw_at
 from xextang.prediction.factors import factors
@@ -20,11 +20,13 @@ from xextang.prediction.tiles import checked_sites
 from xextang.report.terms import Request
 from xextang.sectors.stored import has_sectors
 from xextang.stations.grids import CELL, is_grid
+from xextang.stations.lookup import station_label
 
 #: Up to this many stations are all listed. Of more, and of a grid's cells, a few stand for the rest.
 MOST_STATIONS = 600
 MOST_EXTREME = 10
 NEIGHBOURS = 3
+LEVELS = ["predictive_return_level", "return_level"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +48,19 @@ class Results:
     def everywhere(self) -> xr.Dataset:
         """The headline level at every fitted station, or on the fitted grid."""
         if is_grid(self.request.fitted.observations.dataset) or self.where is not None:
-            return self.predict(None, return_periods=self.request.headline)[["return_level"]].compute()
-        return self._at_fitted[["return_level"]].sel(return_period=[self.request.headline])
+            return self.predict(None, return_periods=self.request.headline)[LEVELS].compute()
+        return self._at_fitted[LEVELS].sel(return_period=[self.request.headline])
 
     @cached_property
     def _at_fitted(self) -> xr.Dataset:
         return self.predict(None)
 
     @cached_property
-    def station_medians(self) -> np.ndarray:
-        """The headline level's median at each fitted station or cell."""
+    def at_stations(self) -> np.ndarray:
+        """The headline design value at each fitted station or cell."""
         data = self.request.fitted.observations.dataset
-        medians = self.everywhere["return_level"].isel(return_period=0, quantile=1).values
-        return medians.ravel()[data[CELL].values] if is_grid(data) else medians
+        values = self.everywhere["predictive_return_level"].values.ravel()
+        return values[data[CELL].values] if is_grid(data) else values
 
     @cached_property
     def stations(self) -> np.ndarray:
@@ -67,7 +69,7 @@ class Results:
         count = observations.maxima.shape[1]
         if count <= (MOST_EXTREME + 2 if is_grid(observations.dataset) else MOST_STATIONS):
             return np.arange(count)
-        order = np.argsort(-observations.sign * self.station_medians, kind="stable")
+        order = np.argsort(-observations.sign * self.at_stations, kind="stable")
         return order[[*range(MOST_EXTREME), count // 2, count - 1]]
 
     @cached_property
@@ -125,6 +127,13 @@ class Results:
     @cached_property
     def sites(self) -> Sites:
         return checked_sites(self.request.fitted, self.where)
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        """The index of the fitted station that each listed site is or stands for, or −1."""
+        if self.where is None:
+            return self.stations
+        return np.broadcast_to(self.sites.dataset.get(STATION, -1), len(self.names))
 
     @cached_property
     def _read(self) -> tuple[np.ndarray, pd.DataFrame]:

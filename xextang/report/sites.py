@@ -3,25 +3,26 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from xextang.assessment.at_site import compare_at
 from xextang.gis.styles import MONTHS
-from xextang.plot.records import station_label
 from xextang.report import terms as words
 from xextang.report.cautions import Caution, SiteCautions
 from xextang.report.figures import Picture, SitePictures
 from xextang.report.results import Results
 from xextang.report.rounding import Estimate, rounded, significant
 from xextang.report.terms import Terms
-from xextang.stations.sector_bins import are_months
+from xextang.sectors.fit import has_ratios
+from xextang.stations.lookup import station_label
+from xextang.stations.sector_bins import MAXIMUM, are_months
 
 
 @dataclass(frozen=True)
 class SectorRow:
     level: Estimate
-    factor: Estimate
-    equal_risk: str
+    factor: str
+    design: str
+    c_dir: str
     weight: float  # from 0 in the site's mildest sector to 1 in its most severe
 
 
@@ -31,7 +32,8 @@ class SiteRow:
     name: str
     position: str
     levels: dict[float, Estimate]
-    predictive: dict[float, str]
+    design: dict[float, str]
+    like: str  # the station whose results a point has
     angle: str
     distance: str
     cautions: list[Caution]
@@ -62,6 +64,7 @@ class Page:
 
 def site_rows(results: Results, terms: Terms, cautions: SiteCautions) -> list[SiteRow]:
     levels, periods = results.levels.transpose("site", ...), results.request.periods
+    data = results.request.fitted.observations.dataset
     angles = [""] * len(results.names)
     for name, say in (("direction_mode", words.bearing), ("season_mode", words.day_of_year)):
         angles = list(map(say, levels[name].values)) if name in levels else angles
@@ -73,13 +76,14 @@ def site_rows(results: Results, terms: Terms, cautions: SiteCautions) -> list[Si
             name=name,
             position=words.position(positions[row]),
             levels={period: _level(values) for period, values in zip(periods, bounds[row], strict=True)},
-            predictive=dict(zip(periods, map(significant, predictive[row]), strict=True)),
+            design=dict(zip(periods, map(significant, predictive[row]), strict=True)),
+            like=station_label(data, own) if results.where is not None and own >= 0 else "",
             angle=angles[row],
             distance=terms.distance(levels["distance_to_station"].values[row]),
             cautions=cautions.of(row),
             sectors=_sector_rows(results, row),
         )
-        for row, name in enumerate(results.names)
+        for row, (name, own) in enumerate(zip(results.names, results.own, strict=True))
     ]
 
 
@@ -92,36 +96,36 @@ def _sector_rows(results: Results, row: int) -> list[SectorRow]:
     if results.sectors is None:
         return []
     site = results.sectors.isel(site=row).transpose("sector", ...)
-    severity = results.request.fitted.observations.sign * site["level"].values[:, 1]
+    severity = results.request.fitted.observations.sign * site["equal_risk_level"].values
     if np.isnan(severity).all():
         return []
     weights = np.nan_to_num(
         (severity - np.nanmin(severity)) / (np.nanmax(severity) - np.nanmin(severity) or 1)
     )
-    columns = (site[name].values for name in ("level", "factor", "equal_risk_level"))
+    columns = (site[name].values for name in ("level", "factor", "equal_risk_level", "c_dir"))
     return [
         SectorRow(
             _level(level),
-            Estimate(*(rounded(v, 2) for v in factor[[1, 0, 2]])),
+            rounded(factor[1], 2),
             significant(equal),
+            rounded(c_dir, 2),
             round(weight, 2),
         )
-        for level, factor, equal, weight in zip(*columns, weights, strict=True)
+        for level, factor, equal, c_dir, weight in zip(*columns, weights, strict=True)
     ]
 
 
-def sector_words(sectors: xr.Dataset) -> dict[str, object]:
-    """Return what the tables call the sectors."""
-    # A ratio of levels means something only for maxima above zero.
-    axis, has_factor = (
-        sectors["sector"],
-        sectors.attrs["tail"] == "upper" and bool(sectors["level"].min() >= 0),
-    )
+def sector_words(results: Results) -> dict[str, object] | None:
+    """Return what the tables call the sectors, and which ratios they show."""
+    if results.sectors is None:
+        return None
+    axis, fitted = results.sectors["sector"], results.request.fitted
+    ratios = fitted.observations.sign > 0 and has_ratios(fitted.observations, fitted.dataset[MAXIMUM])
     if are_months(axis):
         labels = [MONTHS[month - 1] for month in axis.values]
-        return {"part": "month", "heading": "Month", "labels": labels, "factor": has_factor and "c_season"}
+        return {"part": "month", "heading": "Month", "labels": labels, "factor": ratios, "c_dir": False}
     labels = [f"{centre:.4g}°" for centre in axis.values]
-    return {"part": "sector", "heading": "From", "labels": labels, "factor": has_factor and "c_dir"}
+    return {"part": "sector", "heading": "From", "labels": labels, "factor": ratios, "c_dir": ratios}
 
 
 def pages(
@@ -159,12 +163,11 @@ def _neighbours(results: Results, cautions: SiteCautions, stations: np.ndarray) 
     table = compare_at(
         request.fitted, stations, request.headline, interval=request.interval, **request.sampling
     )
-    has_altitude = "alt" in data.variables and data["alt"].dims == ("station",)
     return {
         station: Neighbour(
             name=station_label(data, station),
             distance="",
-            altitude=words.covariate("alt", data["alt"].values[station], data) if has_altitude else "",
+            altitude=words.altitude(data, station),
             years=row["years"],
             record=significant(row["record"]),
             gumbel=significant(row[f"gumbel_{period}"]),

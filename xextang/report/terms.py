@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from xextang.gis.styles import MONTHS
-from xextang.metadata.conventions import metres_per_second
 from xextang.plot.style import readable_units
 from xextang.posterior.result import Fitted
 from xextang.prediction.reach import length_units
@@ -41,10 +40,10 @@ class Terms:
     def __init__(self, request: Request, stated: Mapping[str, Any], new_sites: bool) -> None:
         """`stated` holds the attributes of the results, which say for which year or climate they hold."""
         observations = request.fitted.observations
-        attrs = observations.dataset[observations.magnitude_name].attrs
-        minima = observations.sign < 0
-        self.quantity = str(attrs.get("long_name") or observations.magnitude_name.replace("_", " "))
-        self.is_wind = metres_per_second(observations.units) is not None
+        quantity, minima = observations.quantity, observations.sign < 0
+        self.quantity, self.is_wind, self.season = quantity.noun, quantity.is_wind, quantity.season
+        #: As in "in any one year".
+        self.year = f"season of {quantity.season}" if quantity.season else "year"
         self.units = readable_units(observations.units)
         self.in_units = f" ({self.units})" if self.units else ""
         self.extreme, self.extremes = ("minimum", "minima") if minima else ("maximum", "maxima")
@@ -57,6 +56,7 @@ class Terms:
         self.scenario = "".join(
             f" {word} {stated[key]}" for word, key in (("in", "year"), ("at", "covariates")) if key in stated
         )
+        self.when = f" for {self.season}" * bool(self.season) + self.scenario
         self._length = length_units(observations)
 
     def amount(self, number: str) -> str:
@@ -105,6 +105,13 @@ def position(place: Mapping[str, Any]) -> str:
         lon, lat = (place["lon"] + 180) % 360 - 180, place["lat"]
         return f"{abs(lat):.3f}°{'NS'[int(lat < 0)]}, {abs(lon):.3f}°{'EW'[int(lon < 0)]}"
     return f"x {place['x']:,.7g}, y {place['y']:,.7g}"
+
+
+def altitude(data: xr.Dataset, station: int) -> str:
+    if "alt" not in data.variables or data["alt"].dims != ("station",):
+        return ""
+    value = data["alt"].values[station]
+    return covariate("alt", value, data) if value == value else MISSING
 
 
 def covariate(name: str, value: Any, data: xr.Dataset) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError
+from xextang.core.history import recorded
 from xextang.metadata import conventions
 from xextang.metadata.quantity import MONTHS, in_season_order, read_quantity
 from xextang.stations import block_series, blocks
-from xextang.stations.block_reduction import BY_MONTH, MONTH, Reduction, reduce_block
+from xextang.stations.block_reduction import BY_MONTH, DROPPED, MONTH, Reduction, reduce_block
 from xextang.stations.block_series import Series
 from xextang.stations.block_warnings import report_directions, report_short_blocks
 from xextang.stations.season import RISK_COVERAGE, risk_coverage
@@ -29,6 +30,7 @@ _WHOLE_YEAR = 0.9
 _STRAY_SHARE = 0.05
 
 
+@recorded
 def block_maxima(
     ds: xr.Dataset,
     *,
@@ -69,7 +71,8 @@ def block_maxima(
     xarray.Dataset
         With ``year`` in the place of ``time``: ``speed``, ``direction``, ``date`` and ``coverage``. A
         magnitude that is not a wind keeps its name. Variables without ``time`` are kept, and of other
-        series only text. `sectors` adds ``sector_maximum`` and ``sector_coverage``, with a last dim
+        series only text. ``dropped_extreme`` is the extreme that a block under `min_coverage` did see.
+        `sectors` adds ``sector_maximum`` and ``sector_coverage``, with a last dim
         ``sector``. A sector that was watched but held no observation has a coverage and no maximum.
 
     Examples
@@ -84,6 +87,7 @@ def block_maxima(
     return _extremes(ds, 1, start_month, min_coverage, season, magnitude, angle, step, sectors)
 
 
+@recorded
 def block_minima(
     ds: xr.Dataset,
     *,
@@ -239,6 +243,7 @@ def _attributes(key: Hashable, data: xr.Dataset, reduction: Reduction) -> dict[s
         reduction.magnitude: magnitude.attrs | method,
         "coverage": {"long_name": "share observed"},
         BY_MONTH: {},
+        DROPPED: {"long_name": "extreme of a block that was left out"} | units,
         MAXIMUM: {"long_name": f"{extreme} in the sector"} | units | method,
         COVERAGE: {"long_name": "share observed for the sector"},
     }

@@ -15,6 +15,8 @@ from xextang.stations.sector_bins import COVERAGE, MAXIMUM, are_months, recorded
 
 #: The observed share of each month, and its dim, which no user's data has.
 BY_MONTH, MONTH = "coverage by month", "month of block"
+#: The extreme that was seen in a block with too little coverage.
+DROPPED = "dropped_extreme"
 
 _LARGEST_CHUNK_BYTES = 64e6
 # Codes for a gap, without their sign: two or more nines with nines after the point, and the ends of integers.
@@ -52,7 +54,7 @@ def reduce_block(
     observed = block.pop("coverage", ones)
     directions = block[reduction.direction] if reduction.by_direction else ones
     count = 0 if reduction.sectors is None else reduction.sectors.size
-    row, coverage, by_month, *sectors = xr.apply_ufunc(
+    row, coverage, dropped, by_month, *sectors = xr.apply_ufunc(
         _reduce,
         block[reduction.magnitude],
         observed,
@@ -64,9 +66,9 @@ def reduce_block(
             "unitless": not conventions.units_of(directions),
         },
         input_core_dims=[["time"]] * 3,
-        output_core_dims=[[], [], [MONTH], *[["sector"]] * (2 if count else 0)],
+        output_core_dims=[[], [], [], [MONTH], *[["sector"]] * (2 if count else 0)],
         dask="parallelized",
-        output_dtypes=[np.int64, float, float, *[float] * (2 if count else 0)],
+        output_dtypes=[np.int64, float, float, float, *[float] * (2 if count else 0)],
         dask_gufunc_kwargs={"output_sizes": {MONTH: 12} | ({"sector": count} if count else {})},
     )
     picked = {
@@ -82,7 +84,7 @@ def reduce_block(
     }
     return (
         picked
-        | {"coverage": coverage, BY_MONTH: by_month}
+        | {"coverage": coverage, DROPPED: dropped, BY_MONTH: by_month}
         | dict(zip((MAXIMUM, COVERAGE), sectors, strict=False))
     )
 
@@ -107,14 +109,17 @@ def _reduce(
     seconds: NDArray[np.int64],
     unitless: bool,
 ) -> tuple[NDArray[Any], ...]:
-    """Along the last axis: the first extreme's row (−1 if there is none), the coverages, and the sectors'."""
+    """Along the last axis: the first extreme's row or −1, the coverages, a dropped extreme, the sectors'."""
     values = values if values.dtype.kind == "f" else values.astype(float)
     _refuse_gap_codes(values, reduction)
     present = ~np.isnan(values)
     coverage, months = _coverages(present, observed, slots)
     upward = np.where(present, reduction.sign * values, -np.inf)
     kept = (coverage >= reduction.min_coverage) & present.any(axis=-1)
-    results = np.where(kept, upward.argmax(axis=-1), -1), coverage, months
+    dropped = np.where(~kept & present.any(axis=-1), reduction.sign * upward.max(axis=-1), np.nan).astype(
+        float
+    )
+    results = np.where(kept, upward.argmax(axis=-1), -1), coverage, dropped.astype(float), months
     if reduction.sectors is None:
         return results
     if reduction.by_direction:

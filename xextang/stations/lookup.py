@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from xextang.core.errors import InputError
 from xextang.core.text import listing
+from xextang.stations.grids import is_grid
 from xextang.stations.observations import Observations
 
 #: The column of points, and the coordinate of results, that names the station whose results a point has.
@@ -16,6 +17,15 @@ LIKE = "like_station"
 # In km. Positions that state no unit of length must coincide.
 _SAME_PLACE, _COINCIDENT = 0.1, 1e-9
 _MOST_AT_ONE_PLACE = 8
+
+
+def station_label(ds: xr.Dataset, index: int) -> str:
+    """Return "Calais (62548002)", "Station S07", or for a grid's row and column "Cell 12_40"."""
+    label = str(ds["station"].values[index])
+    name = ds["name"].values[index] if "name" in ds.variables and ds["name"].dims == ("station",) else ""
+    if isinstance(name, str) and name not in ("", label):
+        return f"{name} ({label})"
+    return f"{'Cell' if is_grid(ds) else 'Station'} {label}"
 
 
 def station_index(ds: xr.Dataset, wanted: str, source: str = "") -> int:

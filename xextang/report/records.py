@@ -1,0 +1,136 @@
+"""The records behind a report: the stations, what was left out of them, and how well the fit matches them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xextang.metadata.conventions import units_of
+from xextang.posterior.exceedances import FALSE_ALARM, PERIODS, Exceedances, count_exceedances
+from xextang.posterior.result import Fitted
+from xextang.report import terms as words
+from xextang.report.results import MOST_STATIONS
+from xextang.report.rounding import MISSING, significant
+from xextang.report.terms import Terms, counted, joined, percent
+from xextang.stations.block_reduction import DROPPED
+from xextang.stations.dims import DIMS
+from xextang.stations.grids import is_grid
+from xextang.stations.lookup import station_label
+
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    fitted: Fitted
+    terms: Terms
+
+    @cached_property
+    def exceedances(self) -> Exceedances:
+        return count_exceedances(self.fitted)
+
+    def stations(self) -> list[dict[str, str]]:
+        """Return a row for each station. A grid's cells, and more stations than pages can hold, get none."""
+        observations = self.fitted.observations
+        data, seen = observations.dataset, np.isfinite(observations.maxima)
+        if is_grid(data) or seen.shape[1] > MOST_STATIONS:
+            return []
+        axes = [name for name in ("lon", "lat", "x", "y") if name in data.variables]
+        rows = []
+        for station, column in enumerate(seen.T):
+            years = data["year"].values[column]
+            row = {
+                "Station": station_label(data, station),
+                "Position": words.position({name: data[name].values[station] for name in axes}),
+                "Altitude": words.altitude(data, station),
+                "Span": f"{years[0]}–{years[-1]}" if len(years) else MISSING,
+                "Years": str(len(years)),
+                "Left out": str(self._is_dropped[:, station].sum()),
+                self.terms.record + self.terms.in_units: significant(self._records[station]),
+            }
+            rows.append({heading: text for heading, text in row.items() if text})
+        return rows
+
+    def left_out(self) -> Iterator[str]:
+        """Yield a sentence on each kind of value that the data had and the fit did not use."""
+        observations, station = self.fitted.observations, self.terms.station
+        if count := int(self._is_dropped.sum()):
+            places = counted(int(self._is_dropped.any(axis=0).sum()), station)
+            yield f"Low coverage: {counted(count, 'year')} at {places}, of which too little was observed."
+        if len(losing := np.flatnonzero(self._is_lost_record.any(axis=0))):
+            named = [f"{self._label(index)}, {self.lost_record(index)}" for index in losing[:_MOST_NAMED]]
+            named += [f"{len(losing) - _MOST_NAMED:,} more"] * (len(losing) > _MOST_NAMED)
+            yield f"Record values among them, so that the levels there may be too mild: {'; '.join(named)}."
+        if len(empty := np.flatnonzero(~observations.recorded)):
+            yield f"No year to fit: {self._named(empty)}."
+        if observations.radians is not None:
+            count = int((np.isnan(observations.radians) & np.isfinite(observations.maxima)).sum())
+            if count:
+                what = "direction" if observations.angle_kind == "direction" else "date"
+                yield f"No {what}: {count:,} of the yearly {self.terms.extremes}, which count for the levels."
+
+    def lost_record(self, station: int) -> str:
+        """Return the station's most extreme value in words, if it was left out with its year."""
+        rows, observations = np.flatnonzero(self._is_lost_record[:, station]), self.fitted.observations
+        if not len(rows):
+            return ""
+        row = rows[np.argmax(observations.sign * self._dropped[rows, station])]
+        value, kept = (significant(v) for v in (self._dropped[row, station], self._records[station]))
+        year = observations.dataset["year"].values[row]
+        return f"{self.terms.amount(value)} in {year} ({self.terms.record.lower()} fitted: {kept})"
+
+    def totals(self) -> list[tuple[int, str, str]]:
+        """Return, for each tested period, how many values passed their estimate, and how many should."""
+        counts = self.exceedances
+        passed = (counts.surely + counts.possibly).sum(axis=1) / 2
+        return [
+            (period, f"{found:,.0f}", f"{expected:,.0f}")
+            for period, found, expected in zip(PERIODS, passed, counts.expected.sum(axis=1), strict=True)
+        ]
+
+    def verdict(self) -> str:
+        """Say which stations' records contradict their levels."""
+        failed, station = self.exceedances.contradicted, self.terms.station
+        test = (
+            f"Each {station}'s counts were tested, with false alarms in under {percent(FALSE_ALARM)} of fits."
+        )
+        if not len(failed):
+            return f"{test} No record contradicts its levels."
+        return f"{test} The record contradicts the levels at {self._named(failed)}."
+
+    def _label(self, station: int) -> str:
+        return station_label(self.fitted.observations.dataset, station)
+
+    def _named(self, stations: np.ndarray) -> str:
+        more = [f"{len(stations) - _MOST_NAMED:,} more"] * (len(stations) > _MOST_NAMED)
+        return joined([*map(self._label, stations[:_MOST_NAMED]), *more])
+
+    def _yearly(self, name: str) -> np.ndarray:
+        data = self.fitted.observations.dataset
+        if name not in data or set(data[name].dims) != set(DIMS):
+            return np.full(self.fitted.observations.maxima.shape, np.nan)
+        return data[name].transpose(*DIMS).values
+
+    @cached_property
+    def _records(self) -> np.ndarray:
+        observations = self.fitted.observations
+        return observations.sign * np.fmax.reduce(observations.sign * observations.maxima, axis=0)
+
+    @cached_property
+    def _dropped(self) -> np.ndarray:
+        return self._yearly(DROPPED)
+
+    @cached_property
+    def _is_dropped(self) -> np.ndarray:
+        # Data from before `dropped_extreme` has only its coverage to tell.
+        was_seen = np.isfinite(self._dropped) | (self._yearly("coverage") > 0)
+        return was_seen & np.isnan(self.fitted.observations.maxima)
+
+    @cached_property
+    def _is_lost_record(self) -> np.ndarray:
+        observations = self.fitted.observations
+        data = observations.dataset
+        # The magnitude may have been converted since.
+        comparable = DROPPED in data and units_of(data[DROPPED]) == observations.units
+        return self._is_dropped & comparable & (observations.sign * (self._dropped - self._records) > 0)
