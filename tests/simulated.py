@@ -51,3 +51,15 @@ def simulated_grid(rows=4, columns=5, years=20, seed=0, *, change=0.0):
     speed = ("year", "lat", "lon"), rng.gumbel(mu, 3), {"units": "m/s"}
     coords = {"year": np.arange(2021 - years, 2021), "lat": lat, "lon": lon}
     return xr.Dataset({"speed": speed, "warming": ("year", warming)}, coords, {"source": "simulated"})
+
+
+def simulated_days(stations=8, years=12, seed=0):
+    """Return independent daily gusts and directions from 2001, at the places of `simulated_stations`."""
+    rng, time = np.random.default_rng(seed), xr.date_range("2001", f"{2000 + years}-12-31")
+    dims, shape = ("time", "station"), (len(time), stations)
+    variables = {
+        "speed": (dims, 11 * rng.weibull(2, shape), {"units": "m/s"}),
+        "direction": (dims, rng.uniform(0, 360, shape), {"units": "degree"}),
+    }
+    places = simulated_stations(stations)[["lon", "lat"]].coords
+    return xr.Dataset(variables, {"time": time, **places}, {"source": "simulated"})

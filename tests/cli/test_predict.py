@@ -177,3 +177,28 @@ def test_results_stand_where_they_were_predicted(run, fit_file, expected):
     result = geopandas.read_file("a.gpkg")
     np.testing.assert_allclose(result.get_coordinates(), SITES[["lon", "lat"]], atol=1e-6)
     np.testing.assert_allclose(result["return_level_50"], expected, rtol=1e-5)
+
+
+def test_the_terminal_leads_with_the_design_value_and_names_the_station(run, fit_file):
+    fit = xr.load_dataset(fit_file)
+    station = fit["station"].values[2]
+    Path("sites.csv").write_text(f"like_station,lon,lat,alt\n{station},-8.5,53,100\n,-7.25,54.5,150\n")
+    heading, row, _ = run("predict", fit_file, "--points", "sites.csv")[1].splitlines()[-3:]
+    design = fit.extang.table().loc[station, "predictive_return_level_10"]
+    assert heading.split()[1:3] == ["10-year", "design"]
+    assert row.split()[:3] == ["Site", "1", f"{design:.1f}"] and row.endswith(station)
+    assert run("predict", fit_file, "--points", "sites.csv", "--out", "values.csv")[0] == 0
+    assert pd.read_csv("values.csv", keep_default_na=False)["like_station"].tolist() == [station, ""]
+    assert run("predict", fit_file, "--points", "sites.csv", "--out", "values.nc")[0] == 0
+    assert xr.load_dataset("values.nc")["like_station"].values.tolist() == [station, ""]
+
+
+def test_overwrite_names_the_earlier_fits_maps_that_it_leaves(run, fit_file, relief):
+    command = ("--grid", relief, "--out", "maps", "--overwrite", "--only")
+    assert run("predict", fit_file, *command, "mu", "xi", "direction_mode", "--arrows")[0] == 0
+    Path("maps/mine.tif").write_bytes(Path(relief).read_bytes())
+    assert ".tif" not in run("predict", fit_file, *command, "sigma")[2]
+    xr.load_dataset(fit_file).isel(chain=[1]).to_netcdf("other.nc")
+    status, _, err = run("predict", "other.nc", *command, "mu")
+    assert status == 0 and "'direction_mode.tif', 'sigma.tif', 'xi.tif', of an earlier fit" in err
+    assert "arrows.gpkg" in err and "mine" not in err and len(list(Path("maps").glob("*.tif"))) == 5

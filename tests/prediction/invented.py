@@ -37,10 +37,11 @@ _INTERCEPTS = {"mu": 25.0, "sigma": 1.1, "xi": -0.05, "east": -1.5, "north": 0.5
 _SLOPES = {"year": 0.05, "warming": 1.0, "event": -0.4, "mu": 0.03, "q(0.95)": -0.03, "alt": 1e-4}
 
 
-def invented_fit(model=None, data=None, draws=200, angle=None, **recording):
+def invented_fit(model=None, data=None, draws=200, angle=None, extra=None, **recording):
     """Return a fit whose draws follow the model around typical values for wind in m/s.
 
     `recording` holds `fit`'s arguments on how values were recorded, such as ``tail="lower"``.
+    `extra` holds further draws, such as the effects of breaks.
     """
     model, rng = replace(model or Model(), shared_storms=False), np.random.default_rng(0)
     model = replace(model, mu=replace(model.mu, link=model.mu.link or "identity"))
@@ -49,7 +50,7 @@ def invented_fit(model=None, data=None, draws=200, angle=None, **recording):
         observations = with_recording(observations, **{"rounding": False, "censor_below": False} | recording)
     designs = Designs(model, observations.dataset)
     model, stations = resolve(model, designs, observations), observations.coordinates
-    values = {}
+    values = dict(extra or {})
     for name, value in hyperparameters(model).items():
         owner, _, setting = name.rpartition("_")
         typical = _TYPICAL[setting] * (_SCALES.get(owner, 1) ** 2 if setting in ("sill", "nugget") else 1)

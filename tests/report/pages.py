@@ -70,10 +70,9 @@ def answer_rows(page):
 
 
 def levels(row):
-    """Return a site's [lower, median, upper] for each period."""
-    cells = [
-        (cell.one("b").text, cell.one("small").text.split(" to "))
-        for cell in row.all("tr")[0].all("td")
-        if cell.all("b")
-    ]
-    return [[float(lower), float(median), float(upper)] for median, (lower, upper) in cells]
+    """Return a site's [design value, lower, median, upper] for each period."""
+    found = []
+    for cell in (cell for cell in row.all("tr")[0].all("td") if cell.all("b")):
+        design, _, median, lower, _, upper = cell.text.split()
+        found.append([float(text) for text in (design, lower, median, upper)])
+    return found

@@ -30,9 +30,10 @@ def report(tmp_path, monkeypatch):
 
 
 def assert_shows(row, expected):
-    """The medians have three figures, and the bounds as many decimals."""
-    shown, expected = np.array(pages.levels(row)), np.asarray(expected)
-    assert shown[:, 1].tolist() == [float(f"{value:.3g}") for value in expected[:, 1]]
+    """Design values and medians have three figures, and the bounds as many decimals."""
+    shown = np.array(pages.levels(row))
+    expected = np.column_stack([expected["predictive_return_level"], expected["return_level"]])
+    assert shown[:, ::2].ravel().tolist() == [float(f"{value:.3g}") for value in expected[:, ::2].ravel()]
     assert shown == pytest.approx(expected, abs=0.0501)
 
 
@@ -41,9 +42,9 @@ def test_it_opens_with_the_levels_that_predict_gives(fit, sites, written):
     assert page.one("main").all("section")[0].attrs["id"] == "levels"
     maps = fit.extang.predict(sites)
     for index, row in enumerate(pages.answer_rows(page)[:3]):
-        assert_shows(row, maps["return_level"].isel(point=index))
-    assert "50-year level m/s" in page.one("table", kind="answer").one("thead").text
-    predictive = [row.all("td")[-1].text for row in page.one(id="site-2").all("tbody")[0].all("tr")]
+        assert_shows(row, maps.isel(point=index))
+    assert "50-year m/s" in page.one("table", kind="answer").one("thead").text
+    predictive = [row.all("td")[0].text for row in page.one(id="site-2").all("tbody")[0].all("tr")]
     assert predictive == [f"{level:.1f}" for level in maps["predictive_return_level"].isel(point=1).values]
 
 
@@ -95,14 +96,15 @@ def test_levels_by_sector_are_those_of_factors(report):
         report(fit, where, return_periods=20, draws=100),
         fit.extang.factors(where, return_period=20, draws=100),
     )
+    design = np.column_stack([factors["equal_risk_level"][:, 0], factors["c_dir"][:, 0]])
     shown = [list(map(float, cell.text.split())) for cell in page.one("table", kind="sectors").all("td")]
-    assert shown == pytest.approx(factors["level"].values[:, [1, 0, 2], 0], abs=0.0501)
+    assert shown == pytest.approx(design, abs=0.0501)
     rows = [
         [cell.text.split()[0] for cell in row.all("td")]
         for row in page.one(kind="sector-detail").one("tbody").all("tr")
     ]
-    expected = np.column_stack([factors["factor"][:, 1, 0], factors["equal_risk_level"][:, 0]])
-    assert (np.abs(np.array(rows, float)[:, 1:] - expected) <= [0.00501, 0.0501]).all()
+    expected = np.column_stack([design, factors["level"][:, 1, 0], factors["factor"][:, 1, 0]])
+    assert (np.abs(np.array(rows, float) - expected) <= [0.0501, 0.00501] * 2).all()
 
 
 def test_directions_whose_steps_do_not_fit_the_sectors_are_flagged(report):
@@ -117,7 +119,7 @@ def test_minima_keep_their_sign_and_one_station_is_enough(report):
     fit = cold.extang.fit(magnitude="tasmin", angle=False, tail="lower", **QUICK)
     page = report(fit)
     (row,) = pages.answer_rows(page)
-    assert_shows(row, fit.extang.predict()["return_level"].isel(station=0))
+    assert_shows(row, fit.extang.predict().isel(station=0))
     assert pages.levels(row)[2][1] < pages.levels(row)[0][1] < cold["tasmin"].median()
     text = page.one("main").text
     assert "°C" in text and "One station" in text
@@ -127,10 +129,8 @@ def test_minima_keep_their_sign_and_one_station_is_enough(report):
 def test_a_grid_lists_its_most_severe_cells(report):
     fit = simulated_grid().extang.fit(angle=False, **QUICK)
     page = report(fit, details=1, maps=True)
-    levels = (
-        fit.extang.predict()["return_level"].stack(cell=fit.extang.predict()["mu"].dims[1:]).dropna("cell")
-    )
-    levels = levels.sortby(levels.sel(return_period=50, quantile=0.5)).compute()
+    levels = fit.extang.predict().stack(cell=["lat", "lon"]).compute()
+    levels = levels.sortby(levels["predictive_return_level"].sel(return_period=50))
     rows = pages.answer_rows(page)
     assert len(rows) == 12 and "Cell " in rows[0].text and len(page.one(id="maps").all("img")) == 2
     assert_shows(rows[0], levels.isel(cell=-1))
@@ -147,8 +147,8 @@ def test_a_future_year_is_stated_and_used_whatever_the_users_settings(report):
     fit = invented_fit(xextang.Model(mu="year", angle=False), draws=50)
     with rc_context({"text.usetex": True}):
         page = report(fit, SITE, year=2050, interval=0.5)
-    assert "level in 2050 at Site 1" in page.one(kind="lead").text and not pyplot.get_fignums()
-    expected = fit.extang.predict(SITE, year=2050, quantiles=[0.25, 0.5, 0.75])["return_level"]
+    assert "value in 2050 is" in page.one(kind="lead").text and not pyplot.get_fignums()
+    expected = fit.extang.predict(SITE, year=2050, quantiles=[0.25, 0.5, 0.75])
     assert_shows(pages.answer_rows(page)[0], expected.isel(point=0))
 
 

@@ -1,8 +1,9 @@
 """`xextang fit`."""
 
+import math
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 import xarray as xr
@@ -13,13 +14,18 @@ from xextang.cli.model import stated_model
 from xextang.cli.rows import read_rows
 from xextang.cli.summary import print_summary
 from xextang.core.errors import InputError
+from xextang.core.text import listing
+from xextang.metadata.components import with_speed_and_direction
+from xextang.metadata.quantity import AVERAGING, HEIGHT, KIND, Kind, seconds_in
+from xextang.stations.dims import as_station_data
+from xextang.stations.observations import find_magnitude
 
 _RECORDING = ("censor_below", "part_years", "tail")
 _RUN = ("crs", "method", "chains", "draws", "warmup", "seed", "progress", "checkpoint", "scheduler")
 
 
 def run(arguments: Namespace) -> None:
-    model, settings = stated_model(arguments), _settings(arguments)
+    model, settings, said = stated_model(arguments), _settings(arguments), _measurement(arguments)
     variable_names(arguments)
     files = inputs.data_files(arguments.data)
     outputs.check_suffix(arguments.out, inputs.NETCDF, "A fit")
@@ -29,6 +35,9 @@ def run(arguments: Namespace) -> None:
     if arguments.yearly:
         data = _with_yearly(data, arguments.yearly)
     data = places.with_covariates(data.assign_attrs(options.given(arguments, "crs")), arguments)
+    if said:
+        data = with_speed_and_direction(as_station_data(data, names["magnitude"]))
+        data[find_magnitude(data, names["magnitude"])].attrs |= said
     fit = data.extang.fit(model, **names, **settings)
     outputs.write_netcdf(arguments.out, fit, arguments.overwrite)
     print_summary(fit)
@@ -41,6 +50,19 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     if arguments.breaks:
         settings["breaks"] = read_rows(arguments.breaks, "station", "year")
     return settings
+
+
+def _measurement(arguments: Namespace) -> dict[str, Any]:
+    """Return the attributes that say what the magnitude is."""
+    if arguments.quantity not in (None, *get_args(Kind)):
+        raise InputError(
+            f"--quantity {arguments.quantity!r} is not known. Give one of {listing(get_args(Kind), 20)}."
+        )
+    if arguments.averaging is not None and not seconds_in(arguments.averaging):
+        raise InputError(f"--averaging {arguments.averaging!r} is no duration. Give one such as 3s or 10min.")
+    if arguments.height is not None and not 0 < arguments.height < math.inf:
+        raise InputError("--height is not above the ground. Give it in metres, such as 10.")
+    return options.given(arguments, KIND, AVERAGING, HEIGHT)
 
 
 def _with_yearly(data: xr.Dataset, path: Path) -> xr.Dataset:

@@ -121,6 +121,10 @@ def blocks(group: Any) -> None:
 
 
 def recording(group: Any) -> None:
+    text = "what was measured, such as gust, 'mean wind' or rain (default: found from names and units)"
+    group.add_argument("--quantity", metavar="KIND", help=text)
+    group.add_argument("--averaging", metavar="TIME", help="its averaging time, such as 3s or 10min")
+    group.add_argument("--height", type=float, metavar="M", help="its height above the ground, in metres")
     one = group.add_mutually_exclusive_group()
     text = "the steps of the values, as in magnitude=1 angle=45 (default: found from the data)"
     one.add_argument("--rounding", nargs="+", type=pair, metavar="PART=STEP", help=text)

@@ -93,7 +93,8 @@ def history() -> History:
     current = _step.get()
     assert current is not None
     files = [(path.name, _checksum(path)) for path in current.paths]
-    return _joined(current.earlier, {current.call: files})
+    calls = _joined(current.earlier, {current.call: files})
+    return dict(sorted(calls.items(), key=lambda item: item[0] == current.call))
 
 
 def history_of(holder: object) -> History:

@@ -261,14 +261,13 @@ def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str
             )
         else:
             details.append(f"{dim} {text} {units_of(maps[dim])}".strip())
-    if "season" in maps.attrs and maps.attrs["season"] != "whole year":
-        details.append(str(maps.attrs["season"]))
     details += [
         f"{word} {maps.attrs[key]}"
         for word, key in (("in", "year"), ("at", "covariates"))
         if key in maps.attrs
     ]
-    return style.literal(fill(", ".join([style.capitalised(name), *details]), 46))
+    lines = ", ".join([name, *details]), str(maps.attrs.get("quantity_description", ""))
+    return style.literal("\n".join(fill(style.capitalised(line), 46) for line in lines if line))
 
 
 def _finish(ax: Any, title: str, legend: list[Any]) -> None:

@@ -20,7 +20,7 @@ class Site:
     fitted: Fitted
     index: int | None
     where: Any
-    title: str
+    label: str
 
     @classmethod
     def of(cls, fit: xr.Dataset, place: records.Place) -> "Site":
@@ -32,7 +32,7 @@ class Site:
         if (like := site.draws.places.like) is None:
             return site
         station = records.station_title(site.fitted.observations.dataset, like[0])
-        return cls(site.fitted, int(like[0]), None, f"{site.title}, as {station}")
+        return cls(site.fitted, int(like[0]), None, f"{site.label}, as {station}")
 
     @classmethod
     def nearest(cls, fit: xr.Dataset, place: records.Place) -> "Site":
@@ -40,6 +40,11 @@ class Site:
         fitted = open_fit(fit_of(fit))
         index = records.find_station(fitted.observations.dataset, place)
         return cls(fitted, index, None, records.station_title(fitted.observations.dataset, index))
+
+    @property
+    def title(self) -> str:
+        """The site's label, and the season of a fit that has one."""
+        return ", ".join(filter(None, [self.label, self.fitted.observations.quantity.season]))
 
     @cached_property
     def draws(self) -> SiteDraws:

@@ -19,6 +19,7 @@ from xextang.prediction.predictor import Predictor
 from xextang.prediction.safe_levels import safe_levels
 from xextang.prediction.tiles import GEV, Summary
 from xextang.sectors import stored
+from xextang.sectors.fit import has_ratios
 from xextang.stations.sector_bins import (
     COVERAGE,
     LEAST_COVERAGE,
@@ -125,12 +126,11 @@ def _checked_axis(fitted: Fitted, sectors: int | None) -> xr.Variable:
 
 
 def _floor(fitted: Fitted) -> float:
-    """A GEV sinks without limit in a sector that hardly ever has a storm, but speeds and depths do not.
-
-    Minima get no floor: it would lie on their extreme side, where no frost yet does not mean none ever.
-    """
-    values = fitted.dataset[MAXIMUM].values if stored.has_sectors(fitted) else fitted.observations.maxima
-    return 0.0 if fitted.observations.sign > 0 and np.nanmin(values) >= 0 else -np.inf
+    """A GEV sinks without limit in a sector that hardly ever has a storm, but speeds and depths do not."""
+    observations = fitted.observations
+    if stored.has_sectors(fitted):
+        return 0.0 if has_ratios(observations, fitted.dataset[MAXIMUM]) else -np.inf
+    return 0.0 if observations.quantity.true_zero else -np.inf
 
 
 def _angle_probabilities(edges: np.ndarray, seen: np.ndarray, angle: AngleDraws) -> np.ndarray:

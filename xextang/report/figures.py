@@ -21,6 +21,7 @@ from xextang.plot.dial import Sectors
 from xextang.plot.maps import map_variable
 from xextang.plot.ranked import Ranked
 from xextang.plot.sectors import draw_sector_levels
+from xextang.prediction.output import level_name
 from xextang.prediction.reach import EXTRAPOLATED, far_distance
 from xextang.report.results import LEVELS, Results
 from xextang.report.terms import Terms, percent, years
@@ -167,7 +168,7 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
         caption = "A cell stands for its centre, and can differ from a site within it."
         if outside := int((maps["extrapolation"] > EXTRAPOLATED).sum()):
             share = outside / int(maps["extrapolation"].count())
-            caption += f" In the {percent(share)} that are hatched as extrapolated, do not use the value."
+            caption += f" In {percent(share)} of the cells a covariate lies outside the stations' range."
     elif np.ptp(observations.coordinates, axis=0).any():
         maps = results.everywhere
     else:
@@ -177,7 +178,9 @@ def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> lis
     lower, upper = (level.isel(quantile=index, drop=True) for index in (0, 2))
     name = f"{years(request.headline)}-year design value"
     layers = maps.drop_dims(["return_period", "quantile"]).assign(
-        design=maps["predictive_return_level"].isel(return_period=0, drop=True).assign_attrs(long_name=name),
+        design=maps["predictive_return_level"]
+        .isel(return_period=0, drop=True)
+        .assign_attrs(long_name=level_name(request.fitted, name)),
         width=(upper - lower).assign_attrs(level.attrs, long_name=f"width of the {terms.interval} interval"),
     )
     first = map_variable(layers, "design", **options)

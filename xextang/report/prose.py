@@ -35,9 +35,11 @@ def definition(fitted: Fitted, terms: Terms) -> dict[str, str]:
     """Return what the levels are levels of. What the data does not state is said to be so."""
     stated = fitted.observations.quantity.attrs()
     facts = {"Quantity": terms.quantity, "Units": terms.units or "not stated"}
+    if stated["quantity"] == "wind":
+        facts["Gust or mean"] = "not stated"
     measured = {"Averaging time": stated["averaging"], "Height": stated["height"]}
     facts |= {name: text for name, text in measured.items() if terms.is_wind or text != "not stated"}
-    return facts | {"Months": stated["season"], "Climate": terms.scenario.strip() or "steady"}
+    return facts | {"Months": stated["season"], "Climate": terms.scenario.strip() or "taken as steady"}
 
 
 def answer(results: Results, terms: Terms, sites: list[SiteRow]) -> str:
@@ -176,7 +178,7 @@ def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
     yield (
         "Not as a worst case.",
         f"In a steady climate, the {years(period)}-year design value is {terms.passed} at least once in "
-        f"{_DESIGN_LIFE} years with a chance of {percent(risk) if risk < 0.99 else 'over 99%'}. No "
+        f"{_DESIGN_LIFE} years with a chance of up to {percent(risk)}. No "
         "safety factor is included.",
     )
     if terms.is_wind:
