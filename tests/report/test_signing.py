@@ -67,7 +67,7 @@ def test_pythons_files_and_calls_are_listed(folder):
 def test_commands_and_their_files_are_listed(folder):
     names = "daily.csv", "stations.csv", "dem.tif", "fit.nc", "sites.csv"
     daily, stations, dem, fit, sites = (str(folder / name) for name in names)
-    options = "--units m/s --quantity gust --averaging 3s --height 10 --method approximate --draws 20"
+    options = "--units m/s --quantity gust --averaging 3s --height 10 --method approximate --no-angle"
     assert (
         main(["fit", daily, "--stations", stations, f"--covariate=alt={dem}", "--out", fit, *options.split()])
         == 0

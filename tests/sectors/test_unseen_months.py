@@ -32,10 +32,12 @@ def test_only_observed_months_have_a_level_or_a_share(summers, blocks, sectors):
 def test_the_risk_is_shared_among_the_observed_months(summers, tmp_path):
     fit = fitted(summers.extang.block_maxima(min_coverage=0.2, sectors="month"))
     found = fit.extang.factors()
-    stated = fitted(summers.extang.block_maxima(season="JJA", sectors="month")).extang.factors()
     for name in ("level", "factor", "equal_risk_level", "c_dir"):
         assert found[name].drop_sel(sector=SUMMER).isnull().all()
-        assert_allclose(found[name].sel(sector=SUMMER), stated[name], rtol=0.05)
+    days = np.array([[30], [31], [31]])
+    risk = (days * np.exp(-((found["equal_risk_level"].sel(sector=SUMMER).values / 11) ** 2))).sum(axis=0)
+    assert 1 / 150 < risk.mean() < 1 / 25
+    assert 100 < found["equal_risk_level"].attrs["own_return_period"] < 150
     groups = fit.extang.factors(groups={"spring": [4, 5, 6], "late": [7, 8]})["level"]
     assert groups[0].isnull().all() and groups[1].notnull().all()
     assert fit.extang.table()["sector_return_level_50_month_1"].isna().all()

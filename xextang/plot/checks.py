@@ -108,8 +108,8 @@ def draw_return_levels(
 
     ax.fill_between(periods, low, high, label=f"{100 * interval:g}% interval", **style.BAND)
     predictive = predictive_levels(parameters, periods)[:, 0]
-    ax.plot(periods, middle, color=style.MODEL, linewidth=1.2, label="Estimate (median)")
-    ax.plot(periods, predictive, color=style.SECOND, linewidth=2, label="Design value")
+    ax.plot(periods, middle, color=style.MODEL, linewidth=1.2, label="Posterior median")
+    ax.plot(periods, predictive, color=style.SECOND, linewidth=2, label="Predictive level: design")
     if observed is not None:
         observed.draw(ax, positions, **dots)
     ax.set_xscale("function", functions=(_gumbel, _period))

@@ -80,7 +80,7 @@ def draw_sector_levels(
     period, share = level.attrs["return_period"], float(np.ptp(level["quantile"].values))
     design = np.repeat(values["equal_risk_level"].values, angles.shape[1])
     ax.plot(angles.ravel(), design, color=style.SECOND, linewidth=2, label="Design (equal risk)")
-    ax.plot(angles.ravel(), middle, color=style.MODEL, linewidth=1.2, label=f"Own {period:g}-year level")
+    ax.plot(angles.ravel(), middle, color=style.MODEL, linewidth=1.2, label=f"{period:g}-year level")
     ax.fill_between(angles.ravel(), low, high, label=f"{100 * share:g}% interval", **style.BAND)
     around = np.linspace(0, 2 * np.pi, 181)
     whole = f"Design, all {'months' if months else 'directions'}"

@@ -86,11 +86,17 @@ class Fitted:
             "method": self.run["method"],
             "years": f"{years[0]}-{years[-1]}",
             "stations": int(self.observations.recorded.sum()),
-            "fit_id": hashlib.sha256(np.sort(self.posterior["mu"].values[0, 0]).tobytes()).hexdigest()[:12],
+            "fit_id": self._fingerprint(),
             "fit_seed": str(self.run.get("seed")),
             "convergence": self.run.get("warning") or "converged",
             "data_credit": "; ".join(dict.fromkeys(credit)) or "not stated",
         }
+
+    def _fingerprint(self) -> str:
+        """Return what tells this fit from others: a hash of its first draw, in any order of the stations."""
+        first = (np.sort(self.posterior[name].values[0, 0], axis=None) for name in sorted(self.posterior))
+        sectors = [self.dataset.sizes.get("sector", 0)]
+        return hashlib.sha256(np.concatenate([*first, sectors]).tobytes()).hexdigest()[:12]
 
     def draws(self, count: int | None = None, seed: Any = 0, widened: bool = True) -> dict[str, np.ndarray]:
         """Return at most `count` draws of every parameter, each (sample, ...), named as in the fit.

@@ -80,7 +80,7 @@ def factors(
             for name, members in zip(groups, model.groups, strict=True)
         )
     if not has_ratios(fitted.observations, fitted.dataset[MAXIMUM]):
-        warn("The data's zero seems arbitrary, so 'factor' and 'c_dir' mean little. Use the levels.")
+        warn("The data's zero seems arbitrary, so 'factor' or 'c_dir' is a ratio with little meaning.")
 
     own_period, units = model.equal_risk_period(period), fitted.observations.units
     basis = {"basis": SECTOR_MAXIMA, "return_period": period}

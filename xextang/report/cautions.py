@@ -177,7 +177,7 @@ def general_cautions(
             "Part of the year", f"The levels hold for {terms.season}. Other months may be more severe."
         )
     if failed := len(records.exceedances.contradicted):
-        text = f"The record contradicts the levels at {counted(failed, terms.station)}: see the check of the fit."
+        text = f"Records contradict the levels at {counted(failed, terms.station)}: see the fit's check."
         yield Caution("Poor fit", text)
     for group in findings.groups():
         if group.severity != "note" and group.of_network:

@@ -148,7 +148,7 @@ class SitePictures:
         ax.tick_params(axis="x", pad=0, labelsize="small")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=2, columnspacing=1, **style.LEGEND)
         subject = f"The {years(results.request.headline)}-year levels{self.terms.in_units}"
-        return _picture(ax.figure, subject, "The band is the interval of each own level.")
+        return _picture(ax.figure, subject, "The thin line and its band are the own levels.")
 
 
 def map_pictures(results: Results, terms: Terms, grid: Any, outline: Any) -> list[Picture]:

@@ -36,8 +36,6 @@ def station_index(ds: xr.Dataset, wanted: str, source: str = "") -> int:
     has_names = "name" in ds.variables and ds["name"].dims == ("station",)
     names = [name if isinstance(name, str) else "" for name in ds["name"].values] if has_names else []
     found = [index for index, name in enumerate(names) if name.casefold() == wanted.casefold()]
-    if not found and wanted.isdigit():  # A spreadsheet drops an id's leading zeros.
-        found = [index for index, label in enumerate(ids) if label.lstrip("0") == wanted]
     if len(found) > 1:
         raise InputError(f"Stations {listing(ids[i] for i in found)} are all called {wanted!r}. Give the id.")
     if not found:
@@ -74,8 +72,15 @@ def like_stations(
     like[placed] = near[np.arange(len(near)), merit.argmax(axis=1)]
     if LIKE in points.variables:
         named = pd.Series(np.broadcast_to(points[LIKE].values, like.shape)).map(_as_text)
+        # A spreadsheet drops an id's leading zeros.
+        ids = data["station"].values.tolist()
+        padded = {label.lstrip("0"): label for label in ids if label.isdigit()} | dict(
+            zip(ids, ids, strict=True)
+        )
         for wanted in filter(None, named.unique()):
-            like[named == wanted] = station_index(data, wanted, f" in this fit, as {LIKE!r} has it")
+            like[named == wanted] = station_index(
+                data, padded.get(wanted, wanted), f" in this fit, as {LIKE!r} has it"
+            )
     return like
 
 
