@@ -56,9 +56,9 @@ def test_a_report_has_the_levels_of_the_points(run, fit_file, sites):
     words = ("--return-periods", 20, "--details", 0, "--title", "Crossing", "--credit", "Simulated")
     assert run("report", fit_file, *sites, *words, "--out", "a.html")[:2] == (0, "Wrote a.html\n")
     page, table = pages.read(Path("a.html")), xr.load_dataset(fit_file).extang.table(SITES, return_periods=20)
-    assert [pages.levels(row)[0][1] for row in pages.answer_rows(page)] == table["return_level_20"].round(
-        1
-    ).tolist()
+    assert [pages.levels(row)[0][0] for row in pages.answer_rows(page)] == table[
+        "predictive_return_level_20"
+    ].round(1).tolist()
     assert page.one("h1").text == "Crossing" and "Ridge" in pages.answer_rows(page)[1].text
     status, _, err = run("report", fit_file, "--out", "a.html")
     assert status == 2 and "--overwrite" in err
@@ -68,7 +68,7 @@ def test_printed_tables_are_rounded_and_carry_units(run, fit_file, sites):
     fit = xr.load_dataset(fit_file)
     median, lower, upper = fit.extang.table(SITES).iloc[1].filter(regex="^return_level_50")
     status, out, _ = run("predict", fit_file, *sites)
-    assert status == 0 and "Levels in m/s" in out and "90% interval" in out
+    assert status == 0 and "wind speed, in m/s" in out and "90% interval" in out
     assert f"{median:.1f} ({lower:.1f} to {upper:.1f})" in out.splitlines()[-1]
     out = run("summary", fit_file, "--at-site", "--return-periods", 50, "--out", "own.csv")[1]
     own = fit.extang.at_site(50)["gumbel_50"]

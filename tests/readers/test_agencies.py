@@ -272,7 +272,7 @@ def test_the_monthly_file_reduces_to_the_annual_table(shared):
     annual = read_table(shared / "data/france_wind.csv")
     monthly = read_meteofrance(shared / "data/agency/MENSQ_wind_1994-2022.csv.gz", keep_doubtful=True)
     result = monthly.extang.block_maxima()
-    xr.testing.assert_equal(result.drop_vars("coverage"), annual.drop_vars("coverage"))
+    xr.testing.assert_equal(result.drop_vars(["coverage", "dropped_extreme"]), annual.drop_vars("coverage"))
     assert_allclose(result["coverage"], annual["coverage"], atol=5e-4)
 
 

@@ -92,7 +92,8 @@ def test_a_lone_station_s_wind_in_other_forms(cells, write):
 
 
 def test_a_clean_file_has_nothing_to_say(write):
-    assert read_table(write("station,date,speed,direction\nA,2001-01-01,5,10\nA,2001-01-02,6,20")).attrs == {}
+    clean = read_table(write("station,date,speed,direction\nA,2001-01-01,5,10\nA,2001-01-02,6,20"))
+    assert list(clean.attrs) == ["xextang_history"]
 
 
 @pytest.mark.parametrize(

@@ -248,7 +248,7 @@ def test_codes_for_gaps_are_reported_until_confirmed(write):
     with pytest.warns(DataWarning, match="line 2: ('speed' is '-999'|'direction' is '990')") as told:
         guessed = read_table(path)
     result = read_table(path, missing=[-999, 990])
-    assert len(told) == 2 and guessed.identical(result)
+    assert len(told) == 2 and guessed.drop_attrs(deep=False).identical(result.drop_attrs(deep=False))
     assert_array_equal([column(result, "speed"), column(result, "direction")], [[nan, 6], [nan, 20]])
 
 

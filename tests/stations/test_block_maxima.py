@@ -53,7 +53,7 @@ def test_layout_and_input_untouched():
     xr.testing.assert_identical(series, before)
     xr.testing.assert_identical(result, simulated().extang.block_maxima())
     assert {name: found.dims for name, found in result.items()} == dict.fromkeys(
-        ("speed", "direction", "date", "coverage"), ("year", "station")
+        ("speed", "direction", "date", "coverage", "dropped_extreme"), ("year", "station")
     )
     assert result["speed"].units == "m/s" and result["alt"].values.tolist() == [1, 2]
 

@@ -165,7 +165,7 @@ def test_text_is_taken_at_the_maximum():
     series = simulated().assign_attrs(source="simulated")
     series["mast"] = (DIMS, np.where(series["speed"] == 29, "new", "old").astype(object))
     result = block_maxima(series)
-    assert (result["mast"] == "new").all() and result.attrs == series.attrs
+    assert (result["mast"] == "new").all() and result.attrs.items() >= series.attrs.items()
 
 
 @pytest.mark.parametrize(
