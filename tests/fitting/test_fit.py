@@ -47,10 +47,14 @@ def test_layout(data):
     xr.testing.assert_equal(fit.speed, data.speed)
 
 
+def assert_same_but_for_the_call(*fits):
+    xr.testing.assert_identical(*(fit.assign_attrs(xextang_history="") for fit in fits))
+
+
 def test_without_an_angle_its_formulas_are_not_read(data):
     fit = data.extang.fit(Model(angle="unknown"), angle=False, **QUICK)
     assert not [name for name in fit if name.startswith(("angle", "east", "site"))]
-    xr.testing.assert_identical(fit, data.extang.fit(Model(angle=False), **QUICK))
+    assert_same_but_for_the_call(fit, data.extang.fit(Model(angle=False), **QUICK))
 
 
 def test_too_few_draws_warn_with_the_parameter_and_the_remedy(data):
@@ -102,7 +106,7 @@ def test_the_draws_never_overwrite_a_variable(data, name):
 
 def test_a_fit_can_be_fitted_again(data):
     fit = data.extang.fit(Model(mu="alt"), **QUICK)
-    xr.testing.assert_identical(fit.extang.fit(**QUICK), data.extang.fit(**QUICK))
+    assert_same_but_for_the_call(fit.extang.fit(**QUICK), data.extang.fit(**QUICK))
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_pythons_files_and_calls_are_listed(folder):
         "read_table('daily.csv', stations='stations.csv', units='m/s')",
         "block_maxima(season='JJA')",
         "add_terrain(relief='dem.tif')",
-        "fit(angle=False, method='approximate', draws=20, seed=1)",
+        "fit(angle=False, method='approximate', draws=20)",
         "report(path='r.html', details=0)",
     ]
     assert "June to August" in page.one("h1").text and "June to August" in page.one(kind="lead").text

@@ -127,9 +127,14 @@ def test_other_series_cannot_pass_for_maxima():
     series = (
         simulated().drop_vars("direction").assign(rain=simulated(seed=1)["speed"].assign_attrs(units="mm"))
     )
-    assert set(series.extang.block_maxima(magnitude="rain")) == {"rain", "date", "coverage"}
-    assert set(series.extang.block_maxima()) == {"speed", "date", "coverage"}
-    assert set(series[["rain"]].extang.block_maxima()) == {"rain", "date", "coverage"}
+    assert set(series.extang.block_maxima(magnitude="rain")) == {
+        "rain",
+        "date",
+        "coverage",
+        "dropped_extreme",
+    }
+    assert set(series.extang.block_maxima()) == {"speed", "date", "coverage", "dropped_extreme"}
+    assert set(series[["rain"]].extang.block_maxima()) == {"rain", "date", "coverage", "dropped_extreme"}
 
 
 @pytest.mark.parametrize(

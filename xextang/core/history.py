@@ -19,8 +19,8 @@ from typing import Any, ParamSpec, TypeVar
 
 #: The attribute, which holds JSON: each call in turn, with the names and the SHA-256 of its files.
 HISTORY = "xextang_history"
-# These change no result.
-_UNRECORDED = ("progress", "scheduler", "checkpoint", "overwrite")
+# These change no result, but for the seed, which results state themselves whether it was given or picked.
+_UNRECORDED = ("seed", "progress", "scheduler", "checkpoint", "overwrite")
 _MOST_HASHED_BYTES, _MOST_ITEMS = 4_000_000_000, 24
 _SHAPEFILE_PARTS = (".dbf", ".prj")
 
