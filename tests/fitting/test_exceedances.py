@@ -40,11 +40,12 @@ def true_fit(case):
     elif case == "minima":
         values, recording = 50 - values, {"tail": "lower"}
     data["speed"].values = values
-    effects = {"break_effect": np.full((1, 30), np.log(1.4))} if case == "breaks" else {}
-    fit = invented_fit(model, data, draws=1, extra=effects, **recording)
-    for name, value in {"mu": 25, "sigma": 3, "xi": -0.1, "mu_beta": 0.3}.items():
-        fit[name].values[:] = value
-    return open_fit(fit)
+    truth = {
+        name: np.full((1, STATIONS), value) for name, value in {"mu": 25.0, "sigma": 3.0, "xi": -0.1}.items()
+    }
+    truth |= {"break_effect": np.full((1, 30), np.log(1.4))} if case == "breaks" else {}
+    truth |= {"mu_beta": np.array([[0, 0.3]])} if case == "trend" else {}
+    return open_fit(invented_fit(model, data, draws=1, extra=truth, **recording))
 
 
 @pytest.mark.parametrize("case", ["plain", "part years", "trend", "breaks", "censored", "minima"])

@@ -41,7 +41,7 @@ def invented_fit(model=None, data=None, draws=200, angle=None, extra=None, **rec
     """Return a fit whose draws follow the model around typical values for wind in m/s.
 
     `recording` holds `fit`'s arguments on how values were recorded, such as ``tail="lower"``.
-    `extra` holds further draws, such as the effects of breaks.
+    `extra` holds draws to add or replace, such as the effects of breaks.
     """
     model, rng = replace(model or Model(), shared_storms=False), np.random.default_rng(0)
     model = replace(model, mu=replace(model.mu, link=model.mu.link or "identity"))
@@ -50,7 +50,7 @@ def invented_fit(model=None, data=None, draws=200, angle=None, extra=None, **rec
         observations = with_recording(observations, **{"rounding": False, "censor_below": False} | recording)
     designs = Designs(model, observations.dataset)
     model, stations = resolve(model, designs, observations), observations.coordinates
-    values = dict(extra or {})
+    values = {}
     for name, value in hyperparameters(model).items():
         owner, _, setting = name.rpartition("_")
         typical = _TYPICAL[setting] * (_SCALES.get(owner, 1) ** 2 if setting in ("sill", "nugget") else 1)
@@ -86,6 +86,7 @@ def invented_fit(model=None, data=None, draws=200, angle=None, extra=None, **rec
     for name in COMPONENTS if model.angle else ():
         mean = _angle_regression(designs[name], values[f"{name}_beta"], values, observations.sign)
         values[f"angle_{name}"] = mean + process("site")
+    values |= extra or {}
     return assemble(model, designs, observations, {name: value[None] for name, value in values.items()}, {})
 
 

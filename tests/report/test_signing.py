@@ -11,7 +11,6 @@ import xarray as xr
 import xextang
 from tests.prediction.invented import invented_fit
 from tests.report import pages
-from tests.sectors.simulated import fitted
 from tests.simulated import simulated_days, simulated_stations
 from xextang.cli import main
 from xextang.core.history import command_line
@@ -104,8 +103,10 @@ def test_a_record_in_a_dropped_year_is_told(tmp_path, reduce, value):
 
 
 def test_a_record_that_contradicts_its_levels_is_told_beside_them(tmp_path):
-    fit = fitted(simulated_stations(12, 30))
-    fit["speed"].loc[{"station": "S04"}] += 12
+    data = simulated_stations(12, 30)
+    truth = {name: np.tile(data[f"true_{name}"], (20, 1)) for name in ("mu", "sigma")}
+    data["speed"].loc[{"station": "S04"}] += 12
+    fit = invented_fit(xextang.Model(angle=False), data, draws=20, extra=truth)
     site = pd.DataFrame({"lon": [2.0], "lat": [47.0], "like_station": ["S04"]})
     page = pages.read(fit.extang.report(tmp_path / "r.html", site, details=0))
     assert "contradicts the levels at Station S04." in page.one(id="check").text

@@ -61,7 +61,7 @@ def count_exceedances(fitted: Fitted) -> Exceedances:
     Bonferroni's bound over sites and tests holds however storms are shared.
     """
     model, designs, magnitudes = fitted.model, fitted.designs, fitted.observations.magnitudes
-    draws = fitted.draws(_DRAWS, widened=False)
+    draws = fitted.draws(_DRAWS)
     means = {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
 
     def by_year(name: str) -> np.ndarray:

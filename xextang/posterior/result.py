@@ -94,7 +94,9 @@ class Fitted:
 
     def _fingerprint(self) -> str:
         """Return what tells this fit from others: a hash of its first draw, in any order of the stations."""
-        first = (np.sort(self.posterior[name].values[0, 0], axis=None) for name in sorted(self.posterior))
+        first = (
+            np.sort(self.posterior[name].values[0, 0], axis=None) for name in sorted(self.posterior, key=str)
+        )
         sectors = [self.dataset.sizes.get("sector", 0)]
         return hashlib.sha256(np.concatenate([*first, sectors]).tobytes()).hexdigest()[:12]
 
