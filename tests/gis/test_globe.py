@@ -161,6 +161,20 @@ def test_a_ring_of_one_latitude_is_a_cap_and_metres_are_no_degrees():
         maps.extang.zonal(ring.set_crs(4326, allow_override=True))
 
 
+def test_no_cell_stretches_over_the_gap_between_two_regions():
+    lon, lat = np.r_[0:4.0, 60:64.0], np.r_[53:49:-1.0, 13:9:-1.0]
+    maps = xr.Dataset({"v": (("lat", "lon"), lon + 0.1 + 0 * lat[:, None])}, {"lat": lat, "lon": lon})
+    zones = [shapely.box(2.5, 50, 6.5, 51), shapely.box(20, 50, 30, 51), shapely.box(0, 20, 2, 30)]
+    with pytest.warns(xextang.DataWarning, match="no value"):
+        found = maps.extang.zonal(geopandas.GeoSeries(zones, crs=4326))
+    np.testing.assert_allclose(found[["covered", "v_mean"]], [[0.25, 3.1], [0, np.nan], [0, np.nan]])
+    with pytest.warns(xextang.DataWarning, match="no value"):
+        found = xextang.add_covariates(pd.DataFrame({"lon": [3.4, 3.6, 59.6], "lat": 51}), v=maps.v)
+    np.testing.assert_allclose(found.v, [3.1, np.nan, 60.1])
+    (mesh,) = maps.extang.plot.map("v", ax=Figure().add_subplot()).collections
+    assert set(np.diff(mesh.get_coordinates()[0, :, 0])[~mesh.get_array().mask[0]]) == {1}
+
+
 def test_a_zone_whose_longitudes_jump_goes_the_short_way():
     zone = geopandas.GeoSeries([shapely.Point(180, 42.5).buffer(2.2)], crs=4326).to_crs(3832).to_crs(4326)
     found = region(180, 0, False).extang.zonal(zone).iloc[0]

@@ -89,6 +89,23 @@ class Raster:
         columns = {self.dims[1]: as_slice(order) if order.size == self.x.size else order}
         return replace(self, dataset=self.dataset.isel(columns), x=self.x[order].copy(data=lon))
 
+    def with_blank_gaps(self) -> "Raster":
+        """The raster with a blank row or column on each side of a gap, so that no cell stretches over it."""
+        dataset, axes = self.dataset, [self.y, self.x]
+        for at, (dim, axis) in enumerate(zip(self.dims, axes, strict=True)):
+            centres = axis.values.astype(float)
+            if axis.ndim == 1 and (before := np.flatnonzero(gaps(centres))).size:
+                blanks = np.repeat(before + 1, 2)
+                order = np.insert(np.arange(centres.size), blanks, 0)
+                beside = np.column_stack([before, before + 1])
+                onward = (2 * centres[beside] - centres[np.add(beside, [-1, 1])]).ravel()
+                axes[at] = axis[order].copy(data=np.insert(centres, blanks, onward))
+                real = xr.Variable(dim, np.insert(np.ones(centres.size, bool), blanks, False))
+                dataset = dataset.isel({dim: order})
+                numeric = [name for name in self.layers if dataset[name].dtype.kind in "biuf"]
+                dataset = dataset.assign({name: dataset[name].variable.where(real) for name in numeric})
+        return replace(self, dataset=dataset, y=axes[0], x=axes[1])
+
     @property
     def grid_mapping(self) -> dict[str, str]:
         """The attribute that ties a new variable to the CRS."""
@@ -232,6 +249,12 @@ def spacing(centres: np.ndarray) -> float | None:
     drift = np.abs(centres - (float(centres[0]) + step * np.arange(centres.size))).max()
     # A fiftieth of a cell allows for coordinates that were rounded, or saved as float32.
     return step if step != 0 and drift <= abs(step) / 50 else None
+
+
+def gaps(centres: np.ndarray) -> np.ndarray:
+    """Which steps of an axis leap over cells that were left out, as when a mask keeps two regions."""
+    steps = np.pad(abs(np.diff(centres)), 1, constant_values=np.inf)
+    return steps[1:-1] > 3.5 * np.maximum(steps[:-2], steps[2:])
 
 
 def as_slice(order: np.ndarray) -> Any:

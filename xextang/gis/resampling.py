@@ -12,7 +12,7 @@ from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.gis.crs import unrelated
 from xextang.gis.globe import eastward, goes_round
-from xextang.gis.raster import EMBED_BYTES, Raster, small_gdal_cache
+from xextang.gis.raster import EMBED_BYTES, Raster, gaps, small_gdal_cache
 from xextang.gis.voids import is_void_code, without_voids
 from xextang.metadata.geometry import Floats, transform, wrap_longitude
 
@@ -57,6 +57,12 @@ class Axis:
             positions = wrap_longitude(positions, (centres[0] + centres[-1]) / 2)
         first = np.clip(np.searchsorted(centres, positions) - 1, 0, centres.size - 2)
         weight = (positions - centres[first]) / (centres[first + 1] - centres[first])
+        if (in_gap := gaps(centres)[first]).any():
+            # The cells beside a gap reach as far into it as they do the other way.
+            widths, side = np.diff(centres), weight > 0.5
+            width = widths[np.clip(first + 2 * side - 1, 0, widths.size - 1)]
+            is_near = abs(positions - centres[first + side]) <= width / 2
+            weight = np.where(in_gap, np.where(is_near, side, np.nan), weight)
         # The outer cells reach half a step beyond their centres.
         return np.where(np.abs(weight - 0.5) <= 1 + 1e-9, first + np.clip(weight, 0, 1), np.nan)
 

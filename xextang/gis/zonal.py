@@ -82,7 +82,7 @@ def zonal(maps: xr.Dataset, polygons: Any) -> "geopandas.GeoDataFrame":
     >>> list(table)
     ['name', 'geometry', 'covered', 'alt_mean', 'alt_min', 'alt_max']
     """
-    raster, shapes = open_maps(maps, "a summary by zone"), open_shapes(polygons)
+    raster, shapes = open_maps(maps, "a summary by zone").with_blank_gaps(), open_shapes(polygons)
     names = numeric_layers(raster)
     bands, values = stack(raster, [name for name in names if name != INSIDE] or names, np.float64)
     columns = ["covered", *(f"{band.name}_{end}" for band in bands for end in ("mean", "min", "max"))]

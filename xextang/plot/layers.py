@@ -35,7 +35,7 @@ class Layout:
             located, geometry = locate(dataset, dim=dim)
             x, y = positions_of(located, geometry).T
             return cls(located, (dim,), x, y, geometry.crs)
-        raster = open_raster(dataset).without_jump()
+        raster = open_raster(dataset).without_jump().with_blank_gaps()
         step = -(-max(raster.shape) // _MOST_CELLS)
         thinned = dict.fromkeys(raster.dims, slice(None, None, step))
         axes = (axis.isel(thinned, missing_dims="ignore") for axis in (raster.x, raster.y))
