@@ -35,7 +35,20 @@ def artist(ax, kind):
     return next((one for one in ax.collections if isinstance(one, kind)), None)
 
 
-def test_the_default_is_the_median_of_the_longest_period_and_the_title_says_so():
+def test_the_default_is_the_design_value_with_extrapolated_cells_hatched():
+    maps = made_up().assign_attrs(quantity_description="yearly maximum gust, June to August")
+    design = maps["return_level"].max("quantile") + 3
+    maps["predictive_return_level"] = design.assign_attrs(long_name="predictive return level")
+    maps["extrapolation"] = (maps["distance_to_station"] > 100) * 0.2
+    ax = maps.extang.plot.map(arrows=False)
+    assert artist(ax, QuadMesh).get_array().min() == 54.5
+    assert ax.get_title() == "50-year design value, predictive level\nYearly maximum gust, June to August"
+    assert artist(ax, ContourSet).hatches and "extrapolated" in ax.get_legend().get_texts()[0].get_text()
+    ax = maps.extang.plot.map(arrows=False, quantile=0.05, hatch_extrapolation=None)
+    assert artist(ax, QuadMesh).get_array().min() == pytest.approx(51.05) and not artist(ax, ContourSet)
+
+
+def test_an_estimate_is_the_median_of_the_longest_period_and_the_title_says_so():
     ax = made_up().extang.plot.map("return_level")
     assert artist(ax, QuadMesh).get_array().min() == 51.5
     assert ax.get_title() == "50-year return level, posterior median"

@@ -9,6 +9,7 @@ from tests.prediction.invented import invented_fit
 from tests.sectors.simulated import fitted, simulated_network
 from tests.simulated import simulated_stations
 from xextang import Field, InputError, Model
+from xextang.plot.style import offscreen
 from xextang.posterior.result import open_fit
 from xextang.prediction.draws import draw_at
 
@@ -80,6 +81,13 @@ def test_a_table_names_the_station_and_needs_no_covariates_there(fit):
     assert_allclose(table.iloc[:, 2], fit.extang.table().loc[["S03", "S07"], table.columns[2]], rtol=1e-6)
     with pytest.raises(InputError, match=r"no station 'S77' in this fit, as 'like_station'.*'S07'"):
         fit.extang.table(points_near(fit).assign(like_station="S77"))
+
+
+def test_plots_of_a_point_show_its_station(fit):
+    point = points_near(fit).iloc[[3]]
+    with offscreen():
+        assert fit.extang.plot.return_levels(point).get_title() == "Site 1, as Station S07"
+        assert fit.extang.plot.qq(point).get_title() == "Station S07"
 
 
 def test_ids_survive_a_spreadsheet_and_twins_keep_apart():

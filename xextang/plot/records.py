@@ -17,7 +17,7 @@ from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
 from xextang.stations import stored
 from xextang.stations.dims import as_station_data
-from xextang.stations.lookup import LIKE, station_index, station_label
+from xextang.stations.lookup import LIKE, named_stations, station_index, station_label
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
 from xextang.stations.recording import tail_sign
 
@@ -64,7 +64,8 @@ def site_names(sites: pd.DataFrame | xr.Dataset) -> list[str]:
 def find_station(ds: xr.Dataset, station: Place) -> int:
     """Return the index of the station with this id, this name in any letter case, or nearest to this site."""
     if (where := one_row(station)) is not None:
-        return _nearest(ds, where)
+        (named,) = named_stations(with_station_ids(ds), np.ravel(where.get(LIKE, "")))
+        return int(named) if named >= 0 else _nearest(ds, where)
     ds = with_station_ids(ds)
     if station is not None:
         return station_index(ds, str(station.values if isinstance(station, xr.DataArray) else station))

@@ -70,18 +70,19 @@ def like_stations(
     merit[distances > distances[:, :1] + _COINCIDENT] = -1
     like = np.full(len(coordinates), -1)
     like[placed] = near[np.arange(len(near)), merit.argmax(axis=1)]
-    if LIKE in points.variables:
-        named = pd.Series(np.broadcast_to(points[LIKE].values, like.shape)).map(_as_text)
-        # A spreadsheet drops an id's leading zeros.
-        ids = data["station"].values.tolist()
-        padded = {label.lstrip("0"): label for label in ids if label.isdigit()} | dict(
-            zip(ids, ids, strict=True)
-        )
-        for wanted in filter(None, named.unique()):
-            like[named == wanted] = station_index(
-                data, padded.get(wanted, wanted), f" in this fit, as {LIKE!r} has it"
-            )
-    return like
+    named = named_stations(data, np.broadcast_to(points.variables.get(LIKE, ""), like.shape))
+    return np.where(named >= 0, named, like)
+
+
+def named_stations(ds: xr.Dataset, cells: np.ndarray) -> np.ndarray:
+    """Return the index of the station that each cell of ``like_station`` names, or −1 where it is empty."""
+    texts = list(map(_as_text, cells))
+    # A spreadsheet drops an id's leading zeros.
+    ids = ds["station"].values.tolist() if any(texts) else []
+    padded = {label.lstrip("0"): label for label in ids if label.isdigit()} | {label: label for label in ids}
+    source = f" in this fit, as {LIKE!r} has it"
+    found = {text: station_index(ds, padded.get(text, text), source) for text in dict.fromkeys(texts) if text}
+    return np.array([found.get(text, -1) for text in texts])
 
 
 def _as_text(cell: object) -> str:
