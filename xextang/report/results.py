@@ -1,5 +1,6 @@
 """The numbers of a report. They come from `predict` and `factors`, so they are the same as a user gets."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -92,9 +93,10 @@ class Results:
             "return_period": request.headline,
             "quantiles": interval_bounds(request.interval),
         }
-        return self._listed(
-            factors(request.fitted.dataset, self.where, **asked, **request.time, **request.sampling)
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*ratio with little meaning")  # The report then shows none.
+            found = factors(request.fitted.dataset, self.where, **asked, **request.time, **request.sampling)
+        return self._listed(found)
 
     def _listed(self, result: xr.Dataset) -> xr.Dataset:
         data = self.request.fitted.observations.dataset
