@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xarray as xr
 
 import xextang
@@ -47,6 +48,10 @@ def open_dataset(path: Path) -> xr.Dataset:
     path = existing_path(path)
     try:
         engine = "zarr" if path.is_dir() else None
+        if h5py.is_hdf5(path):
+            # Where the root is damaged, h5netcdf would print a traceback as it cleans up.
+            with h5py.File(path) as file:
+                list(file.attrs)
         with xr.open_dataset(path, engine=engine) as dataset:
             if dataset.nbytes <= _MOST_LOADED_BYTES or is_fit(dataset):
                 return dataset.load()
