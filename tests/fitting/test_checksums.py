@@ -1,5 +1,6 @@
 """A damaged or altered fit is refused, and one that was only stored, selected or reordered is not."""
 
+import gc
 import json
 from pathlib import Path
 
@@ -73,7 +74,8 @@ def test_every_variable_that_results_rest_on_is_guarded(fit):
             open_fit(changed)
 
 
-@pytest.mark.parametrize("kept", [0.2, 0.5, 0.7, 0.9])
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("kept", [0.001, 0.2, 0.5, 0.7, 0.9])
 def test_a_file_that_ends_in_zeros_is_refused(fit, kept, tmp_path):
     path = tmp_path / "fit.nc"
     fit.to_netcdf(path)
@@ -81,6 +83,7 @@ def test_a_file_that_ends_in_zeros_is_refused(fit, kept, tmp_path):
     path.write_bytes(whole[: int(kept * len(whole))].ljust(len(whole), b"\0"))
     with pytest.raises(InputError, match="damaged"):
         open_fit(read_fit(path))
+    gc.collect()  # A half-opened file must not complain as it goes.
 
 
 @pytest.mark.parametrize("number", [1, 2, None])
