@@ -89,3 +89,14 @@ def test_a_checkpoint_of_format_1_goes_on_with_exact_values_and_says_so(fit, tmp
                 model, rounding={"angle": 45}, chains=2, draws=12, warmup=100, checkpoint=path
             )
         assert "recorded_arc" not in resumed
+
+
+def test_a_fit_of_format_3_gives_the_results_that_it_gave():
+    fit = xr.load_dataset(FIXTURES / "fit_format3.nc")
+    at_stations = fit.extang.predict(return_periods=50)
+    levels = at_stations["return_level"].sel(return_period=50, quantile=0.5)
+    np.testing.assert_allclose(levels[:4], [38.4188, 37.6175, 38.0641, 39.0789], atol=1e-3)
+    assert (
+        at_stations.attrs["quantity_description"] == "yearly maximum 3 s gust at 10 m, December to February"
+    )
+    assert fit.extang.summary()["widening"].max() > 1

@@ -73,6 +73,8 @@ def test_floods_of_very_different_sizes():
     np.testing.assert_allclose(levels / size, law.isf(1 / 20), rtol=0.3)
     assert fit.extang.simulate(SITE, years=1000, seed=0)["discharge"].quantile(0.005) > 0
     assert fit.extang.predict(SITE, return_periods=[1.01, 2])["return_level"].min() >= 0
+    on_station = fit.extang.predict(ds[["lon", "lat"]].to_dataframe().iloc[[5]], return_periods=20)
+    assert on_station["predictive_return_level"].item() == pytest.approx(levels[5], rel=1e-4)
     cells = xr.Dataset(coords={"lon": np.linspace(1.5, 1.6, 40), "lat": np.linspace(45.5, 45.6, 40)})
     for where in SITE, cells:
         drawn = fit.extang.predict_draws(where, draws=200)
