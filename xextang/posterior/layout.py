@@ -126,7 +126,7 @@ def assemble(
     coords |= {f"{name}_term": np.array(design.labels) for name, design in designs.items() if design.columns}
     if stretches := stretch_labels(observations):
         coords["stretch"] = np.array(stretches)
-    corrected = _corrected(draws, storm_patterns or {}, model, designs, observations.sign)
+    corrected = _corrected(draws, storm_patterns or {}, model, designs, observations)
     variables: dict[str, Any] = {}
     for name, dims in parameter_dims(model, designs, bool(stretches)).items():
         attrs, dims = _attributes(name, model, observations), ("chain", "draw", *dims)
@@ -177,7 +177,7 @@ def _corrected(
     patterns: Mapping[str, np.ndarray],
     model: Model,
     designs: Designs,
-    sign: float,
+    observations: Observations,
 ) -> dict[str, np.ndarray]:
     """Return the variables of draws that the correction for shared storms changes, as it leaves them."""
     if not any(pattern.any() for pattern in patterns.values()):
@@ -187,7 +187,7 @@ def _corrected(
     own |= {name: values.reshape(total, *values.shape[2:]) for name, values in draws.items()}
     return {
         name: values.reshape(draws[name].shape)
-        for name, values in widen(own, np.arange(total), patterns, model, designs, sign).items()
+        for name, values in widen(own, np.arange(total), patterns, model, designs, observations.sign).items()
         if not np.array_equal(values, own[name])
     }
 
