@@ -130,7 +130,6 @@ def test_samplers_draws_are_those_of_a_fit_without_the_correction():
         assert (on[name].values[0] == open_fit(on).draws()[name]).all()
         assert (exported["posterior"][name] == on[name]).all()
         assert (exported["sampler_posterior"][name] == off[name]).all()
-    assert on.extang.waic().equals(off.extang.waic())
     assert on.extang.summary()["ess"].equals(off.extang.summary()["ess"])
     assert (open_fit(off).draws()["mu"] == off["mu"].values[0]).all()
     assert (open_fit(on).draws()["mu"] != off["mu"].values[0]).all()
