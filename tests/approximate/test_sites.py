@@ -95,7 +95,7 @@ def test_a_sites_gaussian_matches_numerical_integration_also_where_the_cavity_is
     part, size, sites = make(), len(sds), np.arange(SITES)
     x, cavity = part.start()[0], np.diag(np.power(sds, -2.0))
     targets = part.latent.targets
-    guess = part.information(x)[:, targets[:, None], targets] * part.latent.weight_products()
+    guess = part.information(x)[:, targets[:, None], targets] * part.latent.weight_products
     cavities = Cavities(x, np.tile(np.diag(cavity), (SITES, 1)), np.zeros_like(x), guess)
     for _ in range(3):
         # As in the engine's rounds, the cavity leans so that the product's mean comes to the centre.

@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg, stats
 from scipy.spatial.distance import cdist
 
+from xextang.engines.approximate import smoother
 from xextang.engines.approximate.errors import ErrorProcess, Errors, SharedErrors
 from xextang.engines.approximate.latent import Component, Latent, LatentProcess, Sizes
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother, left_out_variances
@@ -14,6 +15,11 @@ from xextang.model.problem import NuggetBy, Process
 from xextang.processes.sparse import Pattern
 
 VALUES = {"sill": 1.0, "range": 30.0, "nugget": 0.1, "smoothness": 1.0, "nugget_beta": np.array([0.5])}
+
+
+@pytest.fixture(autouse=True)
+def long_records(monkeypatch):
+    monkeypatch.setattr(smoother, "_SMALL_SAMPLE", 0)
 
 
 class World:
@@ -44,12 +50,13 @@ class World:
             apart = np.exp(-np.square(self.distances / 25)) * (profiles @ profiles.T) * (1 - np.eye(count))
             correlations += np.multiply.outer([0.9, 0.6, 0.3], apart)
             errors = errors @ self.shared.rotation
+        self.sharing, self.roots = correlations.sum(axis=2).mean(axis=1), errors
         self.errors = np.einsum("ipc,jqc,cij->piqj", errors, errors, correlations).reshape(3 * count, -1)
         total = np.linalg.cholesky(self.prior(VALUES) + self.errors)
         self.data = self.prior_mean + total @ rng.normal(size=3 * count)
         precision = roots @ roots.mT
         self.pseudo = Pseudo(
-            self.data.reshape(3, count).T, precision, self.mixing, precision if weigh else None
+            self.data.reshape(3, count).T, precision, self.mixing, precision if weigh and shared else None
         )
         self.smoother = Smoother(self.latent, self.pseudo, Errors(self.pattern, self.shared))
 
@@ -61,7 +68,14 @@ class World:
     def posterior(self, weigh_shared=True):
         """Return the estimate, and the covariance of its error."""
         prior = self.prior(VALUES)
-        gain = np.linalg.solve(prior + (self.errors if weigh_shared else self.independent), prior).T
+        inverse = np.linalg.inv(prior + (self.errors if weigh_shared else self.independent))
+        gain, design = prior @ inverse, self.design
+        if self.pseudo.working is not None:
+            # The third component has no process, and holds every coefficient, so the anchor moves them all.
+            apart = np.einsum("ipc,jqc,c,ij->piqj", self.roots, self.roots, self.sharing, np.eye(self.count))
+            weights = np.linalg.solve(apart.reshape(len(prior), -1), design).T
+            pull = weights @ (np.eye(len(gain)) - gain) - design.T @ inverse
+            gain += design @ np.linalg.solve(weights @ design + np.eye(4), pull)
         missed = np.eye(len(gain)) - gain
         mean = self.prior_mean + gain @ (self.data - self.prior_mean)
         return mean, missed @ prior @ missed.T + gain @ self.errors @ gain.T
@@ -120,6 +134,22 @@ def test_a_very_vague_prior_on_the_coefficients_costs_no_accuracy():
     for width in (1e3, 1e6):
         components = tuple(replace(c, design=width * c.design) for c in world.latent.components)
         latent = replace(world.latent, components=components)
-        smoother = Smoother(latent, world.pseudo, world.smoother.errors)
-        means.append(latent.combined(*Conditional(smoother, [VALUES]).mean()[:2]))
+        vague = Smoother(latent, world.pseudo, world.smoother.errors)
+        means.append(latent.combined(*Conditional(vague, [VALUES]).mean()[:2]))
     assert means[1] == pytest.approx(means[0], abs=0.01)
+
+
+def test_departures_are_the_errors_of_kriging_without_the_site():
+    world = World(20, False, coupled=False)
+    component, own = world.latent.components[0], slice(20)
+    process = replace(world.latent.processes[0], components=(0,))
+    alone = Smoother(
+        replace(world.latent, components=(component,), processes=(process,)),
+        Pseudo(world.pseudo.values[:, :1], world.pseudo.precision[:, :1, :1], 1.2 * np.eye(1)),
+        world.smoother.errors,
+    )
+    offsets, variances = alone.departures(process, VALUES)
+    covariance, values = (world.prior(VALUES) + world.errors)[own, own], (world.data - world.prior_mean)[own]
+    weights = np.linalg.solve(covariance[1:, 1:], covariance[0, 1:])
+    assert 1.2 * offsets[0] == pytest.approx(values[0] - weights @ values[1:], rel=1e-4)
+    assert 1.2**2 * variances[0] == pytest.approx(covariance[0, 0] - weights @ covariance[0, 1:], rel=1e-4)

@@ -1,13 +1,14 @@
 """A posterior to sample, stated in plain arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from xextang.likelihoods.recorded import Directions, Magnitudes
+from xextang.model.exposure import Exposure
 from xextang.model.hyperprior import Hyperparameter
 
 Feature = Literal["one", "mu", "sigma", "xi", "quantile", "event"]
@@ -25,6 +26,8 @@ class Process:
     range: Hyperparameter = 1.0
     nugget: Hyperparameter = 0.0
     smoothness: Hyperparameter = 1.0
+    #: (station,): what multiplies the nugget at each station. See `Exposure`.
+    nugget_factors: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,15 @@ class Problem:
     def maxima(self) -> np.ndarray:
         """The magnitudes as they were written, (year, station)."""
         return self.magnitudes.values
+
+    def with_exposure(self, exposure: Exposure) -> "Problem":
+        """Return the problem in which the exposed sites have their own nuggets."""
+        fields: dict[str, Any] = {name: getattr(self, name) for name in exposure.factors}
+        for name, factors in exposure.factors.items():
+            fields[name] = replace(
+                fields[name], process=replace(fields[name].process, nugget_factors=factors)
+            )
+        return replace(self, **fields)
 
     @cached_property
     def distances(self) -> np.ndarray:

@@ -96,6 +96,9 @@ class AnglePart:
         along = 0.5 / (1 + np.square(x[:, :2]).sum(axis=1))
         return np.column_stack([along, along, along / 10, along / 10])[..., None] * np.eye(4)
 
+    def residuals(self, x: np.ndarray) -> None:
+        return None
+
     def mixing(self, x: np.ndarray) -> np.ndarray:
         mixing = np.eye(x.shape[1])
         if self.latent.processes:

@@ -8,6 +8,7 @@ from scipy import optimize
 
 from xextang.engines.approximate.errors import ErrorProcess, SharedErrors, curve
 from xextang.engines.approximate.latent import Part
+from xextang.engines.approximate.tails import MaxStable, Residuals, asymmetry, normal_scores
 from xextang.processes.sparse import Pattern
 
 # Distances in one class differ by this factor, unless that leaves it too few pairs.
@@ -63,6 +64,17 @@ class Pairs:
         across, left, right = (self.sums((p * q).sum(axis=0)) for p, q in ((a, b), (a, a), (b, b)))
         return across / np.sqrt(np.maximum(left * right, 1e-300))
 
+    def cross_correlations(self, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """As `correlations`, between the rows of (row, year, station) once whitened: (class, row, row)."""
+        a, b = values[..., self.first] * seen[:, self.second], values[..., self.second] * seen[:, self.first]
+        across, left, right = (
+            np.moveaxis(self.sums(np.einsum("pyn,qyn->pqn", p, q)), -1, 0)
+            for p, q in ((a, b), (a, a), (b, b))
+        )
+        sizes, axes = np.linalg.eigh(left + right)
+        whitener = axes / np.sqrt(np.maximum(sizes, 1e-9 * sizes.max() + 1e-300))[:, None] @ axes.mT
+        return whitener @ (across + across.mT) @ whitener
+
 
 def find_shared_errors(
     part: Part, pattern: Pattern, x: np.ndarray, precision: np.ndarray
@@ -76,16 +88,36 @@ def find_shared_errors(
     if not _is_dependent(scores[0], latent.seen, pairs):
         return None
     rotation, levels = np.eye(len(scores)), latent.levels
+    across = pairs.cross_correlations(scores[levels], latent.seen)
+    if residuals := part.residuals(x):
+        across = _with_rare_storms(across, residuals, latent.seen, pairs)
     # The levels' scores are turned so that they are uncorrelated between neighbours, as well as at one site.
-    near = slice(max(len(pairs.first) // 3, 1))
-    first, second = (scores[levels][..., sites[near]] for sites in (pairs.first, pairs.second))
-    across = np.tensordot(first, second, ([1, 2], [1, 2]))
-    rotation[np.ix_(levels, levels)] = np.linalg.eigh(across + across.T)[1][:, ::-1]
+    turn = np.linalg.eigh(across.sum(axis=0))[1][:, ::-1]
+    rotation[np.ix_(levels, levels)] = turn
+    turned = dict(zip(levels, np.einsum("pi,cpq,qi->ic", turn, across, turn), strict=True))
     processes = tuple(
-        _fit_process(values, profile, latent.seen, pairs)
-        for values, profile in zip(np.tensordot(rotation.T, scores, 1), _profiles(part), strict=True)
+        _fit_process(
+            turned[index] if index in turned else pairs.correlations(scores[index], latent.seen),
+            profile,
+            latent.seen,
+            pairs,
+        )
+        for index, profile in enumerate(_profiles(part))
     )
     return SharedErrors(rotation, processes, float(pairs.correlations(scores[0], latent.seen)[0]))
+
+
+def _with_rare_storms(across: np.ndarray, residuals: Residuals, seen: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Move the scores' correlations towards those of max-stable maxima, as far as the values are such."""
+    z = np.nan_to_num(normal_scores(residuals.gumbel))
+    common = seen[:, pairs.first] & seen[:, pairs.second]
+    counts, alike = pairs.sums(common.sum(axis=0)), pairs.correlations(z, seen)
+    found = pairs.sums((asymmetry(z[:, pairs.first], z[:, pairs.second]) * common).sum(axis=0)) / counts
+    expected, stable = MaxStable.of(residuals).at(alike)
+    # A class's error grows with its differences, and its pairs overlap the more, the further apart they are.
+    weights = expected * counts / np.maximum(1 - alike, _LEAST_OWN) ** 3
+    share = np.clip(weights @ found / max(weights @ expected, 1e-300), 0, 1)
+    return across + share * (stable - across)
 
 
 def _whitened_scores(part: Part, x: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -131,11 +163,11 @@ def _profiles(part: Part) -> list[np.ndarray]:
     return profiles
 
 
-def _fit_process(scores: np.ndarray, profile: np.ndarray, seen: np.ndarray, pairs: Pairs) -> ErrorProcess:
+def _fit_process(found: np.ndarray, profile: np.ndarray, seen: np.ndarray, pairs: Pairs) -> ErrorProcess:
     """Fit the variogram by non-negative least squares, in relative terms: its small values matter most."""
     alike = pairs.correlations(profile, seen)
     overlap = np.square((profile[:, pairs.first] * profile[:, pairs.second]).sum(axis=0)) + 1e-12
-    variogram = np.clip(1 - pairs.correlations(scores, seen) / np.maximum(alike, 0.1), _LEAST_OWN, 2)
+    variogram = np.clip(1 - found / np.maximum(alike, 0.1), _LEAST_OWN, 2)
     apart = pairs.distances[pairs.distances > 0]
     lowest, highest = (apart[: _FEWEST_PAIRS * 5].mean(), 2 * apart[-1]) if len(apart) else (1.0, 1.0)
     steps = np.geomspace(lowest, highest, 2 + int(np.log2(highest / lowest)))

@@ -8,9 +8,11 @@ import numpy as np
 from xextang.processes.sparse import Factor, Pattern
 
 # The hyperparameters' likelihood takes between so many sites. More would sharpen what is sharp enough.
-_FEWEST_ROWS, _MOST_ROWS = 64, 3000
+_FEWEST_ROWS, _MOST_ROWS = 16, 3000
 # A site brings an error of its own if earlier sites leave this share of its variance untold.
-_LEAST_NEW = 0.15
+_LEAST_NEW = 0.5
+# Errors are smooth where most sites have less than this share.
+_SMOOTH = 0.25
 
 
 def curve(distances: np.ndarray, range_: float, power: int) -> np.ndarray:
@@ -49,13 +51,19 @@ class Errors:
     """The whitened errors on one pattern. With nothing `shared` they are independent."""
 
     def __init__(self, pattern: Pattern, shared: SharedErrors | None) -> None:
-        self.pattern, self.rotation = pattern, shared.rotation if shared else None
+        self.pattern, self.shared, self.rotation = pattern, shared, shared.rotation if shared else None
         self.correlations = [process.on(pattern) for process in shared.processes] if shared else []
 
     @cached_property
     def factors(self) -> list[Factor]:
         """That of each error's correlation, or none."""
         return [self.pattern.factor(pairs, np.ones(len(self.pattern.sites))) for pairs in self.correlations]
+
+    @cached_property
+    def sharing(self) -> np.ndarray:
+        """How many sites share each error, (error, site): the sums of its correlations."""
+        ones = np.ones((len(self.pattern.sites), 1))
+        return np.array([np.maximum(factor.multiply(ones)[:, 0], 1) for factor in self.factors])
 
     def informative(self, broad: bool) -> Pattern:
         """Return the rows from which to learn hyperparameters: if `broad`, those with errors of their own.
@@ -65,5 +73,7 @@ class Errors:
         """
         rows = np.arange(len(self.pattern.members))
         if broad and self.correlations:
-            rows = rows[(self.factors[0].weights[:, -1] ** -2 >= _LEAST_NEW) | (rows < _FEWEST_ROWS)]
+            new = self.factors[0].weights[:, -1] ** -2
+            if np.median(new) < _SMOOTH:
+                rows = rows[(new >= _LEAST_NEW) | (rows < _FEWEST_ROWS)]
         return self.pattern.thinned(rows, _MOST_ROWS)

@@ -7,11 +7,13 @@ shared coefficients, plus at most one process.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xextang.engines.approximate.hyper import Setting, Space, Values
+from xextang.engines.approximate.tails import Residuals
 from xextang.model.problem import NuggetBy, Process
 from xextang.processes.families import FAMILIES, JITTER
 from xextang.processes.sparse import Pattern
@@ -48,6 +50,7 @@ class LatentProcess:
     family: str
     space: Space
     nugget_design: np.ndarray | None = None
+    nugget_factors: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -55,7 +58,7 @@ class LatentProcess:
     ) -> "LatentProcess":
         """Return the one that a problem's `process` and its nugget's formula state."""
         space = Space(process_settings(process, sizes), (by.beta_mean, by.beta_covariance) if by else None)
-        return cls(name, components, process.family, space, by.design if by else None)
+        return cls(name, components, process.family, space, by.design if by else None, process.nugget_factors)
 
     def covariance(self, pattern: Pattern, values: Values) -> tuple[np.ndarray | None, np.ndarray]:
         """Return the covariance at the pattern's pairs, or None if that is 0, and the variances."""
@@ -67,9 +70,10 @@ class LatentProcess:
 
     def nuggets(self, pattern: Pattern, values: Values) -> np.ndarray:
         """Return the nugget at each of the pattern's sites."""
-        if self.nugget_design is None:
-            return np.full(len(pattern.sites), float(values["nugget"]))
-        return values["nugget"] * np.exp(self.nugget_design[pattern.sites] @ values["nugget_beta"])
+        nuggets = np.full(len(pattern.sites), float(values["nugget"]))
+        if self.nugget_design is not None:
+            nuggets *= np.exp(self.nugget_design[pattern.sites] @ values["nugget_beta"])
+        return nuggets if self.nugget_factors is None else nuggets * self.nugget_factors[pattern.sites]
 
 
 def is_absent(process: Process | None) -> bool:
@@ -120,8 +124,9 @@ class Latent:
         """Return a component's weight in each value, (year, station), and 0 where there is none."""
         return self.components[index].weight * self.seen
 
+    @cached_property
     def weight_products(self) -> np.ndarray:
-        """Return the sums over each site's values of the products of weights, (station, component²)."""
+        """The sums over each site's values of the products of weights, (station, component²)."""
         weights = np.stack([self.weights(index).T for index in range(len(self.components))], axis=1)
         return weights @ weights.mT
 
@@ -166,6 +171,9 @@ class Part(Protocol):
 
     def information(self, x: np.ndarray) -> np.ndarray:
         """Return one value's Fisher information in the predictors, (station, predictor, predictor)."""
+
+    def residuals(self, x: np.ndarray) -> Residuals | None:
+        """Return the values on the Gumbel scale, or None if they are no maxima."""
 
     def mixing(self, x: np.ndarray) -> np.ndarray:
         """Return the matrix that turns the independent processes into their shares of the components."""

@@ -18,7 +18,9 @@ from xextang.engines.approximate.latent import (
 from xextang.engines.approximate.limits import refuse_too_rich
 from xextang.engines.approximate.sites import value_table
 from xextang.engines.approximate.support import BREAK, MU, SIGMA, XI, Links, Support
+from xextang.engines.approximate.tails import Residuals
 from xextang.engines.approximate.trends import courses
+from xextang.likelihoods.residuals import gumbel_scores
 from xextang.model.crude import crude_gev
 from xextang.model.parameters import FIELDS
 from xextang.model.problem import FieldProblem, NuggetBy, Problem, Process
@@ -140,6 +142,13 @@ class MagnitudePart:
             slopes.mT
             @ gev_information(self.magnitudes, parameters[0], parameters[1], parameters[XI, 0])
             @ slopes
+        )
+
+    def residuals(self, x: np.ndarray) -> Residuals:
+        latent, data = self.latent, self.magnitudes
+        mu, sigma, xi = self.links.parameters(latent.by_year(x))
+        return Residuals(
+            gumbel_scores(data, mu, sigma, xi), xi.mean(), data.sign, latent.targets[latent.levels]
         )
 
     def mixing(self, x: np.ndarray) -> np.ndarray:

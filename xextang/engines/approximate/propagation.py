@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from xextang.engines.approximate import tasks
 from xextang.engines.approximate.dependence import find_shared_errors
 from xextang.engines.approximate.errors import Errors, SharedErrors
 from xextang.engines.approximate.hyper import Mode
-from xextang.engines.approximate.latent import LatentProcess, Part
+from xextang.engines.approximate.latent import Latent, LatentProcess, Part
 from xextang.engines.approximate.sites import Cavities, Tilted
 from xextang.engines.approximate.smoother import Conditional, Pseudo, Smoother, left_out_variances
 
@@ -22,8 +23,8 @@ _LEAST_INFORMATION = 0.03
 _NO_PRECISION, _LEAST_VARIANCE = 1e-6, 1e-4
 # A short record can hardly tell its level from its trend. This share on the diagonal keeps them apart.
 _RIDGE = 1e-3
-# A pattern shows if its sill is this share of a site's error variance.
-_VISIBLE = 0.75
+# A pattern shows if its sill, or the estimates' variance, is so many times a site's error variance.
+_VISIBLE, _PLAIN_TO_SEE = 0.75, 2.0
 # Weights allow for errors that correlate this much, where sites' variances are alike within this factor.
 _SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
 # How far a site's peak may move from its own estimate, in standard errors.
@@ -56,28 +57,50 @@ class _Sites:
         return _times(self.precision, self.peak - x)
 
 
+class OwnEstimates(NamedTuple):
+    """What each site's record says alone, under a wide prior."""
+
+    x: np.ndarray  # (station, component): the posterior mean
+    sites: _Sites
+    tilted: Tilted
+    expected: np.ndarray  # the expected information
+    shared: SharedErrors | None
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The peak of a Gaussian with the expected information, and the sites' slope at x."""
+        return self.x + _solve(self.expected, self.sites.slope(self.x))
+
+
+def _summed(latent: Latent, information: np.ndarray) -> np.ndarray:
+    """Return the information of whole records in the components, from that of one value in the predictors."""
+    total = information[:, latent.targets[:, None], latent.targets] * latent.weight_products
+    return total * (1 + _RIDGE * np.eye(total.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
+
+
+def own_estimates(part: Part, run: tasks.Runner, share: float) -> OwnEstimates:
+    """Fit each site alone, and find how the errors correlate. It takes `share` of the progress bar."""
+    x, variances = part.start()
+    expected = _summed(part.latent, part.information(x))
+    sites, tilted = _refit(part, run, share, _Sites(x, expected), x, variances, expected)
+    x = x + tilted.shift
+    expected = _summed(part.latent, part.information(x))
+    shared = find_shared_errors(part, run.work.pattern, x, expected) if part.shares_errors else None
+    return OwnEstimates(x, sites, tilted, expected, shared)
+
+
 def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
     """Run the rounds, which take `share` of the progress bar."""
     latent, pattern = part.latent, run.work.pattern
-    products = latent.weight_products()
-
-    def summed(information: np.ndarray) -> np.ndarray:
-        total = information[:, latent.targets[:, None], latent.targets] * products
-        return total * (1 + _RIDGE * np.eye(total.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
-
-    x, variances = part.start()
-    expected = summed(part.information(x))
-    sites, tilted = _refit(part, run, share / 5, _Sites(x, expected), x, variances, expected)
-    x = x + tilted.shift
-    expected = summed(part.information(x))
-    shared = find_shared_errors(part, pattern, x, expected) if part.shares_errors else None
-    working = _working_precision(part, shared, expected, summed(part.information(x).mean(axis=0)[None]))
+    x, sites, tilted, expected, shared = own = own_estimates(part, run, share / 5)
+    average = _summed(latent, part.information(x).mean(axis=0)[None])
+    working = _working_precision(part, shared, expected, average)
     # Chance in the sites' own curvatures would make shared errors look rough, so the expected ones serve.
     by_expected = shared is not None and part.knows_information
-    errors = Errors(pattern, shared)
-    rows = [Errors(errors.informative(_stands_out(p, expected)), shared) for p in latent.processes]
+    weighed = _Sites(own.estimate, expected) if by_expected else sites
+    errors, pseudo = Errors(pattern, shared), Pseudo(weighed.peak, weighed.precision, part.mixing(x))
+    rows = [hyperparameter_rows(part, process, pseudo, errors) for process in latent.processes]
     errors = Errors(pattern, None) if working is None else errors
-    weighed = _Sites(x + _solve(expected, sites.slope(x)), expected) if by_expected else sites
     modes: list[Mode] = [process.space.start for process in latent.processes]
     own_estimate = weighed.peak
     change, pace, left = np.inf, 1.0, 0.8 * share
@@ -97,7 +120,7 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
         if rounds == MOST_ROUNDS or (change < _SETTLED and rounds >= _FEWEST_ROUNDS):
             break
         pace = max(pace * 0.7, 0.3) if change > before else pace
-        expected = summed(part.information(x))
+        expected = _summed(latent, part.information(x))
         new, tilted = _refit(part, run, left / 3, sites, x, variances, expected)
         left *= 2 / 3
         if by_expected:
@@ -130,10 +153,18 @@ def _working_precision(
     return np.where(usual[:, None, None], average, expected) if usual[present].mean() > 0.9 else None
 
 
-def _stands_out(process: LatentProcess, precision: np.ndarray) -> bool:
-    """Say whether, by its prior, a process can have a pattern that shows above the sites' errors."""
+def hyperparameter_rows(part: Part, process: LatentProcess, pseudo: Pseudo, errors: Errors) -> Errors:
+    """Return the errors at the sites that inform a process's hyperparameters.
+
+    They are far apart if its pattern can show above the errors: by its prior, or as the estimates do.
+    """
     index, sill = process.components[0], process.space.values(process.space.start.point)["sill"]
-    return bool(sill * np.median(precision[:, index, index]) > _VISIBLE)
+    component, precision = part.latent.components[index], pseudo.precision[:, index, index]
+    weights = np.sqrt(precision)
+    values, design = weights * (pseudo.values[:, index] - component.mean), weights[:, None] * component.design
+    left = values - design @ np.linalg.lstsq(design, values)[0]
+    shows = sill * np.median(precision) > _VISIBLE or np.mean(np.square(left)) > _PLAIN_TO_SEE
+    return Errors(errors.informative(bool(shows)), errors.shared)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

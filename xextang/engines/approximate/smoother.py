@@ -7,6 +7,7 @@ C + R. Inside, arrays are (component, site, column), with the sites in the patte
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ MOST_ITERATIONS = 400
 # A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
 # and for each site. A draw's variance is then too large by about that share.
 _TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 5e-4
+# An estimate from n independent values varies more than their information says, by about 1 + this / n.
+_SMALL_SAMPLE = 8
 
 
 @dataclass(frozen=True)
@@ -107,11 +110,21 @@ class Smoother:
 
         return log_likelihood
 
+    def departures(self, process: LatentProcess, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far each station's value lies from what the others predict, and that gap's variance."""
+        (index,) = process.components
+        factor = self.own_factor(index, process.covariance(self.pattern, values), True)
+        inverse = Preconditioner([factor], self.design[[index]])
+        precisions = inverse.diagonal()
+        solved = inverse.apply(self.values[[index], :, None])[0][..., 0]
+        return self.in_problem_order(solved / precisions)[0], self.in_problem_order(1 / precisions)[0]
+
     def draw_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw the pseudo-observations' errors."""
         errors = rng.standard_normal((*self.values.shape, count))
         for index, factor in enumerate(self.errors.factors):
-            errors[index] = factor.colour(errors[index])
+            independent = self.latent.seen.sum() / self.errors.sharing[index].mean()
+            errors[index] = factor.colour(errors[index]) * np.sqrt(1 + _SMALL_SAMPLE / independent)
         return _at_each_site(self._true_roots, errors)
 
     def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
@@ -122,12 +135,14 @@ class Smoother:
         return _at_each_site(self.roots, x)
 
     def redundancy(self) -> np.ndarray:
-        """Return how many sites share each error, (component, site): the sums of its correlations."""
-        ones = np.ones((len(self.roots), 1))
-        sums = [np.maximum(factor.multiply(ones), 1) for factor in self.errors.factors]
-        return (
-            _at_each_site(np.square(self.roots), np.array(sums))[..., 0] / self.variances if sums else ones.T
-        )
+        """Return how many sites share the error of each component, (component, site)."""
+        if not self.errors.factors:
+            return np.ones((1, 1))
+        return _at_each_site(np.square(self.roots), self.errors.sharing[..., None])[..., 0] / self.variances
+
+    @cached_property
+    def anchor(self) -> "Anchor":
+        return Anchor(self)
 
     def in_problem_order(self, x: np.ndarray) -> np.ndarray:
         """Undo the pattern's order, along the second axis."""
@@ -140,6 +155,43 @@ def _at_each_site(matrices: np.ndarray, x: np.ndarray) -> np.ndarray:
     return out
 
 
+class Anchor:
+    """Holds what all sites share to the plain average of the sites' own estimates.
+
+    Weights that allow for smooth errors are large and of both signs. They read any misfit, such as a trend
+    that is not the same everywhere, as an error of the whole network. So the coefficients β then move by
+
+        V (Vᵀ (DᵀWD + I) V)⁻¹ Vᵀ (DᵀW r − β),
+
+    where r is the residual, and W is the sites' precision over the number of sites that share an error.
+    V spans each process's constant, and the whole regression of a component that has none. Along V this is
+    ordinary least squares, which estimates the network's average under any misfit.
+    """
+
+    def __init__(self, smoother: Smoother) -> None:
+        ones = np.ones((len(smoother.roots), 1))
+        whitener = np.linalg.inv(smoother.roots * np.sqrt(smoother.errors.sharing.mean(axis=1)))
+        self.design = smoother.design
+        flat = self.design.reshape(-1, self.design.shape[2])
+        self.weights = _at_each_site(whitener.mT @ whitener, self.design).reshape(flat.shape).T
+        directions = [
+            linalg.orth(component.design.T)
+            if index in smoother.plain
+            else np.linalg.pinv(component.design) @ ones
+            for index, component in enumerate(smoother.latent.components)
+        ]
+        basis = np.hstack(directions)
+        basis = linalg.orth(basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300))
+        precision = self.weights @ flat + np.eye(flat.shape[1])
+        self.gain = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
+
+    def held(self, values: np.ndarray, solution: Solution) -> Solution:
+        """Return the solution for `values`, with its coefficients moved."""
+        residual = values - solution.fields - self.design @ solution.coefficients
+        pull = self.weights @ residual.reshape(-1, residual.shape[2]) - solution.coefficients
+        return solution._replace(coefficients=solution.coefficients + self.gain @ pull)
+
+
 class Preconditioner:
     """The inverse of C + DDᵀ + R, were the components' errors independent of each other."""
 
@@ -149,6 +201,11 @@ class Preconditioner:
         self.solved = solved.reshape(design.shape[0] * design.shape[1], -1)
         precision = np.eye(design.shape[2]) + design.reshape(self.solved.shape).T @ self.solved
         self.root = linalg.solve_triangular(np.linalg.cholesky(precision), np.eye(len(precision)), lower=True)
+
+    def diagonal(self) -> np.ndarray:
+        """Return the diagonal of that inverse, (component, site)."""
+        own = np.array([factor.precisions for factor in self.factors])
+        return np.maximum(own - np.square(self.solved @ self.root.T).sum(axis=1).reshape(own.shape), 1e-300)
 
     def apply(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the product z, and Dᵀz, which vague priors would lose to rounding if it came from z."""
@@ -175,7 +232,7 @@ class Conditional:
 
     def mean(self) -> Solution:
         """Return the posterior mean, as one column."""
-        return self._in_problem_terms(self._solve(self.smoother.values[..., None].copy(), 0.01))
+        return self._in_problem_terms(self._estimate(self.smoother.values[..., None], 0.01))
 
     def draw(self, rng: np.random.Generator, count: int) -> Solution:
         """Draw from the prior, and correct each draw by kriging what its own data miss (Matheron's rule)."""
@@ -185,7 +242,7 @@ class Conditional:
         for index, factor in self.priors.items():
             fields[index] = factor.colour(rng.standard_normal(fields.shape[1:]))
         data = smoother.design @ coefficients + fields + smoother.draw_errors(rng, count)
-        change = self._solve(smoother.values[..., None] - data, 1.0)
+        change = self._estimate(smoother.values[..., None] - data, 1.0)
         return self._in_problem_terms(
             Solution(coefficients + change.coefficients, fields + change.fields, change.iterations)
         )
@@ -193,6 +250,10 @@ class Conditional:
     def _in_problem_terms(self, solution: Solution) -> Solution:
         fields = np.tensordot(self.smoother.pseudo.mixing, solution.fields, 1)
         return solution._replace(fields=self.smoother.in_problem_order(fields))
+
+    def _estimate(self, values: np.ndarray, strictness: float) -> Solution:
+        solution = self._solve(values.copy(), strictness)
+        return self.smoother.anchor.held(values, solution) if self.shared else solution
 
     def _solve(self, residual: np.ndarray, strictness: float) -> Solution:
         """Return Dᵀα and Cα by conjugate gradients, for each column of `residual`, which is used up."""
@@ -248,9 +309,7 @@ def left_out_variances(smoother: Smoother, hyperparameters: Sequence[Values]) ->
             factors[index] = pattern.factor(pairs, variances + noise[index])
             floors[index] = process.nuggets(pattern, values)
     inverse = Preconditioner([factors[index] for index in sorted(factors)], smoother.design)
-    explained = np.square(inverse.solved @ inverse.root.T).sum(axis=1).reshape(noise.shape)
-    precisions = np.maximum([factors[index].precisions for index in sorted(factors)] - explained, 1e-300)
-    variances = np.square(smoother.pseudo.mixing) @ np.maximum(1 / precisions - noise, floors)
+    variances = np.square(smoother.pseudo.mixing) @ np.maximum(1 / inverse.diagonal() - noise, floors)
     variances = smoother.in_problem_order(variances)
     for index in smoother.plain:
         variances[index] = np.square(latent.components[index].design @ inverse.root.T).sum(axis=1)
