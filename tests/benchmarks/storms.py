@@ -171,7 +171,7 @@ def cost(data, model, **options):
     start = time.process_time()
     fitted = open_fit(quick_fit(data, model, **options))
     fitting = time.process_time()
-    find_patterns(fitted.model, fitted.designs, fitted.observations, fitted.posterior)
+    find_patterns(fitted.model, fitted.designs, fitted.observations, fitted.posterior, fitted.exposure)
     finding = time.process_time()
     fitted.draws(1000)
     seconds = {"fit": fitting - start, "patterns": finding - fitting, "draws": time.process_time() - finding}

@@ -76,7 +76,7 @@ def test_a_checkpoint_of_another_fit_is_refused_and_kept(data, tmp_path, monkeyp
         with pytest.raises(InputError, match=f"differs in {what}"):
             other.extang.fit(**arguments | changes)
     monkeypatch.setattr(checkpoint, "FORMAT", 0)
-    with pytest.raises(InputError, match="has format 2"):
+    with pytest.raises(InputError, match="has format 3"):
         data.extang.fit(**arguments)
     assert (tmp_path / "run").read_bytes() == saved
 

@@ -78,7 +78,9 @@ def test_an_excess_from_few_years_has_the_variance_of_students_t(monkeypatch):
     data["speed"] = data["speed"].copy(data=np.tile(data["speed"].values[:, :1], 9))
     fitted = open_fit(quick_fit(data, draws=50))
     monkeypatch.setattr(sandwich, "_allowance", lambda *_: 1.0)
-    plain = sandwich.find_patterns(fitted.model, fitted.designs, fitted.observations, fitted.posterior)
+    plain = sandwich.find_patterns(
+        fitted.model, fitted.designs, fitted.observations, fitted.posterior, fitted.exposure
+    )
     ratio = np.square(fitted.dataset["mu_storms"].values).sum() / np.square(plain["mu"]).sum()
     assert ratio == pytest.approx(stats.t(5).var())
 
@@ -91,7 +93,7 @@ def test_minima_are_widened_as_the_maxima_that_they_mirror(fit):
         name: -v.values if name in ("mu", "mu_beta") else v.values for name, v in fitted.posterior.items()
     }
     found, expected = (
-        sandwich.find_patterns(fitted.model, fitted.designs, minima, draws),
+        sandwich.find_patterns(fitted.model, fitted.designs, minima, draws, fitted.exposure),
         read_patterns(fit, fitted.designs),
     )
     assert np.abs(expected["mu"].T @ expected["sigma"]).max() > 1e-3

@@ -12,11 +12,12 @@ from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import ConvergenceWarning, InputError, Part, warn
 from xextang.core.history import recorded, stamped
+from xextang.engines.approximate.exposure import find_exposure
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.engine import McmcEngine
 from xextang.fitting.methods import Method, choose_method, engine_for
 from xextang.fitting.problem import build_problem
-from xextang.fitting.resuming import as_begun, checkpoint_of
+from xextang.fitting.resuming import as_begun, checkpoint_of, keep_exposure, saved_exposure
 from xextang.gis.cf import described
 from xextang.model.defaults import resolve
 from xextang.model.designs import Designs
@@ -229,12 +230,15 @@ def _estimate(
             model = resolve(stated, designs, observations)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
+    exposure = saved_exposure(store) if store and saved else find_exposure(problem)
+    if store:
+        keep_exposure(store, exposure)
 
     engine = McmcEngine(store, saved, to_json(model)) if store else engine_for(method)
-    result = engine.run(problem, settings)
+    result = engine.run(problem.with_exposure(exposure), settings)
     patterns = None
     if model.shared_storms and not result.allows_for_storms:
-        patterns = find_patterns(model, designs, observations, result.draws)
+        patterns = find_patterns(model, designs, observations, result.draws, exposure)
     record = {
         "method": method,
         "seed": saved.seed if saved else settings.seed,
@@ -242,5 +246,7 @@ def _estimate(
         "warning": str(ConvergenceWarning(*result.complaint)) or None,
         **result.record,
     }
-    fit = layout.assemble(model, designs, observations, result.draws, record, patterns, result.statistics)
+    fit = layout.assemble(
+        model, designs, observations, result.draws, record, patterns, result.statistics, exposure
+    )
     return fit, result.complaint

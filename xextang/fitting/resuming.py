@@ -8,13 +8,15 @@ from xextang.engines.base import Settings
 from xextang.engines.mcmc.checkpoint import Checkpoint, digest
 from xextang.metadata.geometry import positions_of
 from xextang.model.designs import Designs
+from xextang.model.exposure import Exposure
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
 from xextang.stations import stored
 from xextang.stations.observations import Observations, changes_by_ratios
 from xextang.stations.stretches import break_effect
 
-_BREAKS = "breaks"
+# The names of what defaults chose outside the model.
+_EXPOSURE, _BREAKS = "exposure", "breaks"
 
 
 def checkpoint_of(
@@ -43,6 +45,16 @@ def as_begun(observations: Observations, store: Checkpoint) -> Observations:
     effect = store.choices.setdefault(_BREAKS, break_effect(observations.maxima, is_factor))
     breaks = data[stored.NEXT_BREAK].assign_attrs(effect)
     return replace(observations, dataset=data.assign({stored.NEXT_BREAK: breaks}))
+
+
+def keep_exposure(store: Checkpoint, exposure: Exposure) -> None:
+    """Have the checkpoint save which sites its run takes as exposed."""
+    store.choices[_EXPOSURE] = {name: values.tolist() for name, values in exposure.named().items()}
+
+
+def saved_exposure(store: Checkpoint) -> Exposure:
+    """Return the exposed sites of a loaded checkpoint's run."""
+    return Exposure.from_named(store.choices.get(_EXPOSURE, {}))
 
 
 def _as_exact(observations: Observations) -> Observations:

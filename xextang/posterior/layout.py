@@ -14,6 +14,7 @@ from xextang.core.text import listing
 from xextang.core.version import VERSION
 from xextang.engines.base import Statistic
 from xextang.model.designs import Designs
+from xextang.model.exposure import EXPOSURE_NAMES, Exposure
 from xextang.model.parameters import log_link, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
@@ -102,7 +103,7 @@ def refuse_clashes(model: Model, designs: Designs, observations: Observations) -
         storage.pattern_dims(designs) if model.shared_storms else {}
     )
     needed = {"chain", "draw", *dims, *(dim for names in dims.values() for dim in names)} - {"station"}
-    needed |= {checksums.OF_DRAWS, *(OWN_PREFIX + name for name in dims)}
+    needed |= {checksums.OF_DRAWS, *EXPOSURE_NAMES, *(OWN_PREFIX + name for name in dims)}
     if clashes := sorted(needed & set(observations.dataset.variables)):
         raise InputError(
             f"The data has the variable {listing(clashes)}, a name that the fit needs for its draws. "
@@ -118,6 +119,7 @@ def assemble(
     record: dict[str, Any],
     storm_patterns: Mapping[str, np.ndarray] | None = None,
     statistics: Mapping[str, Statistic] | None = None,
+    exposure: Exposure | None = None,
 ) -> xr.Dataset:
     """Return the fit: the data, the draws (chain, draw, ...), the resolved model and the run's record."""
     data = observations.dataset
@@ -142,11 +144,16 @@ def assemble(
         for name, (dims, values, long_name) in (statistics or {}).items()
     }
     variables |= told
+    exposed = (exposure or Exposure()).named()
+    variables |= {
+        name: ("station", values, {"long_name": EXPOSURE_NAMES[name]}) for name, values in exposed.items()
+    }
     run = {
         "version": VERSION,
         "storm_patterns": storm_patterns is not None,
         "corrected": list(corrected),
         "statistics": list(told),
+        "exposure": list(exposed),
         **record,
         "magnitude": observations.magnitude_name,
         "quantity": asdict(observations.quantity),
@@ -168,7 +175,7 @@ def assemble(
     fit[checksums.OF_DRAWS] = checksums.of_draws(fit, of_draws, stations, text)
     used = {observations.magnitude_name, observations.angle_name, *observations.geometry.axes}
     used |= {*designs.site_covariates, *designs.year_covariates, *designs.optional_covariates}
-    used |= set(stored.VARIABLES)
+    used |= {*stored.VARIABLES, *exposed}
     return checksums.with_data_checksums(fit, [str(name) for name in fit.variables if name in used], stations)
 
 

@@ -15,6 +15,7 @@ from xextang.core.version import VERSION
 from xextang.metadata.conventions import known_units, units_of
 from xextang.metadata.quantity import Quantity
 from xextang.model.designs import Designs
+from xextang.model.exposure import Exposure
 from xextang.model.hyperprior import Prior
 from xextang.model.parameters import hyperparameters, parameter_dims
 from xextang.model.serial import describe, from_json
@@ -67,6 +68,11 @@ class Fitted:
         found = xr.Dataset({name: self.dataset[name].variable for name in kept}).compute()
         names = {*found.variables, *found.dims}
         return found.rename({name: str(name).removeprefix(RUN_PREFIX) for name in names})
+
+    @property
+    def exposure(self) -> Exposure:
+        """The sites that stand far out from their neighbours."""
+        return Exposure.from_named({name: self.dataset[name].values for name in self.run["exposure"]})
 
     @property
     def mode(self) -> np.ndarray | None:
@@ -156,6 +162,8 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     fit = _loaded(fit)
     for dim, fitted in labels.items():
         _refuse_subset(fit, dim, fitted)
+    if lost := [name for name in run["exposure"] if name not in fit.variables]:
+        raise InputError(f"This fit lacks {listing(lost)}, which its exposed sites need. {_REFIT}")
     if stated > 2:
         checksums.refuse_changed_data(fit, labels["station"])
     observations = observations_in(fit, **names, quantity=quantity)
@@ -220,6 +228,7 @@ def _upgraded(run: dict[str, Any], model: Model) -> dict[str, Any]:
         "storm_patterns": model.shared_storms,
         "statistics": [],
         "corrected": [],
+        "exposure": [],
     } | run
 
 

@@ -64,6 +64,10 @@ class Predictor:
         names = FIELDS + COMPONENTS + slopes
         uniform = rng.permutation(qmc.Halton(len(names), seed=rng).random(self.count))
         self.deviates = dict(zip(names, special.ndtri(uniform.T.clip(1e-12)), strict=True))
+        self.exposure, self.recorded = fitted.exposure, np.flatnonzero(observations.recorded)
+        # In each draw, a new site is as exposed as one of the stations, which take turns.
+        turns = ((np.arange(self.count) + rng.random()) * len(self.recorded) / self.count).astype(int)
+        self.offsets = self.exposure.at(self.recorded[rng.permutation(turns)])
 
     def at_stations(self, indices: Any) -> Places:
         """Return some of the fitted stations."""
@@ -129,8 +133,12 @@ class Predictor:
         sill, range_, nugget = (self.draws[f"{name}_{part}"] for part in ("sill", "range", "nugget"))
         smoothness = self.draws.get(f"{name}_smoothness", np.ones(self.count))
         design = self.designs.get(f"{name}_nugget")
-        pattern = () if design is None else (design.at_stations, self.draws[f"{name}_nugget_beta"])
-        return ProcessDraws(values, family, sill, range_, nugget, smoothness, *pattern)
+        terms = [] if design is None else [(design.at_stations, self.draws[f"{name}_nugget_beta"])]
+        if name in self.exposure.factors:
+            terms.append((np.log(self.exposure.factors[name])[:, None], np.ones((self.count, 1))))
+        return ProcessDraws(
+            values, family, sill, range_, nugget, smoothness, *map(np.hstack, zip(*terms, strict=True))
+        )
 
     def margins(self, places: Places) -> Margins:
         """Draw the GEV parameters at the places."""
@@ -236,6 +244,8 @@ class Predictor:
         sums.into_deviation(spread, nugget, matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
+        if name in self.offsets and not proportion:
+            drawn[0] += self.offsets[name]
         if places.like is not None and (known := places.like >= 0).any():
             spread[known] = 0
             for part, own in zip(

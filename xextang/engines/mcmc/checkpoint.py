@@ -16,7 +16,7 @@ from xextang.core.files import atomic
 from xextang.engines.mcmc.mirror.mixture import Mode
 from xextang.model.serial import from_json, to_json
 
-FORMAT = 2
+FORMAT = 3
 # Saving waits until this many times its own cost has passed.
 _SAVE_SPACING = 20
 _CLEAR_LEAD = 10.0

@@ -30,7 +30,7 @@ class McmcEngine:
     def run(self, problem: Problem, settings: Settings) -> Result:
         plan = make_plan(problem, settings.chains, settings.draws, settings.warmup)
         run = self.saved or Run(settings.seed, self.model_json, plan)
-        if run.format < FORMAT:
+        if run.format == 1:
             run = replace(
                 run, states=tuple(chain.migrated(problem, state) for state in run.states), format=FORMAT
             )

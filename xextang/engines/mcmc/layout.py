@@ -93,6 +93,8 @@ def _lay_out_process(
     if nugget_by:
         offset = nugget_by.design @ nugget_by.beta_mean
         design = (nugget_by.design @ np.linalg.cholesky(nugget_by.beta_covariance)).T
+    if process.nugget_factors is not None:
+        offset = offset + np.log(process.nugget_factors)
     smoothness = None if isinstance(process.smoothness, Prior) else process.smoothness
     table = tabulate(families.FAMILIES[process.family], smoothness)
     priors = lay_out_priors(process_slots(process, nugget_by, shares))

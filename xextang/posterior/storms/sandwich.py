@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from xextang.core.blas import one_blas_thread
 from xextang.likelihoods.residuals import gumbel_scores, information_shares
 from xextang.model.designs import Designs
+from xextang.model.exposure import Exposure
 from xextang.model.parameters import FIELDS, linked, log_link, unlinked
 from xextang.model.spec import Field, Model
 from xextang.posterior.storms.scores import cross_covariance, information
@@ -26,7 +27,11 @@ _LEAST_EXCESS = 0.05
 
 
 def find_patterns(
-    model: Model, designs: Designs, observations: Observations, draws: Mapping[str, np.ndarray]
+    model: Model,
+    designs: Designs,
+    observations: Observations,
+    draws: Mapping[str, np.ndarray],
+    exposure: Exposure,
 ) -> dict[str, np.ndarray]:
     """Return the patterns of each GEV field, on its link's scale, and of its `*_beta`: (pattern, entry).
 
@@ -52,7 +57,7 @@ def find_patterns(
     if magnitudes.stretches:  # An earlier stretch's level goes to its own effect.
         slopes[0] = slopes[0] * (magnitudes.stretches.index < 0)
     with one_blas_thread():
-        roots = [_prior_root(model, designs, name, draws, distances) for name in FIELDS]
+        roots = [_prior_root(model, designs, name, draws, distances, exposure) for name in FIELDS]
         own = np.einsum("spq,st->pqst", information(xi[-1]), np.diag(share))
         precision = _over_years(own, slopes, drifts, roots)
         del own
@@ -93,7 +98,12 @@ def _allowance(maxima: np.ndarray, designs: Designs) -> float:
 
 
 def _prior_root(
-    model: Model, designs: Designs, name: str, draws: Mapping[str, np.ndarray], distances: np.ndarray
+    model: Model,
+    designs: Designs,
+    name: str,
+    draws: Mapping[str, np.ndarray],
+    distances: np.ndarray,
+    exposure: Exposure,
 ) -> np.ndarray:
     """Return a square root of the prior covariance of a field's station values and then its coefficients."""
     field, design = getattr(model, name), designs[name].at_stations
@@ -103,7 +113,7 @@ def _prior_root(
         np.median(draws.get(f"{name}_{part}", getattr(field, part)))
         for part in ("sill", "range", "nugget", "smoothness")
     )
-    nuggets = np.full(len(distances), nugget)
+    nuggets = np.full(len(distances), nugget) * exposure.factors.get(name, 1.0)
     if field.nugget_by:
         nuggets *= np.exp(
             designs[f"{name}_nugget"].at_stations @ np.mean(draws[f"{name}_nugget_beta"], axis=(0, 1))

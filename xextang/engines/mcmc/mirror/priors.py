@@ -64,6 +64,8 @@ def covariance_of(
         sill = 1 - nugget
     if nugget_by is not None:
         nugget = nugget * np.exp(nugget_by.design @ draw[f"{name}_nugget_beta"])
+    if process.nugget_factors is not None:
+        nugget = nugget * process.nugget_factors
     matrix = sill * correlation(process.family, distances / range_, smoothness)
     matrix[np.diag_indices_from(matrix)] += sill * JITTER + nugget
     return matrix

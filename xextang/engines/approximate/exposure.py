@@ -1,0 +1,105 @@
+"""Sites that stand far out from what their neighbours and covariates say: a summit, a mast, a courtyard.
+
+A normal nugget cannot hold a few such sites among many that are alike. It would pull them to the common
+level, and explain their records by a heavy tail. So both engines give each of them a wide nugget of its own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special, stats
+from scipy.spatial import KDTree
+
+from xextang.core.blas import one_blas_thread
+from xextang.core.errors import InputError
+from xextang.core.progress import progress_bar
+from xextang.core.workers import workers
+from xextang.engines.approximate import tasks
+from xextang.engines.approximate.errors import Errors
+from xextang.engines.approximate.hyper import find_mode
+from xextang.engines.approximate.magnitudes import MagnitudePart
+from xextang.engines.approximate.propagation import hyperparameter_rows, own_estimates
+from xextang.engines.approximate.smoother import Pseudo, Smoother
+from xextang.model.exposure import EXPOSED_FIELDS, Exposure
+from xextang.model.hyperprior import Prior
+from xextang.model.problem import Problem
+from xextang.processes.sparse import Pattern
+
+# A shorter record cannot tell its level from one storm, and among fewer sites none can stand out.
+_FEWEST_YEARS, _FEWEST_SITES = 5, 12
+# The expected share of exposed sites that are so by chance, and the least departure, in standard errors.
+_FALSE_DISCOVERIES, _LEAST_DEPARTURE = 0.05, 3.0
+# One site can hide another, or make its neighbours seem to stand out, so they are taken in turns.
+_MOST_TURNS, _NEIGHBOURS = 5, 8
+# An exposed site's nugget is the square of twice its departure, plus that of this share of one value's error.
+_LEAST_WIDTH = 0.4
+
+
+def find_exposure(problem: Problem) -> Exposure:
+    """Find the sites whose own μ or σ departs from what all other sites predict.
+
+    With y the sites' own estimates on the link's scale, and P the inverse of their covariance under the model
+    and the shared storms, site i departs by dᵢ = (P y)ᵢ / Pᵢᵢ, whose variance is 1 / Pᵢᵢ (Dubrule, 1983).
+    Sites are chosen by Benjamini and Hochberg's (1995) rule. Exposure scales the spread too, so a site that
+    stands out in one field is set free in both. A field whose nugget is fixed is left as it was stated.
+    """
+    names = [name for name in EXPOSED_FIELDS if isinstance(getattr(problem, name).process.nugget, Prior)]
+    tested = np.isfinite(problem.maxima).sum(axis=0) >= _FEWEST_YEARS
+    if not names or tested.sum() < _FEWEST_SITES:
+        return Exposure()
+    with one_blas_thread():
+        try:
+            part = MagnitudePart(problem)
+        except InputError:  # A site has too many parameters for estimates of its own.
+            return Exposure()
+        return _screen(part, problem, names, tested)
+
+
+def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.ndarray) -> Exposure:
+    work = tasks.Work({part.name: part}, Pattern.of(problem.coordinates))
+    with workers(work, "synchronous", 1) as run_all:
+        own = own_estimates(part, tasks.Runner(work, run_all, progress_bar(False, total=1)), 0)
+    latent, errors = part.latent, Errors(work.pattern, own.shared)
+    pseudo = Pseudo(own.estimate, own.expected, part.mixing(own.x))
+    smoother = Smoother(latent, pseudo, errors)
+    processes = {process.name: process for process in latent.processes if process.name in names}
+    rows = {name: hyperparameter_rows(part, process, pseudo, errors) for name, process in processes.items()}
+    modes = {name: process.space.start for name, process in processes.items()}
+    exposed, found = np.zeros(len(tested), bool), Exposure()
+    for _ in range(_MOST_TURNS):
+        offsets, factors, departures = {}, {}, []
+        for name, usual in processes.items():
+            process = replace(usual, nugget_factors=found.factors.get(name))
+            log_likelihood = Smoother(latent, pseudo, rows[name]).log_likelihood(process)
+            modes[name] = find_mode(process.space, log_likelihood, modes[name])
+            values = process.space.values(modes[name].point)
+            offsets[name], variances = smoother.departures(process, values)
+            (nuggets,) = smoother.in_problem_order(usual.nuggets(work.pattern, values)[None])
+            least = _LEAST_WIDTH * latent.components[process.components[0]].unit
+            factors[name] = 1 + (4 * offsets[name] ** 2 + least**2) / nuggets
+            # A record's spread is often small by chance, and to believe that would be unsafe.
+            departures.append((np.abs(offsets[name]) if name == "mu" else offsets[name]) / np.sqrt(variances))
+        new = _standing_out(np.array(departures), tested, exposed, problem.coordinates)
+        exposed |= new
+        if exposed.any():
+            found = Exposure(
+                {name: np.where(exposed, offsets[name], 0.0) for name in names},
+                {name: np.where(exposed, factors[name], 1.0) for name in names},
+            )
+        if not new.any():
+            break
+    return found
+
+
+def _standing_out(
+    departures: np.ndarray, tested: np.ndarray, known: np.ndarray, coordinates: np.ndarray
+) -> np.ndarray:
+    """Return the sites, not yet `known`, whose `departures` (field, site) are sure and locally highest."""
+    largest = np.where(tested & ~known, departures.max(axis=0), 0)
+    chances = np.where(known, 0, np.minimum(2 * len(departures) * special.ndtr(-largest), 1))
+    sure = np.zeros(len(known), bool)
+    sure[tested] = stats.false_discovery_control(chances[tested]) <= _FALSE_DISCOVERIES
+    sure &= largest >= _LEAST_DEPARTURE
+    nearest = KDTree(coordinates).query(coordinates[sure], _NEIGHBOURS + 1)[1]
+    sure[sure] = largest[sure] >= largest[nearest].max(axis=1)
+    return sure
