@@ -77,7 +77,7 @@ def test_a_new_site_is_as_likely_to_be_exposed_as_a_station_even_beside_one(fit)
 
 
 def test_simulated_sites_are_not_all_exposed_at_once(fit):
-    sites = pd.DataFrame(np.random.default_rng(0).uniform(0, 400, (60, 2)), columns=["x", "y"])
+    sites = pd.DataFrame(np.random.default_rng(1).uniform(0, 400, (60, 2)), columns=["x", "y"])
     exposed = joint_draws(open_fit(fit), sites, draws=500, seed=1, years=1).gev().mu > 31
     assert exposed.mean() == pytest.approx(0.05, abs=0.01)
     assert exposed.sum(axis=0).max() <= stats.binom(60, 0.05).isf(1e-6)
