@@ -22,6 +22,7 @@ from xextang.fitting.methods import Method
 from xextang.model.designs import Designs
 from xextang.model.spec import Model
 from xextang.posterior.result import open_fit
+from xextang.prediction.output import averaged
 from xextang.stations.dims import as_station_data
 from xextang.stations.observations import Observations, observations_in
 from xextang.stations.recording import Rounding, Tail
@@ -59,6 +60,7 @@ def cross_validate(
     ----------
     model, method, magnitude, angle, crs, chains, draws, warmup, progress, scheduler
         As in `fit`. Each fold is one dask task, and sets its default priors from its own fitted stations.
+        Whether no model means a trend is settled once, for all stations.
     rounding, censor_below, part_years, breaks, tail
         As in `fit`. They are settled once, for all stations. Magnitudes before a break are not scored.
     folds
@@ -98,7 +100,7 @@ def cross_validate(
         breaks=breaks,
         tail=tail,
     )
-    Designs(model, observations.dataset)  # A fault in a formula is not one fold's.
+    designs = Designs(model, observations.dataset)  # A fault in a formula is not one fold's.
     seed = secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
     labels = assign_folds(observations, folds, blocked, seed)
     left_out = {label: labels == label for label in pd.Series(labels).sort_values().unique().tolist()}
@@ -128,6 +130,9 @@ def cross_validate(
         message = f"{len(complaints)} of {len(tasks)} folds need care. In fold {label!r}: {complaint}"
         warn(message, category=ConvergenceWarning)
     result = report.assemble(observations, scores)
+    if trend := settings["trend"]:
+        result.attrs["trend"] = trend.in_words(observations.units, designs.years[-1])
+    result.attrs |= averaged(designs, designs.time())
     return result.assign_coords(fold=("station", labels)).assign_attrs(seed=seed, method=settings["method"])
 
 

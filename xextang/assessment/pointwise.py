@@ -10,6 +10,7 @@ from xextang.assessment.likelihood import directions_at, magnitudes_at, widths
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.model.covariates import is_missing, plain_values, training_values
+from xextang.model.weather import WEATHER
 from xextang.posterior.result import Fitted
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.draws import SiteDraws, draw_at
@@ -76,9 +77,12 @@ def _one_site(draws: AngleDraws, site: int) -> AngleDraws:
 
 
 def _climates(fitted: Fitted, other: Observations, at: SiteDraws) -> Iterator[tuple[np.ndarray, GevDraws]]:
-    """Yield the indices of each group of years that share their GEV parameters, and those parameters."""
-    data, designs = other.dataset, fitted.designs
-    present = {name: variable for name, variable in data.variables.items() if name != "year"}
+    """Yield the indices of each group of years that share their GEV parameters, and those parameters.
+
+    Weather is averaged over the other years, since a forecast does not know that of its own.
+    """
+    data, designs, rng = other.dataset, fitted.designs, np.random.default_rng(0)
+    present = {name: v for name, v in data.variables.items() if name not in ("year", *designs.weather)}
     yearly = {
         name: plain_values(present[name].values, name)
         for name in designs.year_covariates
@@ -89,11 +93,14 @@ def _climates(fitted: Fitted, other: Observations, at: SiteDraws) -> Iterator[tu
         for name in designs.optional_covariates
         if name in present and present[name].dims == DIMS and data[name].notnull().any()
     }
-    if not designs.year_covariates and not histories:
+    if not designs.year_covariates and not histories and not designs.weather:
         yield np.arange(data.sizes["year"]), at.gev()
         return
     for row in np.flatnonzero(~np.isnan(other.maxima).all(axis=1)):
         known = {name: values[row] for name, values in yearly.items() if not is_missing(values)[row]}
         covariates = at.places.covariates.assign(**{name: values[row] for name, values in histories.items()})
         margins = replace(at.margins, places=at.places._replace(covariates=covariates))
-        yield np.array([row]), at.predictor.gev(margins, designs.time(int(data["year"][row]), known))
+        time = dict(designs.time(year := int(data["year"][row]), known, own_weather=False))
+        if when := time.get(WEATHER):
+            time[WEATHER] = replace(when, rows=tuple(r for r in when.rows if designs.years[r] != year))
+        yield np.array([row]), at.predictor.gev(margins, time).unmixed(rng)

@@ -84,7 +84,9 @@ def score(
     other = replace(other, quantity=fitted.observations.quantity)
     other = with_recording(other, **recording | {name: v for name, v in stated.items() if v is not None})
     refuse_or_warn(other, to_fit=False)
-    return report.assemble(other, score_observations(fitted, other, draws, seed))
+    return report.assemble(other, score_observations(fitted, other, draws, seed)).assign_attrs(
+        fitted.climate()
+    )
 
 
 def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any, crs: Any) -> Observations:

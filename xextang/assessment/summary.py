@@ -34,7 +34,8 @@ def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
         they say nothing of its quality. If the posterior has several modes, ``mode_weight`` gives the share
         of each, and rows such as ``east_beta[mu] in mode 1`` say where it lies.
         The method heads the table. ``attrs`` holds it too, with ``converged``, the ``warning`` if there is
-        one, what the ``quantity`` is, and sentences on the ``recording`` of the values.
+        one, what the ``quantity`` is, and sentences on the ``recording`` of the values, on a ``trend`` that
+        was added or left out, and on covariates that are ``weather``.
     """
     fitted = open_fit(fit)
     run, tables = fitted.run, []
@@ -54,7 +55,7 @@ def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
         tables.append(table)
     table = pd.concat([*tables, *_modes(fitted, reported)])
     table.attrs = {key: run.get(key) for key in ("method", "converged", "warning")}
-    table.attrs |= fitted.observations.quantity.attrs()
+    table.attrs |= fitted.observations.quantity.attrs() | fitted.climate()
     table.attrs["recording"] = described(fitted.observations)
     return table.rename_axis(index="parameter", columns=f"method: {run['method']}")
 

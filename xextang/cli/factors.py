@@ -10,6 +10,7 @@ from xextang.cli import options
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.prediction.arguments import interval_bounds
+from xextang.prediction.output import CLIMATE
 
 _INTERVAL = 0.9
 
@@ -36,7 +37,7 @@ def tables(fit: xr.Dataset, where: Any, arguments: Namespace) -> tuple[pd.DataFr
     sites = factors[["distance_to_station", "extrapolation"]].drop_vars("spatial_ref", errors="ignore")
     stated = {"return_period": factors.attrs["return_period"], "level_interval": interval}
     stated["level_units"] = factors["level"].attrs.get("units", "")
-    stated |= {f"level_{key}": factors.attrs[key] for key in ("year", "covariates") if key in factors.attrs}
+    stated |= {f"level_{key}": factors.attrs[key] for key in CLIMATE.values() if key in factors.attrs}
 
     columns = {name: factors[name].variable for name in ("equal_risk_level", "c_dir")}
     columns |= {

@@ -7,14 +7,19 @@ from typing import Any
 
 from xextang.cli import options
 from xextang.core.errors import InputError
+from xextang.fitting.trend import Default
 from xextang.model.parameters import FIELDS
 from xextang.model.spec import Field, Model
 from xextang.model.wind import wind_model
+
+_OPTIONS = (*FIELDS, "angle", "covariance", "mu_link", "varying", "nugget_by", "shared_storms")
 
 
 def stated_model(arguments: Namespace) -> Model:
     """Return the default model, or with --relief the one for wind, with each option's change to it."""
     model = wind_model() if arguments.relief else Model()
+    if all(getattr(arguments, name) in (None, []) for name in _OPTIONS):
+        return Default.of(model)
     covariance = options.given(arguments, "covariance")
     changes = {name: dict(covariance) for name in FIELDS}
     for name, formula in options.given(arguments, *FIELDS).items():

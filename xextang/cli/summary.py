@@ -43,7 +43,8 @@ def print_summary(fit: xr.Dataset, stations: bool = False) -> pd.DataFrame:
     sites = counted(data.dataset.sizes["station"], "cell" if is_grid(data.dataset) else "station")
     what = f"{capitalised(data.quantity.description)} in {data.magnitude_name!r}"
     what += f" ({data.units or 'no units given'})"
-    print(f"{what}, {angle}: {sites}, {years[0]} to {years[-1]}", *described(data), "", sep="\n")
+    notes = *described(data), *fitted.climate().values()
+    print(f"{what}, {angle}: {sites}, {years[0]} to {years[-1]}", *notes, "", sep="\n")
     table = fit.extang.summary(stations=stations)
     print(parameter_table(fitted, table).to_string(index_names=False, col_space=7))
     print(f"\n{convergence(fitted)}")

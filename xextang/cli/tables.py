@@ -8,6 +8,7 @@ import pandas as pd
 
 from xextang.metadata.quantity import Quantity
 from xextang.plot.style import readable_units
+from xextang.prediction.output import CLIMATE
 from xextang.report.rounding import Estimate, rounded, significant
 from xextang.report.terms import bearing, day_of_year
 from xextang.stations.lookup import LIKE
@@ -28,7 +29,6 @@ _PLAIN: dict[str, tuple[str, Callable[[Any], str]]] = {
     r"extrapolation": ("extrapolation", lambda value: f"{value:.0%}" if value > 0 else ""),
     r"like_station": ("like station", str),
 }
-_CLIMATE = (("in", "level_year"), ("at", "level_covariates"))
 _WITH_INTERVALS = {
     r"return_level_([\d.e+]+)": r"\1-year estimate",
     r"level": "own estimate",
@@ -51,7 +51,8 @@ def print_levels(table: pd.DataFrame, labels: pd.DataFrame, quantity: Quantity, 
                 shown[found.expand(heading) + unit] = list(map(write, table[name]))
     interval = 100 * table["level_interval"].iloc[0]
     in_units = f", in {units}" if (units := readable_units(quantity.units)) else ""
-    climate = "".join(f", {word} {table[name].iloc[0]}" for word, name in _CLIMATE if name in table)
+    stated = {word: f"level_{key}" for word, key in CLIMATE.items()}
+    climate = "".join(f", {word} {table[name].iloc[0]}" for word, name in stated.items() if name in table)
     print(f"Levels of the {quantity.description}{in_units}{climate}")
     if any("design" in heading for heading in shown):
         within = " in one sector or another" * ("c_dir" in table)

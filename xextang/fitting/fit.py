@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,14 +10,22 @@ import xarray as xr
 
 from xextang.core.arguments import whole_number
 from xextang.core.blas import one_blas_thread
-from xextang.core.errors import ConvergenceWarning, InputError, Part, warn
+from xextang.core.errors import Argument, ConvergenceWarning, InputError, Part, warn
 from xextang.core.history import recorded, stamped
 from xextang.engines.approximate.exposure import find_exposure
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.engine import McmcEngine
 from xextang.fitting.methods import Method, choose_method, engine_for
 from xextang.fitting.problem import build_problem
-from xextang.fitting.resuming import as_begun, checkpoint_of, keep_exposure, saved_exposure
+from xextang.fitting.resuming import (
+    TREND,
+    as_begun,
+    checkpoint_of,
+    keep_exposure,
+    saved_exposure,
+    trend_as_begun,
+)
+from xextang.fitting.trend import Default, scaling, severe_trend, with_trend
 from xextang.gis.cf import described
 from xextang.model.defaults import resolve
 from xextang.model.designs import Designs
@@ -27,6 +35,7 @@ from xextang.posterior import checksums, latest, layout
 from xextang.posterior.exceedances import warn_of_contradictions
 from xextang.posterior.result import open_fit
 from xextang.posterior.storms.sandwich import find_patterns
+from xextang.posterior.trend import Trend
 from xextang.sectors import stored as sector_model
 from xextang.sectors.fit import checked_sectors, with_sectors
 from xextang.stations.check import refuse_or_warn
@@ -68,7 +77,8 @@ def fit(
         missing, and a cell that is always NaN is left out. Runs along ``member`` count as further years.
         With ``sector_maximum``, from `block_maxima`, the sectors' levels are fitted too.
     model
-        None means ``Model()``: intercepts only, so that any grid will do for prediction.
+        None means ``Model()``: intercepts only, so that any grid will do for prediction. It gains a trend
+        where the values surely grow more severe, and results are then for the last year.
     method
         ``"mcmc"`` samples the exact posterior, and ``"approximate"`` takes thousands of sites. ``"auto"``
         approximates grids and over 400 stations, unless the model, `warmup` or `checkpoint` calls for MCMC.
@@ -117,7 +127,8 @@ def fit(
     ConvergenceWarning
         If the chains have not converged, or the approximation is poor. It names the cause and the remedy.
     DataWarning
-        If something in the data looks wrong, or was taken as censored.
+        If something in the data looks wrong, or was taken as censored; or if a given model leaves out a
+        sure trend towards more severe values.
     """
     stations = as_station_data(ds, magnitude, crs)
     observations, model, options = checked_inputs(
@@ -158,7 +169,11 @@ def fit(
     latest.remember(ds, before, result)
     if complaint:
         warn(*complaint, category=ConvergenceWarning)
-    warn_of_contradictions(open_fit(result))
+    fitted = open_fit(result)
+    if fitted.trend and not fitted.trend.added:
+        remedy = " Give no model, or add ", Argument("mu", " + ".join(fitted.trend.terms)), " to it."
+        warn(fitted.climate()["trend"], *remedy)
+    warn_of_contradictions(fitted)
     return result
 
 
@@ -180,7 +195,8 @@ def checked_inputs(
 
     `ds` comes from `as_station_data`, and `recording` holds the arguments of `with_recording`.
     """
-    model = Model() if model is None else model
+    is_default = model is None or isinstance(model, Default)
+    model = Model() if model is None else model.plain() if isinstance(model, Default) else model
     if not isinstance(model, Model):
         raise InputError(f'model must be a Model, as in xextang.Model(mu="alt"), not {model!r}.')
     chains = whole_number(chains, "chains", 1)
@@ -193,14 +209,16 @@ def checked_inputs(
     observations = observations_in(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
     observations = with_recording(observations, **recording)
     refuse_or_warn(observations)
-    return observations, model, {"method": method, "chains": chains, "draws": draws, "warmup": warmup}
+    trend = severe_trend(observations, model, added=is_default)
+    options = {"method": method, "chains": chains, "draws": draws, "warmup": warmup, "trend": trend}
+    return observations, model, options
 
 
 def fit_observations(observations: Observations, model: Model, **options: Any) -> xr.Dataset:
     """Fit checked data. By default this is silent and stays in the calling thread, so it can be one task.
 
-    `options` are `method` ("mcmc" or "approximate"), `checkpoint` and those of `Settings`. It does not warn
-    of convergence: the text of that warning is the "warning" of the fit's run record.
+    `options` are `method` ("mcmc" or "approximate"), `checkpoint`, `trend` and those of `Settings`. It does
+    not warn of convergence: the text of that warning is the "warning" of the fit's run record.
     """
     return _estimate(observations, model, **options)[0]
 
@@ -212,6 +230,7 @@ def _estimate(
     method: Method = "mcmc",
     seed: int | None = None,
     checkpoint: Any = None,
+    trend: Trend | None = None,
     **options: Any,
 ) -> tuple[xr.Dataset, tuple[Part, ...]]:
     """Return the fit, and the engine's complaint."""
@@ -224,10 +243,18 @@ def _estimate(
     if store and saved:
         # Whatever today's defaults would choose, a run goes on as it began.
         model, observations = from_json(saved.model), as_begun(observations, store)
-        designs = Designs(model, observations.dataset)
+        designs, trend = Designs(model, observations.dataset), trend_as_begun(trend, store)
     else:
+        model = stated
+        if trend and trend.added:
+            model = with_trend(stated, trend, observations)
+            designs = Designs(model, observations.dataset)
         with one_blas_thread():
-            model = resolve(stated, designs, observations)
+            model = resolve(model, designs, observations)
+        if trend and trend.added:
+            model = scaling(model, trend, observations)
+            if store:
+                store.choices[TREND] = asdict(trend)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
     exposure = saved_exposure(store) if store and saved else find_exposure(problem)
@@ -244,6 +271,7 @@ def _estimate(
         "seed": saved.seed if saved else settings.seed,
         "converged": not result.complaint,
         "warning": str(ConvergenceWarning(*result.complaint)) or None,
+        "trend": trend and asdict(trend),
         **result.record,
     }
     fit = layout.assemble(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from xextang.core.errors import Argument, warn
+from xextang.core.errors import Argument, InputError, warn
 from xextang.engines.base import Settings
 from xextang.engines.mcmc.checkpoint import Checkpoint, digest
 from xextang.metadata.geometry import positions_of
@@ -11,12 +11,13 @@ from xextang.model.designs import Designs
 from xextang.model.exposure import Exposure
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
+from xextang.posterior.trend import Trend
 from xextang.stations import stored
 from xextang.stations.observations import Observations, changes_by_ratios
 from xextang.stations.stretches import break_effect
 
 # The names of what defaults chose outside the model.
-_EXPOSURE, _BREAKS = "exposure", "breaks"
+_EXPOSURE, _BREAKS, TREND = "exposure", "breaks", "trend"
 
 
 def checkpoint_of(
@@ -55,6 +56,18 @@ def keep_exposure(store: Checkpoint, exposure: Exposure) -> None:
 def saved_exposure(store: Checkpoint) -> Exposure:
     """Return the exposed sites of a loaded checkpoint's run."""
     return Exposure.from_named(store.choices.get(_EXPOSURE, {}))
+
+
+def trend_as_begun(found: Trend | None, store: Checkpoint) -> Trend | None:
+    """Return the trend that a loaded checkpoint's run added. If it added none, one `found` is left out."""
+    if TREND in store.choices:
+        if found and not found.added:
+            raise InputError(
+                f"The checkpoint {store.path} was begun with no model given, and added a trend. Give none "
+                "to resume it; otherwise choose another path, or delete it."
+            )
+        return Trend(**store.choices[TREND])
+    return found and replace(found, added=False)
 
 
 def _as_exact(observations: Observations) -> Observations:

@@ -137,7 +137,8 @@ def _present(values: NDArray[Any]) -> NDArray[np.bool_]:
     return np.isfinite(values) if values.dtype.kind == "f" else ~pd.isna(values)
 
 
-def _in_units(values: xr.Variable, name: str, units: str) -> xr.Variable:
+def in_units(values: xr.Variable, name: str, units: str) -> xr.Variable:
+    """Return a covariate in the units that it has at the stations."""
     source, target = (known_units(text) or text for text in (units_of(values), units))
     if not source or not target or source == target:
         return values
@@ -225,7 +226,7 @@ def _listed_sites(
                 _add([name], f"xextang.add_covariates(sites, {name}=raster)"),
                 ".",
             )
-        dataset[name] = _in_units(
+        dataset[name] = in_units(
             xr.Variable(dim, located[source].values, located[source].attrs), name, stored[name]
         )
         missing = located[dim].copy(data=is_new & ~_present(dataset[name].values))
@@ -285,7 +286,7 @@ def _raster_sites(
             values = values.copy(
                 data=values.data.map_blocks(without_voids, name, meta=np.empty((0, 0), floats))
             )
-        dataset[name] = _in_units(values, name, units)
+        dataset[name] = in_units(values, name, units)
 
     read = BlockReader(geometry, raster.crs, tuple(stored), derived)
     lazy = any(layer.chunks or layer.nbytes > EMBED_BYTES for layer in (*layers.values(), *masks))

@@ -92,18 +92,26 @@ class Design:
         """Each year's columns minus the last year's, (year or 1, station, term)."""
         return self.history - self.at_stations
 
-    def matrix(self, sites: pd.DataFrame | None = None, time: Time | None = None) -> np.ndarray:
+    def matrix(
+        self,
+        sites: pd.DataFrame | None = None,
+        time: Time | None = None,
+        yearly: Mapping[str, np.ndarray] | None = None,
+    ) -> np.ndarray:
         """Return the columns, (site, term), without their features.
 
         `sites` holds the covariates; None means the fitted stations. `time` comes from `Designs.time`;
         None means the last year. A site where a column is missing or undefined is NaN in that column.
+        `yearly` gives some covariates as (year, site or 1), and the result then has a first axis of years.
         """
         if sites is None:
             values, count = dict(self.by_station), self.history.shape[1]
         else:
             values, count = {name: self._new_values(sites, name) for name in self.by_station}, len(sites)
         for name, known in self.by_year.items():
-            values[name] = known[-1:] if time is None else plain_values([time[name]], name)
+            values[name] = (
+                known[-1:] if time is None or name not in time else plain_values([time[name]], name)
+            )
         for name, known in self.by_both.items():
             if time is not None and name in time:
                 values[name] = plain_values([time[name]], name)
@@ -114,7 +122,8 @@ class Design:
                 values[name] = plain_values(
                     np.where(is_missing(own), self.usual[name], own.astype(object)), name
                 )
-        matrix = self._evaluate(values, (count,)) - self._centre
+        shape = np.broadcast_shapes((count,), *(series.shape for series in (yearly or {}).values()))
+        matrix = self._evaluate({**values, **(yearly or {})}, shape) - self._centre
         matrix[np.isinf(matrix)] = np.nan
         return matrix
 

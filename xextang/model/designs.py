@@ -13,6 +13,7 @@ from xextang.model.covariates import is_missing, plain_values, warn_if_far
 from xextang.model.design import Design, Time
 from xextang.model.priors import is_number
 from xextang.model.spec import Field, Model
+from xextang.model.weather import WEATHER, WeatherYears, find_weather, history_of
 
 # How far beyond the data's range a covariate may go without a warning, as a share of that range.
 _SITE_MARGIN, _YEAR_MARGIN = 0.5, 1.0
@@ -22,9 +23,10 @@ class Designs(dict[str, Design]):
     """A model's designs, by the names mu, sigma, xi (no columns if fixed) and, with an angle, east, north.
 
     Each `nugget_by` adds one, such as mu_nugget or site_nugget. `varying` holds the varying trends' terms.
+    A fit gives the `weather` that it has recorded.
     """
 
-    def __init__(self, model: Model, data: xr.Dataset) -> None:
+    def __init__(self, model: Model, data: xr.Dataset, weather: dict[str, float] | None = None) -> None:
         fields = {name: getattr(model, name) for name in ("mu", "sigma", "xi")}
         self.varying: dict[str, Design] = {}
         for name, field in fields.items():
@@ -58,6 +60,10 @@ class Designs(dict[str, Design]):
         self.site_covariates, self.year_covariates = tuple(self._by_station), tuple(self._by_year)
         #: The covariates along (year, station), which a new site may give, each with its default.
         self.optional_covariates = {name: v for design in self.values() for name, v in design.usual.items()}
+        names = [*self.year_covariates, *self.optional_covariates]
+        #: The covariates that are averaged over their years, each with its sure drift a year.
+        self.weather = find_weather(data, names) if weather is None else weather
+        self._has_weather = {name: ~is_missing(history_of(data, name)).all(axis=1) for name in self.weather}
 
     def centred_time(self, name: str, time: Time | None = None) -> float:
         """Return what a varying field's slope multiplies at one time. None is the data's last year."""
@@ -78,16 +84,31 @@ class Designs(dict[str, Design]):
             change += (time[year] - time[-1]) * draws[f"{name}_slope"][:, stations]
         return change
 
+    def weather_change(self, name: str, beta: np.ndarray, stations: Any) -> np.ndarray:
+        """Return the part of `change_in_year` that is weather's, in every row: (row, station, sample)."""
+        design = self[name]
+        both = {key: values[:, stations] for key, values in design.by_both.items()}
+        own = {key: values[stations] for key, values in design.by_station.items()}
+        last = design.at_stations[stations]
+        sites = pd.DataFrame(own | {key: values[-1] for key, values in both.items()}, range(len(last)))
+        known = {key: values[:, None] for key, values in design.by_year.items()} | both
+        columns = design.matrix(sites, None, {key: v for key, v in known.items() if key in self.weather})
+        return np.broadcast_to(columns - last, (len(self.years), *last.shape)) @ beta.T
+
     def warn_if_far(self, sites: Any) -> None:
         """Warn where `sites` (covariate name to values, or just their extremes) leave the stations' range."""
         warn_if_far(sites, self._by_station, "the stations'", _SITE_MARGIN)
 
-    def time(self, year: Any = None, covariates: Mapping[str, Any] | None = None) -> Time:
+    def time(
+        self, year: Any = None, covariates: Mapping[str, Any] | None = None, *, own_weather: bool = True
+    ) -> Time:
         """Return the covariates along year at one year, for `Design.matrix`. None is the data's last year.
 
         `covariates` maps names to single values, or to Series by year, which come before the data's. A
-        single value of a covariate along (year, station) holds at every site.
+        single value of a covariate along (year, station) holds at every site. Weather that is not given is
+        left to be averaged, under the key WEATHER, unless a `year` of the data is to have its `own_weather`.
         """
+        own_weather &= year is not None
         year = self.years[-1] if year is None else year
         if not is_number(year) or not np.isfinite(year):
             raise InputError(Argument("year", year), " is not a year. Give one number, such as 2050.")
@@ -106,9 +127,19 @@ class Designs(dict[str, Design]):
             for name in self.optional_covariates
             if name in given
         }
+        own = (self.years == year) & own_weather
         for name in self._by_year:
-            time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
-        warn_if_far(time, self._by_year, "the data's", _YEAR_MARGIN)
+            if name not in self.weather or name in given or own.any():
+                time[name] = float(year) if name == "year" else self._value_in(year, name, given.get(name))
+        known = {name: values for name, values in self._by_year.items() if name in time}
+        warn_if_far(time, known, "the data's", _YEAR_MARGIN)
+        if free := [seen for name, seen in self._has_weather.items() if name not in time]:
+            rows = np.all(free, axis=0)
+            fixed = bool((rows & own).any())
+            chosen = tuple(np.flatnonzero(rows & own if fixed else rows).tolist())
+            # Weather's own drift is followed no further than the data.
+            then = np.clip(year, self.years[0], self.years[-1]) if any(self.weather.values()) else 0
+            time[WEATHER] = WeatherYears(chosen, float(then), fixed)
         return time
 
     def _value_in(self, year: Any, name: str, given: Any) -> Any:

@@ -40,6 +40,7 @@ def qq(
     observations = site.fitted.observations
     records.refuse_empty(observations.dataset[observations.magnitude_name].isel(station=site.index))
     observed, parameters = Ranked.of(site.fitted, site.index, site.draws.predictor.draws), site.draws.gev()
+    parameters = parameters.unmixed(np.random.default_rng(0))
     # Several records for each draw of a short run, so that the envelope is always smooth.
     count = parameters.mu.size
     uniform = np.random.default_rng(0).random((-(-_SIMULATED_RECORDS // count), len(observed.values), count))

@@ -17,6 +17,7 @@ from xextang.plot.colours import add_colourbar, colour_scale
 from xextang.plot.geography import Canvas
 from xextang.plot.layers import Layout
 from xextang.posterior.result import is_fit
+from xextang.prediction.output import CLIMATE
 from xextang.prediction.reach import EXTRAPOLATED
 from xextang.stations.grids import is_grid, on_grid
 from xextang.stations.observations import as_numbers
@@ -261,11 +262,7 @@ def _title(shown: xr.DataArray, chosen: dict[str, Any], maps: xr.Dataset) -> str
             )
         else:
             details.append(f"{dim} {text} {units_of(maps[dim])}".strip())
-    details += [
-        f"{word} {maps.attrs[key]}"
-        for word, key in (("in", "year"), ("at", "covariates"))
-        if key in maps.attrs
-    ]
+    details += [f"{word} {maps.attrs[key]}" for word, key in CLIMATE.items() if key in maps.attrs]
     lines = ", ".join([name, *details]), str(maps.attrs.get("quantity_description", ""))
     return style.literal("\n".join(fill(style.capitalised(line), 46) for line in lines if line))
 

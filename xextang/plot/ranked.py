@@ -31,7 +31,8 @@ class Ranked:
         bounds = np.array([magnitudes.values[rows, station], lower[rows], upper[rows]])
         broken = magnitudes.stretches is not None and (magnitudes.stretches.index[:, station] >= 0).any()
         label = "Observed"
-        if broken or fitted.designs["mu"].changes or fitted.designs["sigma"].changes:
+        designs = fitted.designs
+        if broken or {*designs.year_covariates, *designs.optional_covariates} - designs.weather.keys():
             label = f"Observed, adjusted to {fitted.designs.years[-1]}"
         elif (exposure[rows] < 1).any():
             label = "Observed, adjusted to whole years"
@@ -61,13 +62,17 @@ class Ranked:
 def _moved(
     fitted: Fitted, station: int, rows: np.ndarray, values: np.ndarray, draws: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """Return the values, (..., row), that have the same probability in a whole year like the last."""
+    """Return the values, (..., row), as they would be in a whole year like the last, with their weather."""
     model, magnitudes = fitted.model, fitted.observations.magnitudes
     draws = {name: array[:: -(-len(array) // _MOST_DRAWS)] for name, array in draws.items()}
     last = {name: draws[name][:, [station]] for name in ("mu", "sigma", "xi")}
 
     def in_each_year(name: str) -> np.ndarray:
         change = np.hstack([fitted.designs.change_in_year(name, draws, row, [station]) for row in rows])
+        return unlinked(model, name, linked(model, name, last[name]) + change)
+
+    def today(name: str) -> np.ndarray:
+        change = fitted.designs.weather_change(name, draws[f"{name}_beta"], [station])[rows, 0].T
         return unlinked(model, name, linked(model, name, last[name]) + change)
 
     mu, sigma = in_each_year("mu"), in_each_year("sigma")
@@ -78,4 +83,4 @@ def _moved(
     exposure = magnitudes.filled()[2][rows, station]
     mu = mu + magnitudes.sign * gev.from_gumbel(np.log(exposure), 0, sigma, last["xi"])
     sigma = sigma * exposure ** last["xi"]
-    return np.median(last["mu"] + last["sigma"] * (values[..., None, :] - mu) / sigma, axis=-2)
+    return np.median(today("mu") + today("sigma") * (values[..., None, :] - mu) / sigma, axis=-2)

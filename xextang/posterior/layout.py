@@ -157,6 +157,7 @@ def assemble(
         **record,
         "magnitude": observations.magnitude_name,
         "quantity": asdict(observations.quantity),
+        "weather": designs.weather,
         "angle": observations.angle_name,
         "crs": observations.geometry.crs,
         "years": data["year"].values.tolist(),

@@ -23,6 +23,7 @@ from xextang.model.spec import Model
 from xextang.posterior import checksums
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
+from xextang.posterior.trend import Trend
 from xextang.stations import stored
 from xextang.stations.observations import Observations, observations_in
 
@@ -80,6 +81,20 @@ class Fitted:
         found = self.statistics.get("mode")
         return None if found is None else found.values.reshape(self.posterior["mu"].shape[:2])
 
+    @property
+    def trend(self) -> Trend | None:
+        """The sure trend that was added to the model, or that a given model leaves out."""
+        return Trend(**self.run["trend"]) if self.run.get("trend") else None
+
+    def climate(self) -> dict[str, str]:
+        """Return sentences on the ``trend`` and on the ``weather``, where there is something to say."""
+        said = {}
+        if self.trend:
+            said["trend"] = self.trend.in_words(self.observations.units, self.designs.years[-1])
+        if names := ", ".join(self.designs.weather):
+            said["weather"] = f"Taken as weather, and averaged over the years unless fixed: {names}."
+        return said
+
     def provenance(self) -> dict[str, Any]:
         """Return what was fitted and how, as attributes that netCDF and GeoTIFF tags can hold."""
         data, years = self.observations.dataset, self.designs.years
@@ -89,6 +104,7 @@ class Fitted:
             "fitted_with": f"xextang {self.run['version']}",
             **self.observations.quantity.attrs(),
             "model": describe(self.model),
+            **self.climate(),
             "method": self.run["method"],
             "years": f"{years[0]}-{years[-1]}",
             "stations": int(self.observations.recorded.sum()),
@@ -167,7 +183,7 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     if stated > 2:
         checksums.refuse_changed_data(fit, labels["station"])
     observations = observations_in(fit, **names, quantity=quantity)
-    designs = Designs(model, observations.dataset)
+    designs = Designs(model, observations.dataset, run.get("weather"))
     if "stretch" in fit.indexes:  # Stretches are numbered in the stations' order, which may have changed.
         if sorted(fit.indexes["stretch"]) != sorted(stretch_labels(observations)):
             raise InputError(f"The stretches in this fit do not match its breaks. {_REFIT}")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,15 +17,38 @@ from xextang.prediction.quantiles import batches, sample_quantiles
 _NEAR, _FAR = 1 / 5, 1 / 10
 
 
+class Mixture(Protocol):
+    """The equally likely years of weather over which each draw is averaged."""
+
+    @property
+    def count(self) -> int:
+        """The number of years."""
+
+    def of(self, site: int) -> "GevDraws":
+        """Return one site's parameters, laid out (sample, year)."""
+
+    def each_in(self, years: np.ndarray) -> "GevDraws":
+        """Return the parameters (site, sample), given the index of each sample's year."""
+
+    def at(self, sites: Any, samples: Any) -> "Mixture": ...
+
+    def mirrored(self) -> "Mixture": ...
+
+
 @dataclass(frozen=True, eq=False)
 class GevDraws:
-    """The GEV parameters, each (site, sample), in the data's own sign. It unpacks as mu, sigma, xi."""
+    """The GEV parameters, each (site, sample), in the data's own sign. It unpacks as mu, sigma, xi.
+
+    With `years`, each draw is a mixture, which this module's functions follow exactly. The parameters are
+    then those of the GEV with its mean and variance.
+    """
 
     mu: np.ndarray
     sigma: np.ndarray
     xi: np.ndarray
     sign: float = 1.0  # −1 for minima: sign * x follows the GEV(sign * μ, σ, ξ)
     floor: float | None = None  # no level lies below it
+    years: Mixture | None = None
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return iter((self.mu, self.sigma, self.xi))
@@ -33,11 +56,18 @@ class GevDraws:
     def at(self, sites: Any = slice(None), samples: Any = slice(None)) -> "GevDraws":
         """Return the draws at some sites and samples, each a slice or a list."""
         mu, sigma, xi = (np.ascontiguousarray(values[sites][:, samples]) for values in self)
-        return replace(self, mu=mu, sigma=sigma, xi=xi)
+        return replace(self, mu=mu, sigma=sigma, xi=xi, years=self.years and self.years.at(sites, samples))
+
+    def unmixed(self, rng: np.random.Generator) -> "GevDraws":
+        """Return plain draws with the same predictive distribution. All sites share each sample's year."""
+        if self.years is None:
+            return self
+        return self.years.each_in(np.resize(rng.permutation(self.years.count), self.mu.shape[1]))
 
     def mirrored(self) -> "GevDraws":
         """Return the draws of sign * x, whose extreme side is up, with no floor."""
-        return GevDraws(self.mu if self.sign > 0 else -self.mu, self.sigma, self.xi)
+        mu = self.mu if self.sign > 0 else -self.mu
+        return GevDraws(mu, self.sigma, self.xi, years=self.years and self.years.mirrored())
 
     def restored(self, levels: np.ndarray) -> np.ndarray:
         """Return levels of the `mirrored` draws as levels of the data."""
@@ -60,12 +90,18 @@ def ending_at_zero(draws: GevDraws) -> GevDraws:
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:
     """Return each draw's return level, as (site, sample)."""
     levels = np.empty(draws.mu.shape)
+    if draws.years:
+        for site in range(len(levels)):
+            levels[site] = predictive_levels(draws.years.of(site), np.array([period]))[0]
+        return levels
     _levels(draws.mirrored().mu, draws.sigma, draws.xi, _gumbel(period), np.zeros(len(levels)), levels)
     return draws.restored(levels)
 
 
 def level_quantiles(draws: GevDraws, periods: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     """Return the quantiles of `level_draws`, as (period, quantile, site)."""
+    if draws.years:
+        return np.array([sample_quantiles(level_draws(draws, period), quantiles) for period in periods])
     result, upper = np.empty((len(periods), len(quantiles), len(draws.mu))), draws.mirrored()
     gumbels, mirrored = (
         [_gumbel(period) for period in periods],
@@ -98,12 +134,24 @@ def exceedance_probabilities(
 
 def predictive_levels(draws: GevDraws, periods: np.ndarray) -> np.ndarray:
     """Return the levels that the mixture over draws passes with probability 1 / period, as (period, site)."""
-    mu, sigma, xi = (np.ascontiguousarray(values, float) for values in draws.mirrored())
+    if draws.years:
+        levels = np.empty((len(periods), len(draws.mu)))
+        for site in range(len(draws.mu)):
+            years = draws.years.of(site)
+            mu, sigma, xi = (values.reshape(1, -1) for values in years)
+            levels[:, site] = predictive_levels(replace(years, mu=mu, sigma=sigma, xi=xi), periods)[:, 0]
+        return levels
+    # A broadcast array is read-only, for which the kernel would compile anew.
+    mu, sigma, xi = (np.require(values, float, ["C", "W"]) for values in draws.mirrored())
     return draws.restored(mixture_levels(mu, sigma, xi, np.array(periods, float)))
 
 
 def _rate(draws: GevDraws, threshold: float) -> np.ndarray:
     """Return the mean number of a year's events beyond a threshold. No value lies below the floor."""
+    if draws.years:
+        rates = (_rate(draws.years.of(site), threshold) for site in range(len(draws.mu)))
+        with np.errstate(divide="ignore"):
+            return -np.log1p([np.expm1(-rate).mean(axis=1) for rate in rates])
     if draws.floor is not None and (threshold < draws.floor if draws.sign > 0 else threshold <= draws.floor):
         return np.full(draws.mu.shape, np.inf if draws.sign > 0 else 0.0)
     return gev.rate(draws.sign * threshold, *draws.mirrored())

@@ -58,7 +58,8 @@ def predict(
         Levels, in the data's units, whose yearly probability of exceedance is wanted. For minima, that is
         the probability of falling below them.
     year : number, optional
-        The year, for a model with time terms. The default is the data's last.
+        The year, for a model with time terms. The default is the data's last, with a covariate that is
+        weather averaged over its years. A year of the data has its own weather.
     covariates : mapping of name to a number or a Series by year, optional
         The values of covariates along year, such as ``{"warming": 2.0}`` for a warming level.
     draws : int

@@ -9,12 +9,17 @@ import xarray as xr
 from xextang.core.errors import Argument, warn
 from xextang.gis.cf import described
 from xextang.model.design import Time
+from xextang.model.designs import Designs
+from xextang.model.weather import WEATHER
 from xextang.posterior.result import Fitted
 from xextang.stations.grids import is_grid, on_grid
 
 
 def climate(fitted: Fitted, year: Any, covariates: Mapping[str, Any] | None) -> tuple[Time, dict[str, Any]]:
-    """Return the time terms' values, and the attributes that state them: ``year`` and ``covariates``."""
+    """Return the time terms' values, and the attributes that state them.
+
+    They are ``year``, ``covariates`` and, for weather, ``averaged``.
+    """
     designs = fitted.designs
     time = designs.time(year, covariates)
     if year is not None and not time:
@@ -22,11 +27,19 @@ def climate(fitted: Fitted, year: Any, covariates: Mapping[str, Any] | None) -> 
     given = dict(covariates if covariates is not None else {})
     stated: dict[str, Any] = {}
     # At a warming level, no year is meant.
-    if any(not np.isscalar(given.get(name)) for name in time):
+    terms = {name: value for name, value in time.items() if name != WEATHER}
+    if (not averaged(designs, time) and WEATHER in time) or any(not np.isscalar(given.get(n)) for n in terms):
         stated["year"] = np.asarray(designs.years[-1] if year is None else year).item()
-    if others := {name: value for name, value in time.items() if name != "year"}:
+    if others := {name: value for name, value in terms.items() if name != "year"}:
         stated["covariates"] = in_words(others)
-    return time, stated
+    return time, stated | averaged(designs, time)
+
+
+def averaged(designs: Designs, *times: Time) -> dict[str, str]:
+    """Return the attribute that names the weather which any of the times leaves to be averaged, if any."""
+    free = [time for time in times if WEATHER in time and not time[WEATHER].fixed]
+    names = [name for name in designs.weather if any(name not in time for time in free)]
+    return {"averaged": ", ".join(names)} if names else {}
 
 
 def in_words(values: Mapping[str, Any]) -> str:
@@ -34,6 +47,8 @@ def in_words(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={v if isinstance(v, str) else format(v, 'g')}" for name, v in values.items())
 
 
+#: The attributes that state a result's climate, each after the words that lead to it in a sentence.
+CLIMATE = {"in": "year", "at": "covariates", "over all years of": "averaged"}
 #: The remedy for a question about time that is put to a model without it.
 ADD_A_TREND = ("Fit a trend, as with ", Argument("mu", "year"), ".")
 

@@ -18,6 +18,9 @@ class Places(NamedTuple):
     stations: np.ndarray | None = None  # their indices, if they are fitted stations
     stencils: Stencils | None = None  # on a fine raster
     like: np.ndarray | None = None  # at points: the station that each stands for, or −1
+    weather: dict[str, np.ndarray] | None = (
+        None  # new sites' own, in the data's years: (row, site), with gaps
+    )
 
 
 class Process(NamedTuple):

@@ -16,14 +16,16 @@ from xextang.core.errors import Argument, InputError, warn
 from xextang.core.limits import GIGABYTE, fits_in_memory, memory_limit
 from xextang.likelihoods import projected_normal
 from xextang.metadata.geometry import EARTH_RADIUS
-from xextang.model.design import Time
+from xextang.model.design import Design, Time
 from xextang.model.parameters import COMPONENTS, FIELDS, linked, log_link
+from xextang.model.weather import WEATHER
 from xextang.posterior.result import FORMAT_ATTR, Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.levels import GevDraws, ending_at_zero
 from xextang.prediction.places import Margins, Places, Process
 from xextang.prediction.proportion import Proportion, differ_widely
+from xextang.prediction.weather import History, Swing, Years
 from xextang.processes.kriging import Kriging, kriging
 from xextang.processes.kriging_draws import ProcessDraws
 from xextang.processes.kriging_lattice import Lattice
@@ -44,7 +46,7 @@ class Predictor:
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
         self.sign, self.floor = observations.sign, observations.floor
         # Minima that reach 0 keep their chance of it.
-        self._ends_at_zero = (
+        self._ends_at_zero = bool(
             self.sign < 0
             and observations.quantity.true_zero
             and log_link(self.model, "mu")
@@ -52,6 +54,7 @@ class Predictor:
         )
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
+        self._weather = [History.of(fitted, name) for name in self.designs.weather]
         covariates = station_covariates(fitted)
         self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
         self.draws = fitted.draws(whole_number(draws, "draws", 1), entropy)
@@ -167,7 +170,29 @@ class Predictor:
             if time is not None
         }
         draws = replace(margins.last_year, **changed)
+        if time is not None and WEATHER in time:
+            years = Years(draws, self._swings(margins, time), self._ends_at_zero)
+            return years.averaged() if years.count > 1 else years.each_in(np.zeros(self.count, int))
         return ending_at_zero(draws) if self._ends_at_zero else draws
+
+    def _swings(self, margins: Margins, time: Time) -> dict[str, Swing]:
+        """Return what each year of the weather that `time` leaves open adds to each field that changes."""
+        places, swings = margins.places, {}
+        yearly = {one.name: one.at(places, time[WEATHER]) for one in self._weather if one.name not in time}
+
+        def departures(design: Design) -> np.ndarray:
+            return design.matrix(places.covariates, time, yearly) - design.matrix(places.covariates, time)
+
+        for name, process in margins.processes.items():
+            columns = departures(self.designs[name])
+            used = columns.any(axis=(0, 1))
+            columns, beta = columns[..., used], self.draws[f"{name}_beta"][:, used]
+            beta = np.broadcast_to(beta, (len(places.coordinates), *beta.shape))
+            if process.slope is not None:
+                columns = np.dstack([columns, departures(self.designs.varying[name])])
+                beta = np.dstack([beta, process.slope])
+            swings[name] = Swing(columns.transpose(1, 0, 2), beta, log_link(self.model, name))
+        return swings
 
     @property
     def angle_features(self) -> set[str]:

@@ -84,6 +84,7 @@ def _few(draws: GevDraws) -> GevDraws:
         mu=mu + centred * np.divide(spread, own_spread, out=np.ones_like(spread), where=own_spread > 0),
         sigma=few.sigma * (sigma / few.sigma.mean(axis=1, keepdims=True)),
         xi=few.xi + (xi - few.xi.mean(axis=1, keepdims=True)),
+        years=None,
     )
 
 

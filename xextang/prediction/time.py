@@ -25,7 +25,7 @@ from xextang.prediction.arguments import (
     threshold_axis,
 )
 from xextang.prediction.maps import parameter_attrs, reach_summaries
-from xextang.prediction.output import ADD_A_TREND, in_words, level_name, passing
+from xextang.prediction.output import ADD_A_TREND, averaged, in_words, level_name, passing
 from xextang.prediction.places import Margins
 from xextang.prediction.predictor import Predictor
 from xextang.prediction.quantiles import sample_quantiles
@@ -50,7 +50,8 @@ def change(
     ----------
     start, end : numbers or mappings
         Two years, or two sets of covariates along year, such as ``{"warming": 2.0}``, which may also hold a
-        ``"year"``. The change is the value in `end` minus the value in `start`.
+        ``"year"``. The change is the value in `end` minus the value in `start`. Weather is averaged at
+        both, unless it is given.
     where, return_periods, quantiles, covariates, draws, seed
         As in `predict`.
 
@@ -108,7 +109,9 @@ def change(
         *reach_summaries(fitted),
     ]
     return evaluate(fitted, Predictor(fitted, draws, seed), where, summaries).assign_attrs(
-        start=first if isinstance(start, Mapping) else start, end=last if isinstance(end, Mapping) else end
+        averaged(fitted.designs, *times),
+        start=first if isinstance(start, Mapping) else start,
+        end=last if isinstance(end, Mapping) else end,
     )
 
 
@@ -145,13 +148,14 @@ def lifetime_risk(
     fitted = open_fit(fit)
     axis = threshold_axis(thresholds, fitted.observations.units)
     life = _life(years, int(fitted.designs.years[-1]))
-    function = partial(_risk, yearly_times(fitted.designs, life, covariates), axis.values)
+    times = yearly_times(fitted.designs, life, covariates)
+    function = partial(_risk, times, axis.values)
     attrs = labelled(
         f"probability of {passing(fitted)} the threshold at least once in {len(life)} years", "1"
     )
     summaries = [Summary({"lifetime_risk": attrs}, function, GEV, [axis]), *reach_summaries(fitted)]
     result = evaluate(fitted, Predictor(fitted, draws, seed), where, summaries)
-    return result.assign_attrs(start=min(life), end=max(life))
+    return result.assign_attrs(averaged(fitted.designs, *times), start=min(life), end=max(life))
 
 
 def yearly_times(designs: Designs, years: Sequence[Any], covariates: Mapping[str, Any] | None) -> list[Time]:
@@ -160,10 +164,13 @@ def yearly_times(designs: Designs, years: Sequence[Any], covariates: Mapping[str
 
 
 def _times(designs: Designs, moments: list[tuple[Any, Any]]) -> list[Time]:
-    """Return `Designs.time` for each year and its covariates. One that is far out warns only once."""
+    """Return `Designs.time` for each year and its covariates. One that is far out warns only once.
+
+    A year stands for its climate here, so its own weather is not taken.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        times = [designs.time(*moment) for moment in moments]
+        times = [designs.time(*moment, own_weather=False) for moment in moments]
     for warning in {str(warning.message).split()[0]: warning for warning in caught}.values():
         warn(*getattr(warning.message, "args", [warning.message]))
     return times
@@ -231,6 +238,6 @@ def _field_change(
 
 
 def _risk(times: list[Time], thresholds: np.ndarray, predictor: Predictor, margins: Margins) -> np.ndarray:
-    if not margins.processes:
-        return levels.exceedance_probabilities([predictor.gev(margins)], thresholds, repeats=len(times))
+    if all(time == times[0] for time in times):
+        return levels.exceedance_probabilities([predictor.gev(margins, times[0])], thresholds, len(times))
     return levels.exceedance_probabilities((predictor.gev(margins, time) for time in times), thresholds)

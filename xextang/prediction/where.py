@@ -12,9 +12,11 @@ from xextang.core.errors import Action, warn
 from xextang.core.paths import is_path
 from xextang.gis.raster import open_raster
 from xextang.gis.shapes import is_shapes, open_shapes
-from xextang.gis.sites import STATION, BlockReader, Sites, find_sites
+from xextang.gis.sites import STATION, BlockReader, Sites, find_sites, in_units
+from xextang.metadata.conventions import units_of
 from xextang.model.covariates import training_values
 from xextang.model.designs import Designs
+from xextang.model.weather import WEATHER, is_measured
 from xextang.posterior.result import Fitted
 from xextang.prediction.places import Places
 from xextang.prediction.predictor import Predictor, station_covariates
@@ -37,11 +39,13 @@ def checked_sites(fitted: Fitted, where: Any, *, as_new: bool = False) -> Sites:
     observations, designs = fitted.observations, fitted.designs
     if where is None:
         return find_sites(observations.dataset, observations.geometry, ())
-    where, given = _with_own_values(where, designs.optional_covariates)
+    where, histories = _without_years(_opened(where) if designs.optional_covariates else where, designs)
+    where, given = _with_own_values(where, designs)
     _warn_if_left_out(designs, given)
     match = None if as_new else partial(like_stations, observations, bool(length_units(observations)))
     names = (*designs.site_covariates, *given)
     sites = find_sites(where, observations.geometry, names, observations.dataset, match)
+    sites = _with_histories(sites, histories, observations.dataset)
     if STATION in sites.dataset:
         sites = _as_their_stations(fitted, sites)
     warn_if_remote(observations, sites)
@@ -61,7 +65,12 @@ def read_tile(predictor: Predictor, read: BlockReader, block: Any, cell: float |
     valid[valid] = predictor.defined(covariates[valid])
     stencils = predictor.lattice.stencils(coordinates[valid], cell) if cell and valid.any() else None
     like = np.asarray(block[STATION])[valid] if STATION in block else None
-    places = Places(coordinates[valid], covariates[valid], stencils=stencils, like=like)
+    weather = {
+        name: np.array([np.asarray(block[_in_row(name, row)]).ravel()[valid] for row in range(rows)])
+        for name in predictor.designs.weather
+        if (rows := len(predictor.designs.years)) and _in_row(name, 0) in block
+    }
+    places = Places(coordinates[valid], covariates[valid], stencils=stencils, like=like, weather=weather)
     return Tile(valid.reshape(np.shape(next(iter(block.values())))), places)
 
 
@@ -73,7 +82,7 @@ def _as_their_stations(fitted: Fitted, sites: Sites) -> Sites:
     sites = replace(sites, coords=sites.coords.assign(named))
     if (like < 0).all():
         return replace(sites, dataset=sites.dataset.drop_vars(STATION))
-    own = fitted.designs.optional_covariates | dict(sites.read(sites.dataset)[1].items())
+    own = _usual(fitted.designs) | dict(sites.read(sites.dataset)[1].items())
     theirs = station_covariates(fitted).iloc[like].reset_index(drop=True)
     merged = {name: theirs[name].where(like >= 0, own[name]).to_numpy() for name in own}
     dataset = sites.dataset.assign({name: (dim, values) for name, values in merged.items()})
@@ -96,17 +105,64 @@ def _warn_if_left_out(designs: Designs, given: list[str]) -> None:
             )
 
 
-def _with_own_values(where: Any, usual: dict[str, Any]) -> tuple[Any, list[str]]:
+def _opened(where: Any) -> Any:
+    return open_shapes(where) if is_shapes(where) else open_raster(where).dataset if is_path(where) else where
+
+
+def _usual(designs: Designs) -> dict[str, Any]:
+    """Return the value of each covariate along (year, station) at a point that leaves its own out."""
+    histories = {name: values for design in designs.values() for name, values in design.by_both.items()}
+    measured = [name for name in designs.weather if name in histories and is_measured(histories[name])]
+    return designs.optional_covariates | {name: histories[name].mean() for name in measured}
+
+
+def _in_row(name: str, row: int) -> str:
+    return f"{WEATHER}:{name}:{row}"
+
+
+def _without_years(where: Any, designs: Designs) -> tuple[Any, dict[str, xr.Variable]]:
+    """Return `where` with the mean of any weather that it gives by year, and that in the data's rows."""
+    if isinstance(where, xr.DataArray) and where.name in designs.weather and "year" in where.dims:
+        where = where.to_dataset()
+    histories = {}
+    for name in (
+        designs.weather.keys() & designs.optional_covariates.keys() & set(getattr(where, "variables", ()))
+    ):
+        own = where[name]
+        if "year" not in own.dims or own.ndim < 2 or own.dtype.kind not in "fiub":
+            continue
+        # The members of an ensemble repeat their years.
+        rows, wanted = (
+            pd.MultiIndex.from_arrays([years, pd.Series(years).groupby(years).cumcount()])
+            for years in (own["year"].values, designs.years)
+        )
+        found = xr.Variable("year", rows.get_indexer(wanted))
+        histories[name] = own.copy(data=own.data.astype(float)).variable.isel(year=found).where(found >= 0)
+        histories[name].attrs = own.attrs
+        if is_measured(next(d.by_both[name] for d in designs.values() if name in d.by_both)):
+            typical = own.mean("year", keep_attrs=True)
+        else:
+            typical = own.max("year", keep_attrs=True)
+        where = where.drop_vars(name).assign({name: typical.variable})
+    return where, histories
+
+
+def _with_histories(sites: Sites, histories: dict[str, xr.Variable], stations: xr.Dataset) -> Sites:
+    layers: dict[str, xr.Variable] = {}
+    for name, history in histories.items():
+        history = in_units(history, name, units_of(stations[name])).transpose("year", *sites.dims)
+        history = history.chunk(sites.dataset.chunksizes) if sites.dataset.chunksizes else history
+        layers |= {_in_row(name, row): history[row] for row in range(len(history))}
+    return replace(sites, dataset=sites.dataset.assign(layers))
+
+
+def _with_own_values(where: Any, designs: Designs) -> tuple[Any, list[str]]:
     """Return `where`, and the covariates along (year, station) that it gives.
 
     Other stations take their last value, and a point that leaves its value out takes the `usual` one.
     """
-    if not usual:
+    if not (usual := _usual(designs)):
         return where, []
-    if is_shapes(where):
-        where = open_shapes(where)
-    elif is_path(where):
-        where = open_raster(where).dataset
     if isinstance(where, pd.DataFrame):
         given = [name for name in usual if name in where and where[name].notna().any()]
         where = where.copy()

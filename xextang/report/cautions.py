@@ -172,6 +172,10 @@ def general_cautions(
         yield Caution(
             "Do not use these numbers", fitted.run.get("warning") or "The fit has not converged.", True
         )
+    if trend := fitted.trend:
+        yield Caution(
+            f"Trend {'added' if trend.added else 'left out'}", fitted.climate()["trend"], not trend.added
+        )
     if terms.season:
         yield Caution(
             "Part of the year", f"The levels hold for {terms.season}. Other months may be more severe."

@@ -33,7 +33,7 @@ def _units(fitted: Fitted, label: str) -> str:
     field = name.removesuffix("_beta")
     if field not in ("mu", "sigma") or getattr(fitted.model, field).link == "log" or not units:
         return ""
-    if term == "year":
+    if term == "year" or term.startswith("maximum(year -"):
         return f"{units} per year"
     per = readable_units(units_of(data[term])) if term in data.variables else ""
     return units if term == "Intercept" else f"{units} per {per or 'unit'}"

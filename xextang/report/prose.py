@@ -92,7 +92,7 @@ def data(fitted: Fitted, terms: Terms) -> str:
 
 def own_fits(fitted: Fitted, terms: Terms) -> str:
     stationary = f", with no trend; the model's is for {fitted.designs.years[-1]}" * bool(
-        fitted.designs.year_covariates
+        set(fitted.designs.year_covariates) - fitted.designs.weather.keys()
     )
     return (
         f"A {terms.station}'s own levels are L-moment fits to its record alone{stationary}. Records are "
@@ -207,7 +207,7 @@ def limits(request: Request, terms: Terms) -> Iterator[tuple[str, str]]:
     )
     rare = "tornadoes or tropical cyclones" if terms.is_wind else "those with another cause"
     yield "Not for kinds of event that the records lack.", f"Events such as {rare} need their own study."
-    if fitted.designs.year_covariates:
+    if set(fitted.designs.year_covariates) - fitted.designs.weather.keys():
         yield (
             "Not for other times.",
             f"The levels hold{terms.scenario}. A trend fitted to the past is no forecast, and part of it "

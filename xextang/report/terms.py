@@ -11,6 +11,7 @@ import xarray as xr
 from xextang.gis.styles import MONTHS
 from xextang.plot.style import readable_units
 from xextang.posterior.result import Fitted
+from xextang.prediction.output import CLIMATE
 from xextang.prediction.reach import length_units
 from xextang.report.rounding import MISSING, significant
 from xextang.stations.grids import is_grid
@@ -53,9 +54,7 @@ class Terms:
         self.station = "cell" if is_grid(observations.dataset) else "station"
         self.place = "site" if new_sites else self.station
         self.angle = {"direction": "Main direction", "season": "Main date"}.get(observations.angle_kind or "")
-        self.scenario = "".join(
-            f" {word} {stated[key]}" for word, key in (("in", "year"), ("at", "covariates")) if key in stated
-        )
+        self.scenario = "".join(f" {word} {stated[key]}" for word, key in CLIMATE.items() if key in stated)
         self.when = f" for {self.season}" * bool(self.season) + self.scenario
         self._length = length_units(observations)
 

@@ -9,6 +9,7 @@ from xextang.core.progress import progress_bar
 from xextang.core.text import listing
 from xextang.metadata.conventions import place
 from xextang.model.parameters import linked, unlinked
+from xextang.model.weather import matched
 from xextang.posterior.result import Fitted, is_fit, open_fit
 from xextang.sectors import stored
 from xextang.sectors.likelihood import Sample
@@ -148,6 +149,18 @@ def _refuse_other_maxima(observations: Observations, values: np.ndarray, is_seas
         )
 
 
+def _without_weather(
+    fitted: Fitted, draws: dict[str, np.ndarray], means: list[np.ndarray]
+) -> list[np.ndarray]:
+    """Return μ and σ by (year, station) with weather averaged, so that it counts in the sectors' spread."""
+    model, swung = fitted.model, []
+    for name, mean in zip(("mu", "sigma"), means, strict=True):
+        change = fitted.designs.weather_change(name, draws[f"{name}_beta"].mean(axis=0), slice(None))
+        swung.append(unlinked(model, name, linked(model, name, mean[-1]) + change))
+    mu, sigma = matched(swung[0].T, swung[1].T, draws["xi"].mean(axis=0), fitted.observations.sign)
+    return [means[0] - swung[0] + mu, means[1] / swung[1] * sigma]
+
+
 def _anchors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return sign × μ + σ by (year, station), the variance of its mean over each record, and σ and ξ."""
     observations, model, designs = fitted.observations, fitted.model, fitted.designs
@@ -165,6 +178,8 @@ def _anchors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nda
                 total += values * seen[year] / seen.sum(axis=0)
         means.append(mean)
         over_record.append(total)
+    if designs.weather:
+        means = _without_weather(fitted, draws, means)
     effects = draws["break_effect"].mean(axis=0) if "break_effect" in draws else None
     mu, sigma = map(np.asarray, observations.magnitudes.in_stretches(means[0], means[1], effects))
     variance = (observations.sign * over_record[0] + over_record[1]).var(axis=0) * observations.recorded

@@ -13,7 +13,7 @@ from xextang.core.errors import Argument, InputError
 from xextang.likelihoods import gev
 from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers, period_axis, quantile_axis
-from xextang.prediction.levels import GevDraws
+from xextang.prediction.levels import GevDraws, predictive_levels
 from xextang.prediction.output import climate, published
 from xextang.simulation.dependence import PairCounts
 from xextang.simulation.fields import FieldSampler
@@ -26,6 +26,8 @@ _LEAST_YEARS, _LEAST_EXCEEDANCES = 2000, 25
 _MOST_EXCEEDANCES = 50
 # The number of records, each with its own estimate of the dependence. Large regions take the fewest.
 _RECORDS = (10, 40)
+# Where weather is averaged: the levels that are solved for each draw, and the draws for each record.
+_KNOTS, _MIXED_DRAWS = 32, 5
 
 
 def areal_risk(
@@ -84,6 +86,7 @@ def areal_risk(
         for samples in np.array_split(rng.permutation(at.predictor.count), records):
             gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
             some = margins.at(samples=samples)
+            gumbel = _with_weather(gumbel, some, rng) if some.years else gumbel
             highest.append([_highest_level(gumbel, period, some, rng) for period in periods.values])
             probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
 
@@ -109,6 +112,22 @@ def areal_risk(
     return published(xr.Dataset(variables, coords, attrs), fitted, at.predictor.count)
 
 
+def _with_weather(gumbel: np.ndarray, margins: GevDraws, rng: np.random.Generator) -> np.ndarray:
+    """Return a record's Gumbel scores by rank, after each of its years has taken some year's weather."""
+    count = gumbel.shape[1]
+    values = gev.from_gumbel(gumbel, *margins.at(samples=np.zeros(count, int)).unmixed(rng).mirrored())
+    return gev.quantile((values.argsort(axis=1).argsort(axis=1) + 0.5) / count, 0, 1, 0)
+
+
+def _values(gumbel: np.ndarray, draw: GevDraws) -> np.ndarray:
+    """Return one draw's values at Gumbel scores (site, value). A mixture's are interpolated."""
+    if draw.years is None:
+        return gev.from_gumbel(gumbel, *draw)
+    knots = np.linspace(gumbel.min(), gumbel.max(), _KNOTS)
+    levels = predictive_levels(draw, -1 / np.expm1(-np.exp(-knots)))
+    return np.array([np.interp(own, knots, curve) for own, curve in zip(gumbel, levels.T, strict=True)])
+
+
 def _highest_level(
     gumbel: np.ndarray, period: float, margins: GevDraws, rng: np.random.Generator
 ) -> np.ndarray:
@@ -123,9 +142,10 @@ def _highest_level(
     years = np.take_along_axis(years, np.argsort(-np.take_along_axis(record, years, 1), axis=1), 1)
     ranked = gev.return_level(record.shape[1] / (np.arange(1, count + 1) - rng.random(years.shape)), 0, 1, 0)
     levels = []
-    for parameters in zip(*(values.T[..., None] for values in margins.mirrored()), strict=True):
+    upper = margins.mirrored()
+    for sample in range(upper.mu.shape[1] if upper.years is None else min(upper.mu.shape[1], _MIXED_DRAWS)):
         highest = np.full(years.max() + 1, -np.inf)
-        np.maximum.at(highest, years.ravel(), gev.from_gumbel(ranked, *parameters).ravel())
+        np.maximum.at(highest, years.ravel(), _values(ranked, upper.at(samples=[sample])).ravel())
         levels.append(np.partition(highest, -count)[-count])
     return margins.restored(np.array(levels))
 

@@ -19,7 +19,7 @@ from xextang.posterior.result import open_fit
 from xextang.prediction.arguments import labelled, numbers
 from xextang.prediction.draws import SiteDraws
 from xextang.prediction.maps import DAYS
-from xextang.prediction.output import climate, published
+from xextang.prediction.output import averaged, climate, published
 from xextang.prediction.time import yearly_times
 from xextang.simulation.dependence import PairCounts
 from xextang.simulation.fields import FieldSampler
@@ -72,6 +72,7 @@ def simulate(
         times = [time]
     else:
         times = yearly_times(fitted.designs, labels.tolist(), covariates)
+        stated |= averaged(fitted.designs, *times)
     rng = np.random.default_rng([seed, 2])
     # A site keeps its parameters for life: new ones each year would overstate its highest value.
     count = min(whole_number(draws, "draws", 1), len(labels) if isinstance(years, Integral) else 1)
@@ -82,7 +83,7 @@ def simulate(
         samples = np.resize(rng.permutation(at.predictor.count), len(labels))
         maxima = np.empty_like(gumbel)
         for time, part in zip(times, np.array_split(np.arange(len(labels)), len(times)), strict=True):
-            margins = at.predictor.gev(at.margins, time).at(samples=samples[part])
+            margins = at.predictor.gev(at.margins, time).at(samples=samples[part]).unmixed(rng)
             maxima[:, part] = margins.restored(gev.from_gumbel(gumbel[:, part], *margins.mirrored()))
         observations = fitted.observations
         described = labelled("simulated maximum", observations.units)

@@ -1,0 +1,174 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import optimize, stats
+
+from tests.climates import QUICK, network, noise
+from xextang import Field, Model
+from xextang.model.weather import find_weather
+from xextang.posterior.result import RUN_ATTR
+
+pytestmark = pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
+YEARS, FEW = 30, {"draws": 40}
+TIME = np.linspace(0, 1, YEARS)
+
+
+@pytest.mark.parametrize(
+    ("make", "is_weather"),
+    [
+        (lambda rng: rng.normal(size=YEARS), True),
+        (lambda rng: noise(rng, YEARS, 8, 0.8), True),
+        (lambda rng: rng.choice(["El Niño", "neutral", "La Niña"], YEARS), True),
+        (lambda rng: np.where(rng.random((YEARS, 8)) < 0.3, np.nan, noise(rng, YEARS, 8)), True),
+        (lambda rng: TIME**2 + rng.normal(0, 0.15, YEARS), False),
+        (lambda rng: 1.0 * (TIME[:, None] > rng.random(8)), False),
+        (lambda rng: np.where(abs(TIME - 0.5) < rng.uniform(0.1, 0.3), "cup", "sonic"), False),
+        (lambda rng: 1.0 * (TIME == 1), False),
+        (lambda rng: np.tile(rng.random(8), (YEARS, 1)), False),
+    ],
+)
+def test_what_is_weather(make, is_weather):
+    rng = np.random.default_rng(0)
+    found = [bool(find_weather(network(np.ones((YEARS, 8)), c=make(rng)), ["c"])) for _ in range(30)]
+    assert found.count(is_weather) >= 28
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    reanalysis, nao = 20 + 3 * noise(rng, YEARS, 12), rng.normal(size=YEARS)
+    warming = TIME + rng.normal(0, 0.1, YEARS)
+    speed = reanalysis + (nao + 3 * warming)[:, None] + noise(rng, YEARS, 12, 0)
+    return network(speed, reanalysis=reanalysis, nao=nao, warming=warming)
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return data.extang.fit(Model("reanalysis + nao + warming", "nao"), **QUICK)
+
+
+def by_hand(fit, site=0, where=None, reanalysis=None):
+    """Return SciPy's distribution (sample, year), from each year's weather as fixed covariates."""
+    reanalysis = fit["reanalysis"].values[:, site] if reanalysis is None else reanalysis
+    years = [
+        fit.extang.predict_draws(where, covariates={"reanalysis": own, "nao": nao}, **FEW)
+        for own, nao in zip(reanalysis, fit["nao"].values, strict=True)
+    ]
+    mu, sigma, xi = (np.array([y[name].values[:, site] for y in years]).T for name in ("mu", "sigma", "xi"))
+    return stats.genextreme(-xi, mu, sigma)
+
+
+def solve(chance, period):
+    return optimize.brentq(lambda level: chance(level) - 1 / period, 0, 500)
+
+
+@pytest.fixture(scope="module")
+def mixture(fit):
+    return by_hand(fit)
+
+
+def test_levels_and_risks_are_those_of_the_mixture(fit, mixture):
+    periods = [1.2, 10, 50, 2000]
+    found = fit.extang.predict(return_periods=periods, thresholds=33, **FEW).isel(station=0)
+    for index, period in enumerate(periods):
+        predictive = solve(lambda level: mixture.sf(level).mean(), period)
+        each = [solve(lambda level, at=at: mixture.sf(level)[at].mean(), period) for at in range(40)]
+        assert found["predictive_return_level"][index] == pytest.approx(predictive, abs=0.01)
+        assert found["return_level"].values[index] == pytest.approx(
+            np.quantile(each, [0.05, 0.5, 0.95]), abs=0.01
+        )
+    assert found["exceedance_probability"].item() == pytest.approx(mixture.sf(33).mean())
+    assert found.attrs["averaged"] == "nao, reanalysis" and "warming" in found.attrs["covariates"]
+    warming = {"warming": fit["warming"].values[-1]}
+    risk = fit.extang.lifetime_risk(thresholds=36, years=20, covariates=warming, **FEW)["lifetime_risk"]
+    assert risk.values[0, 0] == pytest.approx(1 - (mixture.cdf(36).mean(axis=1) ** 20).mean())
+
+
+def test_a_year_of_the_data_has_its_own_weather(fit):
+    then = fit.isel(year=4, station=0)
+    given = {name: then[name].item() for name in ("reanalysis", "nao", "warming")}
+    found, expected = (
+        fit.extang.predict(**time, **FEW) for time in ({"year": then["year"].item()}, {"covariates": given})
+    )
+    xr.testing.assert_allclose(found.isel(station=0), expected.isel(station=0))
+    assert "averaged" not in found.attrs
+
+
+def test_a_change_is_the_climates_alone(fit):
+    change = fit.extang.change(start=1991, end=2020, **FEW)["return_level"].sel(quantile=0.5)
+    slope = fit["mu_beta"].sel(mu_term="warming").median().item()
+    assert change.values == pytest.approx(slope * (fit["warming"][-1] - fit["warming"][0]).item(), rel=0.05)
+
+
+def test_new_sites_have_their_own_years_or_borrow_them(fit, data):
+    site, own = {"lon": data["lon"][0].item() + 0.01, "lat": data["lat"][0].item()}, data["reanalysis"].values
+    point = pd.DataFrame([site])
+    layer = xr.DataArray(own[:, 5, None, None] + [[0, 1], [2, 3]], dims=("year", "lat", "lon"))
+    raster = xr.Dataset(
+        {"reanalysis": layer}, {"year": data["year"]} | {k: [v, v + 0.5] for k, v in site.items()}
+    )
+    other = data.isel(station=[5]).assign_coords({name: ("station", [value]) for name, value in site.items()})
+    for where, years in [
+        (point, own[:, 0]),
+        (point.assign(reanalysis=1.2 * own[:, 0].mean()), 1.2 * own[:, 0]),
+        (other.assign_coords(station=["new"]), own[:, 5]),
+        (raster, own[:, 5]),
+    ]:
+        found = fit.extang.predict(where, return_periods=50, **FEW)["predictive_return_level"].values.flat[0]
+        assert by_hand(fit, 0, point, years).sf(found).mean() == pytest.approx(0.02, rel=0.02)
+
+
+def test_simulated_years_share_their_weather(fit, data, mixture):
+    years = fit.extang.simulate(years=8000, seed=1)["speed"].values
+    assert (
+        stats.kstest(years[:, 0], lambda x: mixture.cdf(x[:, None, None]).mean(axis=(1, 2))).statistic < 0.03
+    )
+    observed = data["speed"] - 3 * data["warming"]
+    assert np.corrcoef(years.T).mean() == pytest.approx(np.corrcoef(observed.T).mean(), abs=0.05)
+    areal = fit.extang.areal_risk(return_periods=[5], seed=1)["highest_return_level"].sel(quantile=0.5)
+    assert areal.item() == pytest.approx(np.quantile(years.max(axis=1), 0.8), abs=0.6)
+
+
+def test_scores_do_not_know_the_scored_years_weather(data):
+    plain, informed = (
+        data.extang.cross_validate(Model(mu), folds=2, **QUICK) for mu in ("warming", "warming + reanalysis")
+    )
+    # Given each year's value, it would gain about 0.8.
+    assert abs(informed["log_score_magnitude"] - plain["log_score_magnitude"]) < 0.15
+
+
+def test_a_fit_that_does_not_say_is_classified_when_opened(fit):
+    run = json.loads(fit.attrs[RUN_ATTR])
+    assert set(run.pop("weather")) == {"nao", "reanalysis"}
+    older = fit.assign_attrs({RUN_ATTR: json.dumps(run)})
+    xr.testing.assert_identical(older.extang.predict(**FEW), fit.extang.predict(**FEW))
+
+
+def test_weather_with_a_drift_is_brought_to_the_last_year():
+    rng = np.random.default_rng(0)
+    reanalysis = 20 + 3 * noise(rng, 60, 20, 0.1) + np.linspace(0, 6, 60)[:, None]
+    fit = network(reanalysis + rng.gumbel(size=(60, 20)), reanalysis=reanalysis).extang.fit(
+        Model("reanalysis"), **QUICK
+    )
+    levels = fit.extang.predict(return_periods=5, **FEW)["predictive_return_level"].values
+    today = rng.gumbel(26, 3, 10**5) + rng.gumbel(size=10**5)
+    assert levels.mean() == pytest.approx(np.quantile(today, 0.8), abs=1)
+
+
+def test_minima_with_a_varying_slope():
+    rng = np.random.default_rng(0)
+    index = rng.normal(size=YEARS)
+    values = -5 + index[:, None] * np.linspace(1, 3, 12) - noise(rng, YEARS, 12, 0)
+    ds = network(values, "cold", "degC", index=index)
+    fit = ds.extang.fit(Model(Field(varying="index")), magnitude="cold", tail="lower", **QUICK)
+    levels = fit.extang.predict(return_periods=20, **FEW)["predictive_return_level"].values[0]
+    chances = [
+        fit.extang.predict(covariates={"index": value}, thresholds=levels[0], **FEW)[
+            "exceedance_probability"
+        ][0, 0]
+        for value in index
+    ]
+    assert np.mean(chances) == pytest.approx(0.05, rel=0.01)
