@@ -32,10 +32,6 @@ class Exposure:
         """The indices of the exposed sites."""
         return np.flatnonzero(np.any([factors != 1 for factors in self.factors.values()], axis=0))
 
-    def at(self, stations: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the offsets of new sites that are as exposed as these stations."""
-        return {name: offsets[stations] for name, offsets in self.offsets.items()}
-
     def named(self) -> dict[str, np.ndarray]:
         """Return the arrays as a fit and a checkpoint name them."""
         return {f"{name}_exposure": values for name, values in self.offsets.items()} | {

@@ -70,7 +70,13 @@ class Predictor:
         self.exposure, self.recorded = fitted.exposure, np.flatnonzero(observations.recorded)
         # In each draw, a new site is as exposed as one of the stations, which take turns.
         turns = ((np.arange(self.count) + rng.random()) * len(self.recorded) / self.count).astype(int)
-        self.offsets = self.exposure.at(self.recorded[rng.permutation(turns)])
+        self.expose(self.recorded[rng.permutation(turns)])
+
+    def expose(self, stations: np.ndarray) -> None:
+        """Where `stations`, shaped as the deviates, names an exposed one, take its offsets in their place."""
+        self.offsets = {name: offsets[stations] for name, offsets in self.exposure.offsets.items()}
+        for name, offsets in self.offsets.items():
+            self.deviates[name] = np.where(offsets == 0, self.deviates[name], 0.0)
 
     def at_stations(self, indices: Any) -> Places:
         """Return some of the fitted stations."""

@@ -51,9 +51,7 @@ def joint_draws(fitted: Fitted, where: Any, draws: int, seed: int, years: int) -
             count = max(predictor.count, _LEAST_SAMPLES)
             errors = sampler.draw(typical_correlation(at, process), share, count, rng)
             predictor.deviates[name] = (errors / errors.std(axis=1, keepdims=True))[:, : predictor.count]
-    predictor.offsets = predictor.exposure.at(
-        rng.choice(predictor.recorded, (len(at.coordinates), predictor.count))
-    )
+    predictor.expose(rng.choice(predictor.recorded, (len(at.coordinates), predictor.count)))
     return at
 
 

@@ -27,11 +27,13 @@ from xextang.processes.sparse import Pattern
 
 # A shorter record cannot tell its level from one storm, and among fewer sites none can stand out.
 _FEWEST_YEARS, _FEWEST_SITES = 5, 12
-# The expected share of exposed sites that are so by chance, and the least departure, in standard errors.
-_FALSE_DISCOVERIES, _LEAST_DEPARTURE = 0.05, 3.0
+# For each field, the share of exposed sites that may be so by chance; and the least departure, in sds.
+_FALSE_DISCOVERIES, _LEAST_DEPARTURE = 0.15, 2.7
+# To believe a mild departure is unsafe, so its chance counts this many times. A low σ is never believed.
+_DOUBT_OF_MILD = 20
 # One site can hide another, or make its neighbours seem to stand out, so they are taken in turns.
 _MOST_TURNS, _NEIGHBOURS = 5, 8
-# An exposed site's nugget is the square of twice its departure, plus that of this share of one value's error.
+# An exposed site adds to its nugget the squares of its departure, and of this share of one value's error.
 _LEAST_WIDTH = 0.4
 
 
@@ -67,7 +69,7 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
     modes = {name: process.space.start for name, process in processes.items()}
     exposed, found = np.zeros(len(tested), bool), Exposure()
     for _ in range(_MOST_TURNS):
-        offsets, factors, departures = {}, {}, []
+        offsets, factors, chances = {}, {}, []
         for name, usual in processes.items():
             process = replace(usual, nugget_factors=found.factors.get(name))
             log_likelihood = Smoother(latent, pseudo, rows[name]).log_likelihood(process)
@@ -76,10 +78,11 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
             offsets[name], variances = smoother.departures(process, values)
             (nuggets,) = smoother.in_problem_order(usual.nuggets(work.pattern, values)[None])
             least = _LEAST_WIDTH * latent.components[process.components[0]].unit
-            factors[name] = 1 + (4 * offsets[name] ** 2 + least**2) / nuggets
-            # A record's spread is often small by chance, and to believe that would be unsafe.
-            departures.append((np.abs(offsets[name]) if name == "mu" else offsets[name]) / np.sqrt(variances))
-        new = _standing_out(np.array(departures), tested, exposed, problem.coordinates)
+            factors[name] = 1 + (offsets[name] ** 2 + least**2) / nuggets
+            severe = (problem.magnitudes.sign if name == "mu" else 1) * offsets[name] / np.sqrt(variances)
+            chances.append(special.ndtr(-severe))
+            chances += [_DOUBT_OF_MILD * special.ndtr(severe)] if name == "mu" else []
+        new = _standing_out(np.min(chances, axis=0), tested, exposed, problem.coordinates)
         exposed |= new
         if exposed.any():
             found = Exposure(
@@ -92,14 +95,13 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
 
 
 def _standing_out(
-    departures: np.ndarray, tested: np.ndarray, known: np.ndarray, coordinates: np.ndarray
+    chances: np.ndarray, tested: np.ndarray, known: np.ndarray, coordinates: np.ndarray
 ) -> np.ndarray:
-    """Return the sites, not yet `known`, whose `departures` (field, site) are sure and locally highest."""
-    largest = np.where(tested & ~known, departures.max(axis=0), 0)
-    chances = np.where(known, 0, np.minimum(2 * len(departures) * special.ndtr(-largest), 1))
+    """Return the sites, not yet `known`, whose departures have a chance that is small, and locally least."""
     sure = np.zeros(len(known), bool)
-    sure[tested] = stats.false_discovery_control(chances[tested]) <= _FALSE_DISCOVERIES
-    sure &= largest >= _LEAST_DEPARTURE
+    sure[tested] = stats.false_discovery_control(np.where(known, 0, chances)[tested]) <= _FALSE_DISCOVERIES
+    chances = np.where(tested & ~known, chances, 1)
+    sure &= chances <= special.ndtr(-_LEAST_DEPARTURE)
     nearest = KDTree(coordinates).query(coordinates[sure], _NEIGHBOURS + 1)[1]
-    sure[sure] = largest[sure] >= largest[nearest].max(axis=1)
+    sure[sure] = chances[sure] <= chances[nearest].min(axis=1)
     return sure
