@@ -113,12 +113,26 @@ def test_new_sites_have_their_own_years_or_borrow_them(fit, data):
     other = data.isel(station=[5]).assign_coords({name: ("station", [value]) for name, value in site.items()})
     for where, years in [
         (point, own[:, 0]),
+        (pd.concat([point, data[["lon", "lat"]].to_dataframe()], ignore_index=True), own[:, 0]),
+        (pd.concat([point, point.assign(reanalysis=30)], ignore_index=True), own[:, 0]),
         (point.assign(reanalysis=1.2 * own[:, 0].mean()), 1.2 * own[:, 0]),
         (other.assign_coords(station=["new"]), own[:, 5]),
         (raster, own[:, 5]),
     ]:
         found = fit.extang.predict(where, return_periods=50, **FEW)["predictive_return_level"].values.flat[0]
         assert by_hand(fit, 0, point, years).sf(found).mean() == pytest.approx(0.02, rel=0.02)
+
+
+def test_a_gap_takes_the_nearest_stations_weather(data):
+    data = data.copy(deep=True).assign_coords(lon=("station", np.r_[0, 0.01, 9 + np.arange(10) / 10]))
+    data["reanalysis"][:10, 0] = data["speed"][:10, 0] = np.nan
+    fit, (own, near) = (
+        data.extang.fit(Model("reanalysis + nao + warming"), **QUICK),
+        data["reanalysis"].T[:2].values,
+    )
+    years = np.where(np.isnan(own), near * np.nanmean(own) / near.mean(), own)
+    found = fit.extang.predict(return_periods=20, **FEW)["predictive_return_level"].values[0, 0]
+    assert by_hand(fit, reanalysis=years).sf(found).mean() == pytest.approx(0.05, rel=0.01)
 
 
 def test_simulated_years_share_their_weather(fit, data, mixture):

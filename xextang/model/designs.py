@@ -13,7 +13,7 @@ from xextang.model.covariates import is_missing, plain_values, warn_if_far
 from xextang.model.design import Design, Time
 from xextang.model.priors import is_number
 from xextang.model.spec import Field, Model
-from xextang.model.weather import WEATHER, WeatherYears, find_weather, history_of
+from xextang.model.weather import WEATHER, WeatherYears, find_weather, history_of, is_measured
 
 # How far beyond the data's range a covariate may go without a warning, as a share of that range.
 _SITE_MARGIN, _YEAR_MARGIN = 0.5, 1.0
@@ -63,6 +63,10 @@ class Designs(dict[str, Design]):
         names = [*self.year_covariates, *self.optional_covariates]
         #: The covariates that are averaged over their years, each with its sure drift a year.
         self.weather = find_weather(data, names) if weather is None else weather
+        for design in self.values():
+            # Such a mean is no site's own, so it tells that a site gave none.
+            measured = {k: v for k, v in design.by_both.items() if k in self.weather and is_measured(v)}
+            self.optional_covariates |= {name: values.mean() for name, values in measured.items()}
         self._has_weather = {name: ~is_missing(history_of(data, name)).all(axis=1) for name in self.weather}
 
     def centred_time(self, name: str, time: Time | None = None) -> float:

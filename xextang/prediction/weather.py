@@ -91,6 +91,7 @@ class History:
     years: np.ndarray
     drift: float
     coordinates: np.ndarray | None  # of the stations, unless they share one series
+    usual: Any  # what stands for a value that a site did not give
     _lenders: dict[bytes, tuple[np.ndarray, KDTree]] = field(default_factory=dict)
 
     @classmethod
@@ -98,7 +99,8 @@ class History:
         designs, observations = fitted.designs, fitted.observations
         coordinates = observations.coordinates if name in designs.optional_covariates else None
         values = history_of(observations.dataset, name)
-        return cls(name, values, designs.years, designs.weather[name], coordinates)
+        usual = designs.optional_covariates.get(name)
+        return cls(name, values, designs.years, designs.weather[name], coordinates, usual)
 
     def at(self, places: Places, when: WeatherYears) -> np.ndarray:
         """Return the values in some rows, (row, site or 1), as they would be in the climate of one year."""
@@ -121,7 +123,10 @@ class History:
             own[:, stations >= 0] = self.values[:, stations[stations >= 0]]
         has_own = ~is_missing(own).all(axis=0)
         if self._is_measured:
-            level = np.where(has_own, _mean(own), level.astype(float))
+            level = np.where(
+                np.isclose(level.astype(float), self.usual, 1e-12, 0), np.nan, level.astype(float)
+            )
+            level = np.where(has_own, _mean(own), level)
         values = own[list(when.rows)]
         if when.fixed:  # A site's one value is then that year's.
             values[:, ~has_own] = level[~has_own]

@@ -82,7 +82,7 @@ def _as_their_stations(fitted: Fitted, sites: Sites) -> Sites:
     sites = replace(sites, coords=sites.coords.assign(named))
     if (like < 0).all():
         return replace(sites, dataset=sites.dataset.drop_vars(STATION))
-    own = _usual(fitted.designs) | dict(sites.read(sites.dataset)[1].items())
+    own = fitted.designs.optional_covariates | dict(sites.read(sites.dataset)[1].items())
     theirs = station_covariates(fitted).iloc[like].reset_index(drop=True)
     merged = {name: theirs[name].where(like >= 0, own[name]).to_numpy() for name in own}
     dataset = sites.dataset.assign({name: (dim, values) for name, values in merged.items()})
@@ -107,13 +107,6 @@ def _warn_if_left_out(designs: Designs, given: list[str]) -> None:
 
 def _opened(where: Any) -> Any:
     return open_shapes(where) if is_shapes(where) else open_raster(where).dataset if is_path(where) else where
-
-
-def _usual(designs: Designs) -> dict[str, Any]:
-    """Return the value of each covariate along (year, station) at a point that leaves its own out."""
-    histories = {name: values for design in designs.values() for name, values in design.by_both.items()}
-    measured = [name for name in designs.weather if name in histories and is_measured(histories[name])]
-    return designs.optional_covariates | {name: histories[name].mean() for name in measured}
 
 
 def _in_row(name: str, row: int) -> str:
@@ -161,7 +154,7 @@ def _with_own_values(where: Any, designs: Designs) -> tuple[Any, list[str]]:
 
     Other stations take their last value, and a point that leaves its value out takes the `usual` one.
     """
-    if not (usual := _usual(designs)):
+    if not (usual := designs.optional_covariates):
         return where, []
     if isinstance(where, pd.DataFrame):
         given = [name for name in usual if name in where and where[name].notna().any()]
