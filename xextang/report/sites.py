@@ -144,7 +144,7 @@ def pages(
             covariates="; ".join(
                 f"{name} {words.covariate(name, value, data)}"
                 for name, value in results.covariates.iloc[row].items()
-                if name not in ("lon", "lat", "x", "y")
+                if name not in ("lon", "lat", "x", "y", *results.request.fitted.designs.weather)
             ),
             pictures=pictures.curves(index),
             polar=pictures.polar(index) if sites[row].sectors else None,
