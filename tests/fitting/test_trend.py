@@ -112,3 +112,11 @@ def test_paris(shared):
     fit = ds.extang.fit(magnitude="heat", **QUICK)
     level = fit.extang.predict(return_periods=10)["predictive_return_level"].item()
     assert 1960 <= open_fit(fit).trend.bend <= 1995 and (table["tx3x"][-25:] > level).sum() <= 3
+
+
+def test_one_record_scales_its_spread_with_its_values():
+    values = (40 + 8 * noise(np.random.default_rng(1), 60, 1)) * 2**TIME
+    fit = network(values, "rain", "mm").extang.fit(magnitude="rain", **QUICK)
+    slope = fit["sigma_beta"].sel(sigma_term="year")
+    # The record alone leaves a standard deviation of 0.8 / √(Σ (year − mean)²) = 0.006.
+    assert slope.std() < 0.0048 and slope.mean().item() == pytest.approx(np.log(2) / 59, abs=0.008)

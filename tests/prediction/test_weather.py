@@ -186,3 +186,12 @@ def test_minima_with_a_varying_slope():
         for value in index
     ]
     assert np.mean(chances) == pytest.approx(0.05, rel=0.01)
+
+
+def test_a_year_is_not_scored_by_its_own_weather_among_the_others(fit, data):
+    other = data.isel(station=[3]).assign_coords(station=["new"]).copy(deep=True)
+    other["speed"] += 0.01
+    for name in ("speed", "reanalysis"):
+        other[name][7] += 40
+    # With that year in the mixture, about 1 in 60 values would be higher.
+    assert fit.extang.score(other)["pit_magnitude"][7].item() > 0.998
