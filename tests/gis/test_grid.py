@@ -176,3 +176,16 @@ def test_fifty_million_cells_compute_nothing():
 def test_bad_input(message, call):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("corners", "columns"),
+    [
+        ((178, -19, -178, -16), 4),
+        ((160, -5, -150, 5), 50),
+        ((-179, -23, 179, 23), 358),
+        ((-180, 0, 180, 1), 360),
+    ],
+)
+def test_a_box_goes_the_short_way_unless_it_is_a_band(corners, columns):
+    assert make_grid(geopandas.GeoSeries([shapely.box(*corners)], crs=4326), 1).sizes["x"] == columns

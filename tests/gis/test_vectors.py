@@ -101,3 +101,10 @@ def test_zones_across_north_across_180_and_off_the_map():
     )
     with pytest.raises(xextang.InputError, match="no area"):
         zonal(maps, geopandas.GeoSeries([shapely.Point(179, 1)], crs=4326))
+
+
+def test_arrows_carry_the_design_value():
+    maps = xextang.make_grid(
+        (0, 40, 1, 41), 0.5, direction_mode=0, return_level=30, predictive_return_level=33
+    )
+    assert (arrows(maps)["level"] == 33).all()

@@ -3,6 +3,7 @@
 import os
 import secrets
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -81,7 +82,8 @@ def fit(
         where the values surely grow more severe, and results are then for the last year.
     method
         ``"mcmc"`` samples the exact posterior, and ``"approximate"`` takes thousands of sites. ``"auto"``
-        approximates grids and over 400 stations, unless the model, `warmup` or `checkpoint` calls for MCMC.
+        approximates grids, over 400 stations and the minima of a positive quantity, unless the model,
+        `warmup` or `checkpoint` calls for MCMC.
     magnitude, angle
         The variables' names, if they are not the usual ones. ``angle=False`` fits the magnitudes alone.
         A datetime variable, when named, is an angle too: the time of year.
@@ -204,11 +206,14 @@ def checked_inputs(
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
     model = replace(model, angle=False) if angle is False else model
     stations, years = (ds.sizes.get(dim, 1) for dim in ("station", "year"))
-    method = choose_method(method, model, stations, is_grid=is_grid(ds), warmup=warmup, checkpoint=checkpoint)
+    choose = partial(choose_method, method, model, stations, warmup=warmup, checkpoint=checkpoint)
+    method = choose(is_grid=is_grid(ds))
     engine_for(method).refuse_too_large(stations, years, Settings(chains, draws, warmup))
     observations = observations_in(ds, magnitude=magnitude, angle=model.angle and angle, crs=crs)
     observations = with_recording(observations, **recording)
     refuse_or_warn(observations)
+    # Such minima end sharply, mostly with ξ under −1/2, and chains hardly move along that edge.
+    method = choose(is_grid=True) if observations.quantity.is_positive_minimum else method
     trend = severe_trend(observations, model, added=is_default)
     options = {"method": method, "chains": chains, "draws": draws, "warmup": warmup, "trend": trend}
     return observations, model, options

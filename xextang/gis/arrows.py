@@ -37,7 +37,8 @@ def arrows(maps: xr.Dataset, spacing: float | None = None) -> "geopandas.GeoData
         - `direction`: where the wind comes from, in degrees clockwise from true north;
         - `rotation`: the clockwise turn that makes an upward arrow point downwind, on a map in that CRS;
         - `spread`, in degrees;
-        - `level`, with its `return_period` and `units`: the median at the longest period.
+        - `level`, with its `return_period` and `units`: the design value at the longest period, or the
+          median if the maps have none.
 
     Examples
     --------
@@ -75,7 +76,7 @@ def _layers(maps: xr.Dataset) -> xr.Dataset:
     """The columns that the maps have, with no coordinates."""
     names = {"direction": "direction_mode", "spread": "direction_std"}
     columns = {column: maps[name].variable for column, name in names.items() if name in maps}
-    if name := next((name for name in ("return_level", "predictive_return_level") if name in maps), None):
+    if name := next((name for name in ("predictive_return_level", "return_level") if name in maps), None):
         level = maps[name].isel(headline(maps[name]))
         columns["level"] = level.variable
         if "return_period" in level.coords:

@@ -148,10 +148,11 @@ def polygons_of(shape: shapely.Geometry) -> np.ndarray:
 def _without_jumps(ring: Floats) -> Floats:
     """A ring in degrees whose edges go the short way, where they would run back across the whole map.
 
-    A box is taken as it is drawn, since its four corners cannot tell.
+    A box that would be a sliver the short way is a band round the globe, and is taken as it is drawn.
     """
     steps = np.diff(ring[:, 0], prepend=ring[0, 0])
-    jumps = np.sign(steps) * (abs(steps) > 300) * (abs(steps) < 360 - _HAIR) * (len(ring) > 5)
+    shortest = _HAIR + (len(ring) <= 5) * np.ptp(ring[:, 1]) / 4
+    jumps = np.sign(steps) * (abs(steps) > 300) * (abs(steps) < 360 - shortest)
     return np.column_stack([ring[:, 0] - 360 * jumps.cumsum(), ring[:, 1]])
 
 

@@ -77,6 +77,11 @@ class Quantity:
         return self.kind in _WINDS
 
     @property
+    def is_positive_minimum(self) -> bool:
+        """Whether the extreme side is towards a true zero, as for low flows."""
+        return self.tail == "lower" and self.true_zero
+
+    @property
     def noun(self) -> str:
         """What is measured, such as "3 s gust at 10 m"."""
         noun = self.name if self.kind in ("unknown", "anomaly") else _NOUNS.get(self.kind, self.kind)

@@ -22,7 +22,7 @@ from xextang.model.weather import WEATHER
 from xextang.posterior.result import FORMAT_ATTR, Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
-from xextang.prediction.levels import GevDraws, ending_at_zero
+from xextang.prediction.levels import GevDraws, towards_zero
 from xextang.prediction.places import Margins, Places, Process
 from xextang.prediction.proportion import Proportion, differ_widely
 from xextang.prediction.weather import History, Swing, Years
@@ -45,13 +45,8 @@ class Predictor:
         entropy = np.random.SeedSequence(None if seed is None else whole_number(seed, "seed", 0)).entropy
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
         self.sign, self.floor = observations.sign, observations.floor
-        # Minima that reach 0 keep their chance of it.
-        self._ends_at_zero = bool(
-            self.sign < 0
-            and observations.quantity.true_zero
-            and log_link(self.model, "mu")
-            and np.nanmin(observations.maxima) > 0
-        )
+        self._nears_zero = observations.quantity.is_positive_minimum and log_link(self.model, "mu")
+        self._has_zeros = bool(np.nanmin(observations.maxima) <= 0)
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self._weather = [History.of(fitted, name) for name in self.designs.weather]
@@ -179,7 +174,7 @@ class Predictor:
         if time is not None and WEATHER in time:
             years = Years(draws, self._swings(margins, time), self._ends_at_zero)
             return years.averaged() if years.count > 1 else years.each_in(np.zeros(self.count, int))
-        return ending_at_zero(draws) if self._ends_at_zero else draws
+        return towards_zero(draws, self._has_zeros) if self._nears_zero else draws
 
     def _swings(self, margins: Margins, time: Time) -> dict[str, Swing]:
         """Return what each year of the weather that `time` leaves open adds to each field that changes."""
