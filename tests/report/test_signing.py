@@ -81,6 +81,29 @@ def test_commands_and_their_files_are_listed(folder):
     assert main(["fit", daily, "--quantity", "gsut", "--out", str(folder / "other.nc")]) == 2
 
 
+def test_new_outputs_and_clusters_stay_private(folder, monkeypatch):
+    monkeypatch.chdir(folder.parent)
+    words = ["fit", "--scheduler", "tcp://127.0.0.1:8786", "--checkpoint", "secret client/run"]
+    assert command_line([*words, "--scheduler=127.0.0.1:8786"]) == "fit --checkpoint run"
+
+
+@pytest.mark.parametrize("in_terminal", [False, True])
+def test_flagged_values_are_listed_as_left_out(folder, in_terminal):
+    days = pd.read_csv(folder / "daily.csv").rename(
+        columns={"speed": "Speed of maximum wind gust in km/h", "station": "Station Number"}
+    )
+    days["Quality of maximum gust speed"] = np.where(days.index < 7, "W", "Y")
+    days.to_csv(folder / "daily.csv", index=False)
+    daily, stations, fit = (str(folder / name) for name in ("daily.csv", "stations.csv", "fit.nc"))
+    if in_terminal:
+        main(["fit", daily, "--stations", stations, "--no-angle", "--method", "approximate", "--out", fit])
+    else:
+        annual = xextang.read_table(daily, stations=stations).extang.block_maxima()
+        annual.extang.fit(angle=False, method="approximate", draws=20, seed=1).to_netcdf(fit)
+    path = xr.load_dataset(fit).extang.report(folder / "r.html", details=0)
+    assert "doubtful or wrong: 7 values" in path.read_text(encoding="utf-8")
+
+
 def test_only_paths_lose_their_folders():
     words = ["--mu", "alt/1000", "km/h", "~/a/maps", "../b/maps/", "c/MENSQ_*", "C:\\d\\e.csv", "f/g.csv.gz"]
     assert command_line(words) == "--mu alt/1000 km/h maps maps 'MENSQ_*' e.csv g.csv.gz"

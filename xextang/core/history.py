@@ -9,6 +9,7 @@ import json
 import os
 import re
 import shlex
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,7 +18,8 @@ from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-#: The attribute, which holds JSON: each call in turn, with the names and the SHA-256 of its files.
+#: The attribute, which holds JSON: each call in turn, with the names and the SHA-256 of its files,
+#: and the number of values that it left out for their flags.
 HISTORY = "xextang_history"
 # These change no result, but for the seed, which results state themselves whether it was given or picked.
 _UNRECORDED = ("seed", "progress", "scheduler", "checkpoint", "overwrite")
@@ -35,6 +37,7 @@ class _Step:
     call: str
     earlier: History = field(default_factory=dict)
     paths: dict[Path, None] = field(default_factory=dict)
+    flagged: Counter[str] = field(default_factory=Counter)  # by call
 
 
 _step: ContextVar[_Step | None] = ContextVar("step", default=None)
@@ -57,6 +60,12 @@ def reading(path: Path) -> Path:
         parts = map(path.with_suffix, _SHAPEFILE_PARTS) if path.suffix == ".shp" else ()
         current.paths |= dict.fromkeys([path.absolute(), *filter(Path.exists, parts)])
     return path
+
+
+def leaving_flagged(count: int) -> None:
+    """Note that the call in hand leaves out so many values for their flags."""
+    if current := _step.get():
+        current.flagged[current.call] += int(count)
 
 
 def recorded(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -83,7 +92,8 @@ def recorded(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
 
 def stamped(result: Any) -> Any:
     """Give a new Dataset or DataFrame the history so far."""
-    steps = [{"call": call, "files": files} for call, files in history().items()]
+    flagged = current.flagged if (current := _step.get()) else Counter()
+    steps = [{"call": call, "files": files, "flagged": flagged[call]} for call, files in history().items()]
     result.attrs = {**result.attrs, HISTORY: json.dumps(steps, ensure_ascii=False)}
     return result
 
@@ -106,9 +116,19 @@ def history_of(holder: object) -> History:
         return {}
 
 
+def flagged_in(holder: object) -> Counter[str]:
+    """Return how many values each call in an object's history left out for their flags."""
+    try:
+        steps = json.loads(getattr(holder, "attrs", {})[HISTORY])
+        return Counter({str(one["call"]): int(one["flagged"]) for one in steps})
+    except (KeyError, TypeError, ValueError):
+        return Counter()
+
+
 def command_line(words: Iterable[str]) -> str:
-    """Return a command as it was typed, with files by their names alone."""
-    return shlex.join("=".join(map(_without_folders, word.split("="))) for word in words)
+    """Return a command as it was typed, with files by their names alone, and no cluster's address."""
+    typed = shlex.join("=".join(map(_without_folders, word.split("="))) for word in words)
+    return re.sub(r" --sch\w*[ =]\S+", "", typed)
 
 
 def _joined(first: History, second: History) -> History:
@@ -118,6 +138,7 @@ def _joined(first: History, second: History) -> History:
 def _inherit(current: _Step, value: object) -> None:
     """Take over an argument's history, and the file from which xarray opened it."""
     current.earlier = _joined(current.earlier, history_of(value))
+    current.flagged |= flagged_in(value)
     source = value.encoding.get("source") if hasattr(value, "dims") and hasattr(value, "encoding") else None
     listed = {name for files in current.earlier.values() for name, _ in files}
     if isinstance(source, str) and Path(source).name not in listed and Path(source).exists():
@@ -142,8 +163,9 @@ def _sha256(path: Path, *_version: int) -> str:
 def _without_folders(text: str) -> str:
     """Units such as m/s and formulas such as alt/1000 stay whole."""
     *folders, name = re.split(r"[/\\]", text.rstrip("/\\"))
-    is_path = re.search(r"^([/~]|\.\.?/|\w:\\)|\.[A-Za-z]\w*$|[*?]$", text) or os.path.exists(text)  # noqa: PTH110
-    return name if folders and is_path else text
+    is_path = re.search(r"^([/~]|\.\.?/|\w:\\)|\.[A-Za-z]\w*$|[*?]$", text)
+    # An output is not there yet, but the first of its folders is.
+    return name if folders and (is_path or os.path.exists(folders[0])) else text  # noqa: PTH110
 
 
 def _shown(value: Any) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, warn
-from xextang.core.history import recorded
+from xextang.core.history import leaving_flagged, recorded
 from xextang.core.text import listing
 from xextang.metadata.conventions import METRES_PER_SECOND
 from xextang.readers.agency import Element, bearings, find_element, to_dataset
@@ -161,6 +161,7 @@ def _checked(rows: pd.DataFrame, files: list[Path], keep_presumed: bool) -> pd.D
             Argument("keep_presumed", True),
             " counts them as dry.",
         )
+    leaving_flagged((failed | presumed).sum())
     return rows.assign(value=rows["value"].mask(failed | presumed))
 
 

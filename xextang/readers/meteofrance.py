@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, Part, warn
-from xextang.core.history import recorded
+from xextang.core.history import leaving_flagged, recorded
 from xextang.readers.agency import AgencyTable, Element, Floats, bearings, find_element, to_dataset
 from xextang.readers.dates import Times
 from xextang.readers.formats import with_rows
@@ -118,6 +118,7 @@ def read_meteofrance(
             ".",
         )
     if doubts:
+        leaving_flagged(len(doubts))
         warn(
             f"Météo-France marks {len(doubts)} values as doubtful (quality code 2), first at {doubts[0]}. "
             "They are taken as missing; ",

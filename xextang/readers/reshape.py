@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from xextang.core.errors import Action, Argument, InputError, warn
+from xextang.core.history import leaving_flagged
 from xextang.core.text import listing, simplify
 from xextang.readers.dialects import find_dialect
 from xextang.readers.roles import Renames, find_roles, has_column
@@ -103,11 +104,10 @@ def without_flagged(sheet: Sheet) -> Sheet:
                 columns[index], flagged[name] = _emptied(columns[index], bad), bad
     if not flagged:
         return sheet
+    leaving_flagged(count := sum(bad.sum() for bad in flagged.values()))
     warn(
-        f"{sum(bad.sum() for bad in flagged.values())} values of {listing(flagged)} are flagged as doubtful, "
-        "or "
-        "as totals of several steps, first at "
-        f"{sheet.place(min(int(bad.argmax()) for bad in flagged.values()))}. "
+        f"{count} values of {listing(flagged)} are flagged as doubtful, or as totals of several steps, "
+        f"first at {sheet.place(min(int(bad.argmax()) for bad in flagged.values()))}. "
         "They are taken as missing; ",
         Argument("keep_doubtful", True),
         " keeps them.",

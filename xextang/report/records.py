@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xextang.core.history import flagged_in
 from xextang.metadata.conventions import units_of
 from xextang.posterior.exceedances import FALSE_ALARM, PERIODS, Exceedances, count_exceedances
 from xextang.posterior.result import Fitted
@@ -55,6 +56,8 @@ class Records:
     def left_out(self) -> Iterator[str]:
         """Yield a sentence on each kind of value that the data had and the fit did not use."""
         observations, station = self.fitted.observations, self.terms.station
+        if count := flagged_in(self.fitted.dataset).total():
+            yield f"Flagged in the input files as doubtful or wrong: {counted(count, 'value')}, read as gaps."
         if count := int(self._is_dropped.sum()):
             places = counted(int(self._is_dropped.any(axis=0).sum()), station)
             yield f"Low coverage: {counted(count, 'year')} at {places}, of which too little was observed."
