@@ -140,6 +140,8 @@ def test_areal_risk_agrees_with_synthetic_years(fit):
     for period in 5, 20:
         low, _, high = risk["highest_return_level"].sel(return_period=period)
         assert low < speed.max("station").quantile(1 - 1 / period) < high
+        design = risk["highest_predictive_return_level"].sel(return_period=period)
+        assert within_error((speed.max("station") > design).mean(), 1 / period, 10_000)
         hit = (speed > speed.quantile(1 - 1 / period, "year")).mean("station")
         low, _, high = risk["share_probability"].sel(return_period=period).T.values
         found = (hit > risk["share"]).mean("year").values
@@ -194,3 +196,12 @@ def test_synthetic_records_look_like_frances(shared):
     table = storms.look_alike(quick_fit(xextang.read_table(shared / "data/france_wind.csv"), storms.WIND))
     assert table["observed"]["worst year"] > 90
     assert_looks_real(table)
+
+
+def test_a_regions_design_value_counts_what_the_fit_does_not_know(fit):
+    risk = fit.extang.areal_risk(POINTS[:1], return_periods=200, shares=0, draws=500)
+    levels = [risk["highest_predictive_return_level"].item(), risk["highest_return_level"][0, 1].item()]
+    design, median = fit.extang.predict(POINTS[:1], thresholds=levels)[
+        "exceedance_probability"
+    ].values.ravel()
+    assert design == pytest.approx(1 / 200, rel=0.15) and median > 1.2 / 200

@@ -60,8 +60,9 @@ def areal_risk(
     Returns
     -------
     xarray.Dataset
-        ``highest_return_level`` (return_period, quantile) is the level that at least one site exceeds with
-        probability 1/T in a year. ``share_probability`` (return_period, share, quantile) is the probability
+        ``highest_predictive_return_level`` (return_period) is the design value: at least one site exceeds it
+        with probability 1/T in a year. ``highest_return_level`` (return_period, quantile) is the estimate
+        and its interval. ``share_probability`` (return_period, share, quantile) is the probability
         that, in one year, more than that share of the sites exceed their own T-year levels. The quantiles
         hold the uncertainty of the margins and of the dependence. For minima, they are the level of the
         region's lowest value, and the sites that fall below their levels.
@@ -77,7 +78,7 @@ def areal_risk(
     shares = numbers(shares, "shares", lambda v: (v >= 0) & (v < 1), "A share lies in [0, 1), as 0.25 does.")
     (time, stated), rng = climate(fitted, year, covariates), np.random.default_rng([seed, 2])
     years = max(_LEAST_YEARS, int(np.ceil(_LEAST_EXCEEDANCES * periods.values.max())))
-    highest, probabilities = [], []
+    highest, probabilities, extremes = [], [], []
     with one_blas_thread():
         at = joint_draws(fitted, where, draws, seed, years)
         pairs, sampler = PairCounts.of(fitted), FieldSampler(at.coordinates)
@@ -86,6 +87,8 @@ def areal_risk(
         for samples in np.array_split(rng.permutation(at.predictor.count), records):
             gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
             some = margins.at(samples=samples)
+            each = some.at(samples=np.resize(np.arange(len(samples)), years)).unmixed(rng)
+            extremes.append(gev.from_gumbel(gumbel, *each.mirrored()).max(axis=0))
             gumbel = _with_weather(gumbel, some, rng) if some.years else gumbel
             highest.append([_highest_level(gumbel, period, some, rng) for period in periods.values])
             probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
@@ -93,7 +96,13 @@ def areal_risk(
     extreme, verb = ("highest", "exceed") if fitted.observations.sign > 0 else ("lowest", "fall below")
     level = labelled(f"return level of the region's {extreme} value", fitted.observations.units)
     share = labelled(f"probability that more than the share of sites {verb} their own level in a year", "1")
+    design = labelled(f"predictive return level of the region's {extreme} value", fitted.observations.units)
     variables = {
+        "highest_predictive_return_level": (
+            "return_period",
+            margins.restored(np.quantile(extremes, 1 - 1 / periods.values)),
+            design,
+        ),
         "highest_return_level": (
             ("return_period", "quantile"),
             np.quantile(np.hstack(highest), axis.values, axis=1).T,
