@@ -76,6 +76,10 @@ def test_a_relief_brings_the_terrain_and_the_model_for_wind(asked, table, relief
     )
 
 
+def test_a_relief_brings_no_ratios_to_a_temperature(asked, table, relief):
+    assert asked(table, *relief, "--quantity", "temperature")[1].mu == xextang.Field("alt")
+
+
 def test_bathymetry_says_what_a_reliefs_depths_are(run, asked, table):
     sunk = xextang.demo.relief()[::4, ::4].fillna(0) - 2000
     sunk.rename(lon="x", lat="y").rio.write_crs(4326).rio.to_raster("sunk.tif")

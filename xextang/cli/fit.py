@@ -16,7 +16,7 @@ from xextang.cli.summary import print_summary
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.metadata.components import with_speed_and_direction
-from xextang.metadata.quantity import AVERAGING, HEIGHT, KIND, Kind, seconds_in
+from xextang.metadata.quantity import AVERAGING, HEIGHT, KIND, Kind, read_quantity, seconds_in
 from xextang.stations.dims import as_station_data
 from xextang.stations.observations import find_magnitude
 
@@ -38,6 +38,10 @@ def run(arguments: Namespace) -> None:
     if said:
         data = with_speed_and_direction(as_station_data(data, names["magnitude"]))
         data[find_magnitude(data, names["magnitude"])].attrs |= said
+    if arguments.relief:
+        stations = with_speed_and_direction(as_station_data(data, names["magnitude"]))
+        magnitude = stations[find_magnitude(stations, names["magnitude"])]
+        model = stated_model(arguments, read_quantity(magnitude).true_zero)
     fit = data.extang.fit(model, **names, **settings)
     outputs.write_netcdf(arguments.out, fit, arguments.overwrite)
     print_summary(fit)

@@ -15,9 +15,10 @@ from xextang.model.wind import wind_model
 _OPTIONS = (*FIELDS, "angle", "covariance", "mu_link", "varying", "nugget_by", "shared_storms")
 
 
-def stated_model(arguments: Namespace) -> Model:
+def stated_model(arguments: Namespace, true_zero: bool = True) -> Model:
     """Return the default model, or with --relief the one for wind, with each option's change to it."""
-    model = wind_model() if arguments.relief else Model()
+    # The model for wind multiplies, which means nothing for a temperature or a level.
+    model = (wind_model() if true_zero else Model(mu="alt")) if arguments.relief else Model()
     if all(getattr(arguments, name) in (None, []) for name in _OPTIONS):
         return Default.of(model)
     covariance = options.given(arguments, "covariance")
