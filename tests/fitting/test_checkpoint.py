@@ -14,6 +14,7 @@ from tests.simulated import simulated_stations
 from xextang import InputError, Model
 from xextang.engines.mcmc import chains, checkpoint
 from xextang.model import defaults
+from xextang.stations import stretches
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
 QUICK = {"chains": 2, "draws": 100, "warmup": 60, "seed": 1}
@@ -148,3 +149,31 @@ def test_a_checkpoint_outlives_a_change_of_defaults(data, tmp_path):
     assert resumed.attrs["xextang_model"] == begun.attrs["xextang_model"]
     assert resumed["recorded_next_break"].attrs["effect"] == "factor"
     assert resumed["mu"].equals(begun["mu"])
+
+
+@pytest.mark.filterwarnings("ignore::xextang.DataWarning")
+@pytest.mark.parametrize(
+    ("attrs", "effect"), [({"quantity": "sea level", "units": "dm"}, "factor"), ({"units": "degC"}, "offset")]
+)
+def test_an_old_checkpoint_keeps_the_form_of_its_breaks(
+    data, tmp_path, monkeypatch, short_segments, attrs, effect
+):
+    data["speed"].attrs = attrs
+    options = QUICK | {"angle": False, "breaks": {"station": ["S01"], "year": [2012]}}
+    path, form = tmp_path / "run.npz", stretches.break_effect
+    assert data.extang.fit(**options)["recorded_next_break"].attrs["effect"] == "offset"
+    with monkeypatch.context() as patch:
+        # The form once followed from the values and the units alone, and no checkpoint stated it.
+        patch.setattr(stretches, "break_effect", lambda values, _: form(values, effect == "factor"))
+        unbroken = data.extang.fit(**options)
+        interrupt_after(patch, 2)
+        with pytest.raises(KeyboardInterrupt):
+            data.extang.fit(**options, checkpoint=path)
+    with np.load(path) as saved:
+        arrays = dict(saved)
+    header = json.loads(str(arrays.pop("header")))
+    del header["choices"]
+    np.savez(path, header=json.dumps(header), **arrays)
+    resumed = data.extang.fit(**options, checkpoint=path)
+    assert resumed["recorded_next_break"].attrs["effect"] == effect
+    xr.testing.assert_equal(resumed[["mu", "break_effect"]], unbroken[["mu", "break_effect"]])
