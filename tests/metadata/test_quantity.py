@@ -9,6 +9,7 @@ import xextang
 from xextang.metadata.quantity import read_quantity
 from xextang.posterior.result import open_fit
 from xextang.stations.observations import find_observations
+from xextang.stations.recording import tail_sign
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.DataWarning")
 
@@ -107,3 +108,20 @@ def test_a_fit_keeps_its_record_and_results_state_it():
     assert open_fit(fit).observations.quantity.months == (6, 7, 8)
     for result in fit.extang.predict(), fit.extang.summary(), fit.extang.simulate(years=2):
         assert result.attrs["quantity_description"] == "yearly minimum gust, June to August"
+
+
+@pytest.mark.parametrize(
+    ("name", "sign", "attrs", "expected"),
+    [
+        ("low_flow", 1, {}, -1),
+        ("q", 1, {"long_name": "Annual minimum 7-day mean", "units": "m3/s"}, -1),
+        ("low_flow", -1, {}, 1),
+        ("low_flow", 1, {"cell_methods": "time: maximum"}, 1),
+        ("low_flow_days", 1, {}, 1),
+        ("annual_min", 1, {"units": "degC"}, 1),
+        ("annual_10_min_wind", 1, {"units": "m/s"}, 1),
+        ("flow", 1, {}, 1),
+    ],
+)
+def test_a_name_tells_minima_only_where_it_leaves_no_doubt(name, sign, attrs, expected):
+    assert tail_sign(xr.DataArray([sign * 2.0], name=name, attrs=attrs)) == expected

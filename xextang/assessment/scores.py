@@ -114,7 +114,8 @@ def _held_out(fitted: Observations, data: xr.Dataset, magnitude: Any, angle: Any
             ".",
         )
     own_tail, other_tail = (tail_sign(one.dataset[one.magnitude_name]) for one in (fitted, other))
-    if other_tail < 0 < min(own_tail, fitted.sign):
+    # A label that the fit was told to overrule is overruled here too.
+    if fitted.quantity.tail == "upper" and other_tail < 0 < own_tail:
         raise InputError(
             f"{other.magnitude_name!r} holds minima at these stations, and the fit is of maxima. "
             "Score values of the kind that was fitted."

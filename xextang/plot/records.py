@@ -15,7 +15,6 @@ from xextang.metadata.components import with_speed_and_direction
 from xextang.metadata.geometry import locate, positions_of
 from xextang.plot.style import literal
 from xextang.posterior.result import is_fit, open_fit
-from xextang.stations import stored
 from xextang.stations.dims import as_station_data
 from xextang.stations.lookup import LIKE, named_stations, station_index, station_label
 from xextang.stations.observations import as_numbers, choose_variable, find_magnitude, with_station_ids
@@ -105,13 +104,16 @@ class Records:
     data: xr.Dataset
     magnitude_name: str | None = None
     angle_name: str | None = None
+    fitted_sign: float | None = None
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> "Records":
         if not is_fit(ds):
             return cls(_station_data(ds))
         observations = open_fit(ds).observations
-        return cls(observations.dataset, observations.magnitude_name, observations.angle_name)
+        return cls(
+            observations.dataset, observations.magnitude_name, observations.angle_name, observations.sign
+        )
 
     def magnitude(self, name: str | None) -> xr.DataArray:
         """Return the magnitude, as (year or time, station)."""
@@ -119,7 +121,8 @@ class Records:
 
     def sign(self, magnitude: xr.DataArray) -> int:
         """Return −1 if these are minima, and otherwise 1."""
-        return int(stored.sign_of(self.data) if stored.SIGN in self.data else tail_sign(magnitude))
+        is_fitted = magnitude.name == self.magnitude_name
+        return int(self.fitted_sign if is_fitted and self.fitted_sign else tail_sign(magnitude))
 
     def angle(self, name: str | None) -> xr.DataArray | None:
         """Return the direction or the date, as (year or time, station), if there is one."""

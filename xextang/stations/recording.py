@@ -11,7 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from xextang.core.errors import Argument, InputError, warn
+from xextang.core.text import simplify
 from xextang.metadata import conventions
+from xextang.metadata.quantity import read_quantity
 from xextang.stations import arcs, stored
 from xextang.stations.censoring import censored_bounds, find_pile, with_exact_zeros
 from xextang.stations.observations import DIMS, Observations, as_numbers
@@ -24,6 +26,7 @@ Tail = Literal["upper", "lower"] | None
 
 # A block that saw none of the risk still has a maximum, which then says next to nothing.
 _LEAST_EXPOSURE = 0.01
+_MINIMUM = r"(?<![a-z])((min(imum)?|low)_?(flow|discharge)|(flow|discharge)_min\b|(annual|yearly)_min)"
 
 
 def with_recording(
@@ -60,16 +63,27 @@ def sign_variables(magnitude: xr.DataArray, tail: Tail) -> dict[str, xr.Variable
 
 
 def tail_sign(magnitude: xr.DataArray, tail: Tail = None) -> float:
-    """Return −1 for minima, and otherwise 1. With no `tail`, the last reduction over time says which."""
+    """Return −1 for minima, and otherwise 1. With no `tail`, the last reduction over time says which.
+
+    Failing that, a name such as "low flow" does, but only for positive values, which nobody has negated.
+    """
     if tail is None:
         methods = re.sub(r"\(.*?\)", "", str(magnitude.attrs.get("cell_methods", "")).casefold())
         found = re.findall(r"\b(?:\w*time|year|t):\s*(?:\w+:\s*)*(\w+)", methods)
-        return -1.0 if found and found[-1] in ("minimum", "min") else 1.0
+        is_lower = found[-1] in ("minimum", "min") if found else _is_named_minimum(magnitude)
+        return -1.0 if is_lower else 1.0
     if not isinstance(tail, str) or tail not in ("upper", "lower"):
         raise InputError(
             Argument("tail", tail), " cannot be used. Give 'upper' for maxima or 'lower' for minima."
         )
     return -1.0 if tail == "lower" else 1.0
+
+
+def _is_named_minimum(magnitude: xr.DataArray) -> bool:
+    quantity = read_quantity(magnitude)
+    words = f"{simplify(str(magnitude.name))} {simplify(quantity.name)}"
+    is_named = bool(re.search(_MINIMUM, words)) and not re.search("max|peak|days|duration", words)
+    return is_named and quantity.kind != "unknown" and quantity.true_zero and not (magnitude < 0).any()
 
 
 def _is_number(value: Any) -> bool:
