@@ -1,14 +1,20 @@
 """A quantity with a true zero: its link, and that nothing is predicted below 0."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from tests.metadata.test_quantity import network
 from tests.model.test_defaults import resolved
 from xextang import Field, Model
+from xextang.prediction.levels import GevDraws
+from xextang.prediction.low_end import LowEnd
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.DataWarning", "ignore::xextang.ConvergenceWarning")
 QUICK = {"angle": False, "method": "approximate", "seed": 1}
@@ -98,9 +104,8 @@ def test_low_flows_are_positive_and_keep_their_risk(law):
     result = fit.extang.predict(return_periods=periods)
     levels = result["predictive_return_level"].transpose("return_period", "station").values
     assert levels.min() > 0 and result["return_level"].min() > 0
-    # 800 values tell a chance of 1 in 100 within about 35%, and this is twice that on the log scale.
     ratios = law.cdf(levels / size).mean(axis=1) * periods
-    assert ((ratios[:2] > 0.5) & (ratios[:2] < 2)).all()
+    assert ((ratios[:2] > 0.5) & (ratios[:2] < 1.7)).all()
 
     level = fit.extang.predict(SITE, return_periods=100)["predictive_return_level"].item()
     chances = fit.extang.predict(SITE, thresholds=[0, level])["exceedance_probability"].values.ravel()
@@ -108,3 +113,59 @@ def test_low_flows_are_positive_and_keep_their_risk(law):
     assert fit.extang.lifetime_risk(SITE, thresholds=[level], years=1)["lifetime_risk"].item() == chances[1]
     years = fit.extang.simulate(years=3000, seed=0)["flow"]
     assert years.min() > 0 and (years.values < levels[1]).mean() == pytest.approx(0.01, abs=0.003)
+
+
+def passing_ratios(law, seeds):
+    """Return how many times as often as stated the 10-, 100- and 1,000-year low flows are passed."""
+    size, periods, ratios = np.geomspace(0.1, 100, 15), np.array([10, 100, 1000]), []
+    for seed in seeds:
+        ds = network(size * law.rvs((30, 15), random_state=seed), "flow", units="m3/s")
+        fit = ds.extang.fit(magnitude="flow", tail="lower", angle=False, seed=1)
+        assert json.loads(fit.attrs["xextang_run"])["method"] == "approximate"
+        levels = fit.extang.predict(return_periods=periods)["predictive_return_level"]
+        ratios.append(law.cdf(levels.transpose(..., "station") / size).mean(axis=1) * periods)
+    return np.mean(ratios, axis=0)
+
+
+def test_a_wide_lognormal_keeps_its_risk_at_long_periods():
+    assert (passing_ratios(stats.lognorm(1), range(4)) < [1.3, 1.3, 2]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "law",
+    [
+        *map(stats.lognorm, (0.15, 0.3, 0.6, 1)),
+        *map(stats.weibull_min, (1, 1.5, 4, 8)),
+        *map(stats.gamma, (1.5, 3, 15)),
+    ],
+)
+def test_low_flows_keep_their_risk_over_many_networks(law):
+    # A network's ratio at 1,000 years has a standard deviation of about 1.
+    ratios = passing_ratios(law, range(400, 430))
+    assert (ratios > [0.6, 0.4, 0.2]).all() and (ratios < [1.3, 1.3, 1.7]).all()
+
+
+def test_low_flows_that_sometimes_stop_have_a_chance_of_it():
+    law = stats.gamma(3, loc=-stats.gamma(3).ppf(0.03))
+    ds = network(law.rvs((30, 15), random_state=0).clip(min=0), "flow", units="m3/s")
+    fit = ds.extang.fit(magnitude="flow", tail="lower", **QUICK)
+    result = fit.extang.predict(return_periods=[10, 1000], thresholds=1e-6)
+    usual, rare = result["predictive_return_level"].transpose(..., "station")
+    # 450 values tell these chances within 0.014 and 0.008.
+    assert law.cdf(usual).mean() == pytest.approx(0.1, abs=0.035) and (rare == 0).all()
+    # The doubt about the end makes the chance of 0 err high.
+    assert 0.03 - 0.016 < result["exceedance_probability"].mean() < 2 * 0.03 + 0.016
+
+
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(st.floats(0.2, 0.6), st.floats(-1.2, -0.6), st.floats(0.001, 0.999), st.booleans())
+def test_the_low_end_moves_and_the_10_year_level_stays(sigma, xi, uniform, has_zeros):
+    before = GevDraws(*np.reshape([1, sigma, xi], (3, 1, 1)), sign=-1)
+    after = LowEnd(np.array([uniform]), has_zeros).moved(before)
+    (old_level, old_end), (level, end) = (
+        -stats.genextreme(-shape.item(), -1, scale.item()).isf([0.1, 0])
+        for _, scale, shape in (before, after)
+    )
+    moved = old_end - xi * np.log(uniform) * (old_level - old_end)
+    assert (level, end) == pytest.approx((old_level, moved if has_zeros else max(moved, 0)), abs=1e-9)

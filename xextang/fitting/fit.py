@@ -101,7 +101,7 @@ def fit(
         Where records change: rows of ``station`` and ``year``, such as `find_breaks` gives. The years
         before each break are scaled or shifted, so that results hold for the station as it is now.
     tail
-        ``"upper"`` for maxima, or ``"lower"`` for minima. None follows the variable's ``cell_methods``.
+        ``"upper"`` for maxima, or ``"lower"`` for minima. None follows ``cell_methods``, or the name.
     chains
         The number of chains. Each is a series of dask tasks.
     draws

@@ -6,19 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import constants, special
 
 from xextang.core.fastmath import fast_exp
 from xextang.core.jit import vector_kernel
 from xextang.likelihoods import gev
 from xextang.prediction.predictive import LEAST_XI, mixture_levels
 from xextang.prediction.quantiles import batches, sample_quantiles
-
-# The values of σ / μ from which 0 bounds minima in full, and under which it does not.
-_NEAR, _FAR = 1 / 5, 1 / 10
-_END_DOUBT = 0.55
-# The share of μ that stands for a 10-year level of 0 or less.
-_LEAST_LEVEL = 1e-3
 
 
 class Mixture(Protocol):
@@ -77,27 +70,6 @@ class GevDraws:
         """Return levels of the `mirrored` draws as levels of the data."""
         levels = levels if self.sign > 0 else -levels
         return levels if self.floor is None else np.maximum(levels, self.floor)
-
-
-def towards_zero(draws: GevDraws, has_zeros: bool) -> GevDraws:
-    """Return draws of positive minima with the same μ and 10-year level q, and a lower end nearer to 0.
-
-    With ξ < 0, minima end at e = μ + σ / ξ. The fit puts e just under the lowest values, where a lognormal or
-    a gamma goes on. So e falls by t (q − e), where t is exponential over the draws, with the mean −0.55 ξ:
-    a constant chosen on simulated minima. Unless some minima are 0, e is then held to 0 or more, as in the
-    limit law for a positive quantity (Gumbel 1958, Statistics of Extremes). Far from 0 that bound says
-    nothing of the tail that the data shows, so it fades out.
-    """
-    mu, sigma, xi = draws
-    gumbel = _gumbel(10)
-    fall = sigma * gumbel * special.exprel(xi * gumbel)  # μ − q
-    spread = np.minimum(xi, 0) * _END_DOUBT * np.log((np.arange(xi.shape[1]) * constants.golden + 0.5) % 1)
-    # exp(ξ × gumbel) is (q − e) / (μ − e).
-    shape = xi + np.log((1 + spread) / (1 + spread * np.exp(xi * gumbel))) / gumbel
-    if not has_zeros:
-        bound = np.log(np.maximum(1 - fall / mu, _LEAST_LEVEL)) / gumbel
-        shape -= np.clip((sigma / mu - _FAR) / (_NEAR - _FAR), 0, 1) * np.maximum(shape - bound, 0)
-    return replace(draws, sigma=fall / (gumbel * special.exprel(shape * gumbel)), xi=shape)
 
 
 def level_draws(draws: GevDraws, period: float) -> np.ndarray:

@@ -22,7 +22,8 @@ from xextang.model.weather import WEATHER
 from xextang.posterior.result import FORMAT_ATTR, Fitted
 from xextang.prediction import sums
 from xextang.prediction.directions import AngleDraws
-from xextang.prediction.levels import GevDraws, towards_zero
+from xextang.prediction.levels import GevDraws
+from xextang.prediction.low_end import LowEnd
 from xextang.prediction.places import Margins, Places, Process
 from xextang.prediction.proportion import Proportion, differ_widely
 from xextang.prediction.weather import History, Swing, Years
@@ -45,8 +46,6 @@ class Predictor:
         entropy = np.random.SeedSequence(None if seed is None else whole_number(seed, "seed", 0)).entropy
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
         self.sign, self.floor = observations.sign, observations.floor
-        self._nears_zero = observations.quantity.is_positive_minimum and log_link(self.model, "mu")
-        self._has_zeros = bool(np.nanmin(observations.maxima) <= 0)
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self._weather = [History.of(fitted, name) for name in self.designs.weather]
@@ -66,6 +65,10 @@ class Predictor:
         # In each draw, a new site is as exposed as one of the stations, which take turns.
         turns = ((np.arange(self.count) + rng.random()) * len(self.recorded) / self.count).astype(int)
         self.expose(self.recorded[rng.permutation(turns)])
+        self._low_end = None
+        if observations.quantity.is_positive_minimum and log_link(self.model, "mu"):
+            evenly = (rng.permutation(self.count) + 0.5) / self.count
+            self._low_end = LowEnd(evenly, bool(np.nanmin(observations.maxima) <= 0))
 
     def expose(self, stations: np.ndarray) -> None:
         """Where `stations`, shaped as the deviates, names an exposed one, take its offsets in their place."""
@@ -172,9 +175,9 @@ class Predictor:
         }
         draws = replace(margins.last_year, **changed)
         if time is not None and WEATHER in time:
-            years = Years(draws, self._swings(margins, time), self._ends_at_zero)
+            years = Years(draws, self._swings(margins, time), self._low_end)
             return years.averaged() if years.count > 1 else years.each_in(np.zeros(self.count, int))
-        return towards_zero(draws, self._has_zeros) if self._nears_zero else draws
+        return self._low_end.moved(draws) if self._low_end else draws
 
     def _swings(self, margins: Margins, time: Time) -> dict[str, Swing]:
         """Return what each year of the weather that `time` leaves open adds to each field that changes."""

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from xextang.model.covariates import is_missing
 from xextang.model.weather import WeatherYears, history_of, is_measured, matched
 from xextang.posterior.result import Fitted
-from xextang.prediction.levels import GevDraws, ending_at_zero
+from xextang.prediction.levels import GevDraws
+from xextang.prediction.low_end import LowEnd
 from xextang.prediction.places import Places
 
 # A station lends its weather to others only if it has so many years, or as many as any.
@@ -36,7 +37,7 @@ class Years:
 
     reference: GevDraws
     swings: Mapping[str, Swing]
-    ends_at_zero: bool = False
+    low_end: LowEnd | None = None
     is_mirrored: bool = False
 
     @property
@@ -48,7 +49,7 @@ class Years:
         mu, sigma, xi = (np.empty_like(values) for values in self.reference)
         for site in range(len(mu)):
             years = self.of(site)
-            xi[site] = years.xi.mean(axis=1) if self.ends_at_zero else years.xi[:, 0]
+            xi[site] = years.xi.mean(axis=1) if self.low_end else years.xi[:, 0]
             mu[site], sigma[site] = matched(years.mu, years.sigma, xi[site], years.sign)
         return replace(self.reference, mu=mu, sigma=sigma, xi=xi, years=self)
 
@@ -56,7 +57,7 @@ class Years:
         fields = {name: getattr(self.reference, name)[site][:, None] for name in ("mu", "sigma", "xi")}
         for name, swing in self.swings.items():
             fields[name] = swing.applied(fields[name], swing.beta[site] @ swing.columns[site].T)
-        return self._finished(*np.broadcast_arrays(*fields.values()))
+        return self._finished(*np.broadcast_arrays(*fields.values()), samples=np.s_[:, None])
 
     def each_in(self, years: np.ndarray) -> GevDraws:
         fields = dict(zip(("mu", "sigma", "xi"), self.reference, strict=True))
@@ -69,16 +70,17 @@ class Years:
             name: swing._replace(columns=swing.columns[sites], beta=swing.beta[sites][:, samples])
             for name, swing in self.swings.items()
         }
-        return replace(self, reference=self.reference.at(sites, samples), swings=swings)
+        low_end = self.low_end and self.low_end.at(samples)
+        return replace(self, reference=self.reference.at(sites, samples), swings=swings, low_end=low_end)
 
     def mirrored(self) -> "Years":
         return replace(self, is_mirrored=True)
 
-    def _finished(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> GevDraws:
+    def _finished(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, *, samples: Any = ...) -> GevDraws:
         if "sigma" in self.swings:
             sigma = np.maximum(sigma, _LEAST_SIGMA * np.abs(sigma).mean(axis=-1, keepdims=True))
         draws = replace(self.reference, mu=mu, sigma=sigma, xi=xi)
-        draws = ending_at_zero(draws) if self.ends_at_zero else draws
+        draws = self.low_end.at(samples).moved(draws) if self.low_end else draws
         return draws.mirrored() if self.is_mirrored else draws
 
 
