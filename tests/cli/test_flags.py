@@ -15,6 +15,7 @@ from tests.sectors.simulated import fitted, simulated_network
 from tests.simulated import simulated_grid
 from xextang.accessor import ExtangAccessor
 from xextang.core.errors import InputError
+from xextang.fitting.trend import Default
 
 QUICK = ("--method", "approximate", "--chains", 1, "--draws", 50, "--seed", 1, "--out", "fit.nc")
 
@@ -59,7 +60,8 @@ def relief(run):
 )
 def test_the_fits_arguments(asked, table, words, expected):
     _, model, settings = asked(table, *words.split())
-    assert settings == {"magnitude": None, "angle": None} | expected and model == xextang.Model()
+    assert settings == {"magnitude": None, "angle": None} | expected
+    assert model == Default.of(xextang.Model())
 
 
 def test_the_models_options(asked, table):

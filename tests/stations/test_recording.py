@@ -28,7 +28,7 @@ def test_a_pile_at_the_minimum_is_censored(bound, step, top):
     censored = np.isinf(found.magnitudes.lower)
     np.testing.assert_array_equal(censored, values == bound)
     np.testing.assert_allclose(found.magnitudes.upper[censored], top)
-    assert found.floor == (0 if bound == 0 else None)
+    assert found.floor == 0
     assert not np.isinf(recorded(network(values), censor_below=False).magnitudes.filled()[0]).any()
 
 
