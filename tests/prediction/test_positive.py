@@ -142,8 +142,8 @@ def test_a_wide_lognormal_keeps_its_risk_at_long_periods():
 )
 def test_low_flows_keep_their_risk_over_many_networks(law):
     # A network's ratio at 1,000 years has a standard deviation of about 1.
-    ratios = passing_ratios(law, range(400, 430))
-    assert (ratios > [0.6, 0.4, 0.2]).all() and (ratios < [1.3, 1.3, 1.7]).all()
+    ratios = passing_ratios(law, range(500, 530))
+    assert (ratios > [0.6, 0.45, 0.2]).all() and (ratios < [1.3, 1.3, 1.7]).all()
 
 
 def test_low_flows_that_sometimes_stop_have_a_chance_of_it():
@@ -167,5 +167,5 @@ def test_the_low_end_moves_and_the_10_year_level_stays(sigma, xi, uniform, has_z
         -stats.genextreme(-shape.item(), -1, scale.item()).isf([0.1, 0])
         for _, scale, shape in (before, after)
     )
-    moved = old_end - xi * np.log(uniform) * (old_level - old_end)
+    moved = old_end + 0.85 * np.sqrt(-xi) * np.log(uniform) * (old_level - old_end)
     assert (level, end) == pytest.approx((old_level, moved if has_zeros else max(moved, 0)), abs=1e-9)

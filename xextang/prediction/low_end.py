@@ -10,6 +10,7 @@ from xextang.likelihoods import gev
 from xextang.prediction.levels import GevDraws
 
 _GUMBEL = float(gev.return_level(10, 0, 1, 0))
+_DOUBT = 0.85
 # The values of σ / μ from which 0 bounds minima in full, and under which it does not.
 _NEAR, _FAR = 1 / 5, 1 / 10
 # The share of μ that stands for a 10-year level of 0 or less.
@@ -21,8 +22,8 @@ class LowEnd:
     """Moves each draw's lower end towards 0, and keeps its μ and its 10-year level q.
 
     With ξ < 0, minima end at e = μ + σ / ξ. A fit puts e just under the lowest values, where a lognormal or
-    a gamma goes on. So e falls by t (q − e), where t is exponential over the draws, with the mean −ξ:
-    a rule chosen on simulated lognormal, Weibull and gamma minima.
+    a gamma goes on. So e falls by t (q − e), where t is exponential over the draws, with the mean
+    0.85 √−ξ: a rule chosen on simulated lognormal, Weibull and gamma minima.
     Unless some minima are 0, e is then held to 0 or more, as in the limit law for a positive quantity
     (Gumbel 1958, Statistics of Extremes). Far from 0 that says nothing of the tail, so the bound fades out.
     """
@@ -36,7 +37,7 @@ class LowEnd:
     def moved(self, draws: GevDraws) -> GevDraws:
         mu, sigma, xi = draws
         fall = sigma * _GUMBEL * special.exprel(xi * _GUMBEL)  # μ − q
-        t = np.minimum(xi, 0) * np.log(self.uniform)
+        t = -_DOUBT * np.sqrt(np.maximum(-xi, 0)) * np.log(self.uniform)
         # exp(ξ × _GUMBEL) is (q − e) / (μ − e).
         shape = xi + np.log((1 + t) / (1 + t * np.exp(xi * _GUMBEL))) / _GUMBEL
         if not self.has_zeros:
