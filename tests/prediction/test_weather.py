@@ -9,7 +9,9 @@ from scipy import optimize, stats
 from tests.climates import QUICK, network, noise
 from xextang import Field, Model
 from xextang.model.weather import find_weather
-from xextang.posterior.result import RUN_ATTR
+from xextang.posterior.result import RUN_ATTR, open_fit
+from xextang.prediction.draws import draw_at
+from xextang.prediction.weather_law import Law
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning")
 YEARS, FEW = 30, {"draws": 40}
@@ -53,38 +55,43 @@ def fit(data):
 def by_hand(fit, site=0, where=None, reanalysis=None):
     """Return SciPy's distribution (sample, year), from each year's weather as fixed covariates."""
     reanalysis = fit["reanalysis"].values[:, site] if reanalysis is None else reanalysis
+    at = draw_at(open_fit(fit), where, seed=0, **FEW)
     years = [
-        fit.extang.predict_draws(where, covariates={"reanalysis": own, "nao": nao}, **FEW)
+        at.gev(covariates={"reanalysis": own, "nao": nao})
         for own, nao in zip(reanalysis, fit["nao"].values, strict=True)
     ]
-    mu, sigma, xi = (np.array([y[name].values[:, site] for y in years]).T for name in ("mu", "sigma", "xi"))
+    mu, sigma, xi = np.array([list(year) for year in years])[:, :, site].transpose(1, 2, 0)
     return stats.genextreme(-xi, mu, sigma)
 
 
 def solve(chance, period):
-    return optimize.brentq(lambda level: chance(level) - 1 / period, 0, 500)
+    return optimize.brentq(lambda level: chance(level) - 1 / period, 0, 5000)
 
 
 @pytest.fixture(scope="module")
-def mixture(fit):
-    return by_hand(fit)
+def chances(fit):
+    """Return the function that gives each sample's chance of passing a level at the first station."""
+    years = draw_at(open_fit(fit), seed=0, **FEW).gev().years
+    mu, sigma, xi = years.of(0)
+    above = np.errstate(over="ignore")(stats.genextreme(-xi, mu, sigma).sf)
+    return lambda level: (above(level) * years.weights).sum(axis=-1)
 
 
-def test_levels_and_risks_are_those_of_the_mixture(fit, mixture):
+def test_levels_and_risks_are_those_of_the_mixture(fit, chances):
     periods = [1.2, 10, 50, 2000]
     found = fit.extang.predict(return_periods=periods, thresholds=33, **FEW).isel(station=0)
     for index, period in enumerate(periods):
-        predictive = solve(lambda level: mixture.sf(level).mean(), period)
-        each = [solve(lambda level, at=at: mixture.sf(level)[at].mean(), period) for at in range(40)]
+        predictive = solve(lambda level: chances(level).mean(), period)
+        each = [solve(lambda level, at=at: chances(level)[at], period) for at in range(40)]
         assert found["predictive_return_level"][index] == pytest.approx(predictive, abs=0.01)
         assert found["return_level"].values[index] == pytest.approx(
             np.quantile(each, [0.05, 0.5, 0.95]), abs=0.01
         )
-    assert found["exceedance_probability"].item() == pytest.approx(mixture.sf(33).mean())
+    assert found["exceedance_probability"].item() == pytest.approx(chances(33).mean())
     assert found.attrs["averaged"] == "nao, reanalysis" and "warming" in found.attrs["covariates"]
     warming = {"warming": fit["warming"].values[-1]}
     risk = fit.extang.lifetime_risk(thresholds=36, years=20, covariates=warming, **FEW)["lifetime_risk"]
-    assert risk.values[0, 0] == pytest.approx(1 - (mixture.cdf(36).mean(axis=1) ** 20).mean())
+    assert risk.values[0, 0] == pytest.approx(1 - ((1 - chances(36)) ** 20).mean())
 
 
 def test_a_year_of_the_data_has_its_own_weather(fit):
@@ -119,8 +126,13 @@ def test_new_sites_have_their_own_years_or_borrow_them(fit, data):
         (other.assign_coords(station=["new"]), own[:, 5]),
         (raster, own[:, 5]),
     ]:
-        found = fit.extang.predict(where, return_periods=50, **FEW)["predictive_return_level"].values.flat[0]
-        assert by_hand(fit, 0, point, years).sf(found).mean() == pytest.approx(0.02, rel=0.02)
+        assert_has_the_mean(fit, where, by_hand(fit, 0, point, years))
+
+
+def assert_has_the_mean(fit, where, years):
+    """Check the first site's μ in average weather against the mean over the record's years."""
+    found = draw_at(open_fit(fit), where, seed=0, **FEW).gev().years.reference.mu[0]
+    assert found == pytest.approx(years.args[1].mean(axis=1), rel=1e-5)
 
 
 def test_a_gap_takes_the_nearest_stations_weather(data):
@@ -131,18 +143,70 @@ def test_a_gap_takes_the_nearest_stations_weather(data):
         data["reanalysis"].T[:2].values,
     )
     years = np.where(np.isnan(own), near * np.nanmean(own) / near.mean(), own)
-    found = fit.extang.predict(return_periods=20, **FEW)["predictive_return_level"].values[0, 0]
-    assert by_hand(fit, reanalysis=years).sf(found).mean() == pytest.approx(0.05, rel=0.01)
+    assert_has_the_mean(fit, None, by_hand(fit, reanalysis=years))
 
 
-def test_simulated_years_share_their_weather(fit, data, mixture):
+def test_common_levels_are_those_of_the_records_years(fit):
+    levels = fit.extang.predict(return_periods=[2, 5], **FEW)["predictive_return_level"].values
+    found = [by_hand(fit, site).sf(levels[:, site, None, None]).mean(axis=(1, 2)) for site in range(0, 12, 2)]
+    # A smooth distribution misses a record's own shares by about half of their standard error.
+    assert np.mean(found, axis=0) == pytest.approx([0.5, 0.2], abs=0.5 * np.sqrt(0.25 / YEARS))
+
+
+def test_a_code_has_no_tail():
+    rng = np.random.default_rng(0)
+    phase = rng.choice(["calm", "wild"], 60)
+    speed = 20 + 10 * (phase == "wild")[:, None] + noise(rng, 60, 12, 0)
+    fit = network(speed, phase=phase).extang.fit(Model("phase"), **QUICK)
+    found = fit.extang.predict(return_periods=100, draws=200)["predictive_return_level"].mean()
+    assert found == pytest.approx(30 + stats.gumbel_r.isf(0.01 / np.mean(phase == "wild")), abs=0.7)
+
+
+@pytest.mark.parametrize(("xi", "stations", "shared"), [(0, 1, 0), (0.15, 20, 0.5), (-0.2, 20, 0)])
+def test_the_weathers_distribution_is_calibrated(xi, stations, shared):
+    rng, truth, rates, held = np.random.default_rng(0), stats.genextreme(-xi), [], []
+    for _ in range(300):
+        effects = truth.ppf(stats.gumbel_r.cdf(noise(rng, 40, stations, shared))).T
+        law = Law.of(effects, effects, True, 200, rng)
+        scale = np.abs(effects[0] - effects[0, :, None]).sum() / (2 * 40 * 39)
+        nodes = effects[0].mean() + scale * law.nodes
+        order = nodes.argsort(axis=None)
+        rates.append(
+            100 * truth.sf(np.interp(0.99, law.weights.flat[order].cumsum() / 200, nodes.flat[order]))
+        )
+        levels = effects[0].mean() + scale * law.quantiles(np.full((1, 200), 0.99))
+        held.append(0.05 < np.mean(levels < truth.isf(0.01)) < 0.95)
+    assert np.mean(rates) == pytest.approx(1, abs=3.5 * stats.sem(rates))
+    assert np.mean(held) == pytest.approx(0.9, abs=3.5 * np.sqrt(0.09 / 300))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_rare_levels_hold_under_weather_that_the_record_has_not_seen(sign):
+    rng = np.random.default_rng(0)
+    reanalysis = 24 + 3 * noise(rng, 40, 100, 0)
+    name, units, tail = ("speed", "m/s", "upper") if sign > 0 else ("cold", "degC", "lower")
+    ds = network(sign * (reanalysis + 0.5 * noise(rng, 40, 100, 0)), name, units, c=sign * reanalysis)
+    fit = ds.extang.fit(Model("c"), magnitude=name, tail=tail, **QUICK)
+    found = fit.extang.predict(return_periods=[10, 100, 1000], draws=300)
+    truth = np.sort(rng.gumbel(24, 3, 10**6) + rng.gumbel(0, 0.5, 10**6))
+    for period in 10, 100, 1000:
+        own = sign * found.sel(return_period=period)
+        rates = period * (1 - np.searchsorted(truth, own["predictive_return_level"]) / len(truth))
+        assert 0.5 < rates.mean() < 1.6
+        low, _, high = np.sort(own["return_level"].transpose("quantile", ...), axis=0)
+        level = np.quantile(truth, 1 - 1 / period)
+        assert np.mean((low < level) & (level < high)) > 0.8
+
+
+def test_simulated_years_share_their_weather(fit, data, chances):
     years = fit.extang.simulate(years=8000, seed=1)["speed"].values
-    assert (
-        stats.kstest(years[:, 0], lambda x: mixture.cdf(x[:, None, None]).mean(axis=(1, 2))).statistic < 0.03
-    )
+    assert stats.kstest(years[:, 0], lambda x: 1 - chances(x[:, None, None]).mean(axis=1)).statistic < 0.03
     observed = data["speed"] - 3 * data["warming"]
     assert np.corrcoef(years.T).mean() == pytest.approx(np.corrcoef(observed.T).mean(), abs=0.05)
-    areal = fit.extang.areal_risk(return_periods=[5], seed=1)["highest_return_level"].sel(quantile=0.5)
+    years = fit.extang.simulate(years=8000, draws=1, seed=1)["speed"].values
+    areal = fit.extang.areal_risk(return_periods=[5], draws=1, seed=1)["highest_return_level"].sel(
+        quantile=0.5
+    )
     assert areal.item() == pytest.approx(np.quantile(years.max(axis=1), 0.8), abs=0.6)
 
 
@@ -178,14 +242,9 @@ def test_minima_with_a_varying_slope():
     values = -5 + index[:, None] * np.linspace(1, 3, 12) - noise(rng, YEARS, 12, 0)
     ds = network(values, "cold", "degC", index=index)
     fit = ds.extang.fit(Model(Field(varying="index")), magnitude="cold", tail="lower", **QUICK)
-    levels = fit.extang.predict(return_periods=20, **FEW)["predictive_return_level"].values[0]
-    chances = [
-        fit.extang.predict(covariates={"index": value}, thresholds=levels[0], **FEW)[
-            "exceedance_probability"
-        ][0, 0]
-        for value in index
-    ]
-    assert np.mean(chances) == pytest.approx(0.05, rel=0.01)
+    levels = fit.extang.predict(return_periods=5, **FEW)["predictive_return_level"].values[0]
+    centres = -5 + index[:, None] * np.linspace(1, 3, 12)
+    assert stats.gumbel_r.sf(centres - levels).mean() == pytest.approx(0.2, abs=0.04)
 
 
 def test_a_year_is_not_scored_by_its_own_weather_among_the_others(fit, data):

@@ -13,6 +13,8 @@ from tests.prediction.invented import resealed
 from tests.simulated_storms import stormy_stations
 from tests.simulation import truths
 from xextang import Field, InputError, Model
+from xextang.assessment.l_moments import fit_each
+from xextang.likelihoods import gev
 from xextang.posterior.result import open_fit
 from xextang.prediction.levels import GevDraws
 from xextang.simulation.areal import _highest_level
@@ -159,7 +161,14 @@ def test_the_highest_value_of_a_smooth_grid(kind):
     low, _, high = fit.extang.areal_risk(return_periods=10, quantiles=[0.005, 0.5, 0.995])[
         "highest_return_level"
     ][0]
-    assert low < 25 + 3 * np.quantile(truths.maxima(kind, 10, 6000, 1).max(axis=1), 0.9) < high < low + 4
+    truth = np.quantile(truths.maxima(kind, 10, 6000, 1).max(axis=1), 0.9)
+    assert low < 25 + 3 * truth < high
+    # The grid tells at least as much as one cell's record, and each synthetic record has 50 exceedances.
+    records = np.random.default_rng(0).gumbel(size=(400, 1000))
+    alone = gev.from_gumbel(truth, *fit_each(records, np.zeros(records.shape, bool), gumbel=False)).std()
+    width = 2 * stats.norm.ppf(0.995) * 3 * np.hypot(alone, 1 / np.sqrt(50))
+    # The width between such quantiles of 300 draws has a standard error of 8%.
+    assert high - low < width * (1 + 3 * 0.08)
 
 
 @pytest.mark.parametrize(

@@ -15,17 +15,17 @@ from xextang.prediction.quantiles import batches, sample_quantiles
 
 
 class Mixture(Protocol):
-    """The equally likely years of weather over which each draw is averaged."""
+    """The kinds of year, by their weather, over which each draw is averaged."""
 
     @property
-    def count(self) -> int:
-        """The number of years."""
+    def weights(self) -> np.ndarray:
+        """The probability of each kind, laid out (sample, kind)."""
 
     def of(self, site: int) -> "GevDraws":
-        """Return one site's parameters, laid out (sample, year)."""
+        """Return one site's parameters, laid out (sample, kind)."""
 
-    def each_in(self, years: np.ndarray) -> "GevDraws":
-        """Return the parameters (site, sample), given the index of each sample's year."""
+    def drawn(self, rng: np.random.Generator) -> "GevDraws":
+        """Return the parameters (site, sample), each sample in one year of weather."""
 
     def at(self, sites: Any, samples: Any) -> "Mixture": ...
 
@@ -57,9 +57,7 @@ class GevDraws:
 
     def unmixed(self, rng: np.random.Generator) -> "GevDraws":
         """Return plain draws with the same predictive distribution. All sites share each sample's year."""
-        if self.years is None:
-            return self
-        return self.years.each_in(np.resize(rng.permutation(self.years.count), self.mu.shape[1]))
+        return self.years.drawn(rng) if self.years else self
 
     def mirrored(self) -> "GevDraws":
         """Return the draws of sign * x, whose extreme side is up, with no floor."""
@@ -77,7 +75,7 @@ def level_draws(draws: GevDraws, period: float) -> np.ndarray:
     levels = np.empty(draws.mu.shape)
     if draws.years:
         for site in range(len(levels)):
-            levels[site] = predictive_levels(draws.years.of(site), np.array([period]))[0]
+            levels[site] = _solved(draws.years.of(site), np.array([period]), draws.years.weights)[0]
         return levels
     _levels(draws.mirrored().mu, draws.sigma, draws.xi, _gumbel(period), np.zeros(len(levels)), levels)
     return draws.restored(levels)
@@ -120,15 +118,19 @@ def exceedance_probabilities(
 def predictive_levels(draws: GevDraws, periods: np.ndarray) -> np.ndarray:
     """Return the levels that the mixture over draws passes with probability 1 / period, as (period, site)."""
     if draws.years:
-        levels = np.empty((len(periods), len(draws.mu)))
+        levels, weights = np.empty((len(periods), len(draws.mu))), draws.years.weights.reshape(1, -1)
         for site in range(len(draws.mu)):
             years = draws.years.of(site)
             mu, sigma, xi = (values.reshape(1, -1) for values in years)
-            levels[:, site] = predictive_levels(replace(years, mu=mu, sigma=sigma, xi=xi), periods)[:, 0]
+            levels[:, site] = _solved(replace(years, mu=mu, sigma=sigma, xi=xi), periods, weights)[:, 0]
         return levels
+    return _solved(draws, periods, None)
+
+
+def _solved(draws: GevDraws, periods: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     # A broadcast array is read-only, for which the kernel would compile anew.
     mu, sigma, xi = (np.require(values, float, ["C", "W"]) for values in draws.mirrored())
-    return draws.restored(mixture_levels(mu, sigma, xi, np.array(periods, float)))
+    return draws.restored(mixture_levels(mu, sigma, xi, np.array(periods, float), weights))
 
 
 def _rate(draws: GevDraws, threshold: float) -> np.ndarray:
@@ -136,7 +138,8 @@ def _rate(draws: GevDraws, threshold: float) -> np.ndarray:
     if draws.years:
         rates = (_rate(draws.years.of(site), threshold) for site in range(len(draws.mu)))
         with np.errstate(divide="ignore"):
-            return -np.log1p([np.expm1(-rate).mean(axis=1) for rate in rates])
+            chances = [np.average(np.expm1(-rate), 1, draws.years.weights) for rate in rates]
+            return -np.log1p(np.maximum(chances, -1))
     if draws.floor is not None and (threshold < draws.floor if draws.sign > 0 else threshold <= draws.floor):
         return np.full(draws.mu.shape, np.inf if draws.sign > 0 else 0.0)
     return gev.rate(draws.sign * threshold, *draws.mirrored())

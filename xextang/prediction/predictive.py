@@ -14,7 +14,7 @@ from xextang.prediction.single import HALF, ONE, ZERO, exp32, log1p32
 #: With ξ held this far from 0, one formula serves, and is the Gumbel's to seven digits.
 LEAST_XI = 1e-8
 # The rows of a site's prepared draws.
-_MU, _XI, _OVER_XI, _OVER_SIGMA, _RATE, _SLOPE = range(6)
+_MU, _XI, _OVER_XI, _OVER_SIGMA, _RATE, _SLOPE, _WEIGHT = range(7)
 # Halley's method leaves about the cube of a miss, so this one is the last that needs measuring.
 _LAST_MISS, _LAST_BEND = 0.06, 0.003
 # The end of a draw's support, and what stands for the infinite logarithm beyond it.
@@ -25,12 +25,17 @@ _SIXTH, _QUARTER = np.float32(1 / 6), np.float32(1 / 4)
 
 
 @kernel
-def mixture_levels(mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """Return (period, site), from draws laid out (site, sample)."""
+def mixture_levels(
+    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, periods: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
+    """Return (period, site), from draws laid out (site, sample), which count alike without `weights`."""
     levels = np.empty((len(periods), len(mu)))
-    work = np.empty((6, mu.shape[1]), np.float32)
+    work = np.empty((7, mu.shape[1]), np.float32)
+    work[_WEIGHT] = 1 / mu.shape[1]
     for site in range(len(mu)):
-        centre, unit, shape = _prepare(mu[site], sigma[site], xi[site], work)
+        if weights is not None:
+            _weigh(weights[site], work[_WEIGHT])
+        centre, unit, shape = _prepare(mu[site], sigma[site], xi[site], work, weights is not None)
         # What the last guesses missed by is the best hint for the next.
         offset = drift = previous = 0.0
         for index in range(len(periods)):
@@ -43,16 +48,28 @@ def mixture_levels(mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, periods: n
 
 
 @vector_kernel
+def _weigh(weights: np.ndarray, out: np.ndarray) -> None:
+    factor = 1 / weights.sum()
+    for draw in range(len(weights)):
+        out[draw] = factor * weights[draw]
+
+
+@vector_kernel
 def _prepare(
-    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, work: np.ndarray
+    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, work: np.ndarray, is_spread: bool
 ) -> tuple[float, float, float]:
     """Fill in the standardised draws, and return the means of μ, σ and ξ."""
     centre = unit = shape = 0.0
+    weights = work[_WEIGHT]
     for draw in range(len(mu)):
-        centre += mu[draw]
-        unit += sigma[draw]
-        shape += xi[draw]
-    centre, unit, shape = centre / len(mu), unit / len(mu), shape / len(mu)
+        centre += weights[draw] * mu[draw]
+        unit += weights[draw] * sigma[draw]
+        shape += weights[draw] * xi[draw]
+    if is_spread:  # Then μ may vary by far more than σ.
+        spread = 0.0
+        for draw in range(len(mu)):
+            spread += weights[draw] * abs(mu[draw] - centre)
+        unit = math.hypot(unit, spread)
     location, shapes, over_xi, over_sigma = work[_MU], work[_XI], work[_OVER_XI], work[_OVER_SIGMA]
     for draw in range(len(mu)):
         location[draw] = (mu[draw] - centre) / unit
@@ -100,7 +117,7 @@ def _find_level(work: np.ndarray, target: float, level: float) -> float:
 def _mixture(work: np.ndarray, level: np.float32) -> tuple[Any, Any, Any, Any]:
     """Return the mixture's probabilities above and below a level, its density there, and that one's slope."""
     mu, xi, over_xi, over_sigma = work[_MU], work[_XI], work[_OVER_XI], work[_OVER_SIGMA]
-    rates, slopes = work[_RATE], work[_SLOPE]
+    rates, slopes, weights = work[_RATE], work[_SLOPE], work[_WEIGHT]
     for draw in range(len(mu)):
         excess = xi[draw] * (level - mu[draw]) * over_sigma[draw]
         # Without a branch, whose masked stores would be slow.
@@ -114,9 +131,10 @@ def _mixture(work: np.ndarray, level: np.float32) -> tuple[Any, Any, Any, Any]:
         rate = min(rates[draw], _CERTAIN)
         calm = exp32(-rate)
         series = rate * (ONE - rate * (HALF - rate * _SIXTH * (ONE - rate * _QUARTER)))
-        above += series if rate < _RARE else ONE - calm
+        above += weights[draw] * (series if rate < _RARE else ONE - calm)
+        calm *= weights[draw]
         below += calm
         own = calm * rate * slopes[draw]
         density += own
         density_slope += own * slopes[draw] * (rate - ONE - xi[draw])
-    return above / len(mu), below / len(mu), density / len(mu), density_slope / len(mu)
+    return np.float64(above), np.float64(below), np.float64(density), np.float64(density_slope)

@@ -26,13 +26,16 @@ from xextang.prediction.levels import GevDraws
 from xextang.prediction.low_end import LowEnd
 from xextang.prediction.places import Margins, Places, Process
 from xextang.prediction.proportion import Proportion, differ_widely
-from xextang.prediction.weather import History, Swing, Years
+from xextang.prediction.weather import History, Swing, Years, effects_of, in_one_year
+from xextang.prediction.weather_law import Law
 from xextang.processes.kriging import Kriging, kriging
 from xextang.processes.kriging_draws import ProcessDraws
 from xextang.processes.kriging_lattice import Lattice
 
 # The share of draws in which sigma's mean may be negative without a warning.
 _MOST_BELOW_ZERO = 0.05
+# The most stations over which the shape of the weather is pooled.
+_MOST_POOLED = 200
 
 
 class Predictor:
@@ -49,6 +52,8 @@ class Predictor:
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self._weather = [History.of(fitted, name) for name in self.designs.weather]
+        self._laws: dict[tuple[Any, ...], Law] = {}
+        self._entropy, self._maxima = entropy, observations.maxima if self._weather else np.empty(0)
         covariates = station_covariates(fitted)
         self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
         self.draws = fitted.draws(whole_number(draws, "draws", 1), entropy)
@@ -168,16 +173,39 @@ class Predictor:
 
     def gev(self, margins: Margins, time: Time | None = None) -> GevDraws:
         """Return the GEV parameters in one year, from `Designs.time`. None is the data's last year."""
+        draws = self._in_climate(margins, time)
+        if time is not None and WEATHER in time:
+            swings = self._swings(margins, time)
+            if len(time[WEATHER].rows) > 1:
+                return Years.regressed(draws, swings, self._law(time), self._low_end).averaged()
+            draws = in_one_year(draws, swings)
+        return self._low_end.moved(draws) if self._low_end else draws
+
+    def _in_climate(self, margins: Margins, time: Time | None) -> GevDraws:
         changed: dict[str, Any] = {
             name: self._field(name, margins.places, time, process)
             for name, process in margins.processes.items()
             if time is not None
         }
-        draws = replace(margins.last_year, **changed)
-        if time is not None and WEATHER in time:
-            years = Years(draws, self._swings(margins, time), self._low_end)
-            return years.averaged() if years.count > 1 else years.each_in(np.zeros(self.count, int))
-        return self._low_end.moved(draws) if self._low_end else draws
+        return replace(margins.last_year, **changed)
+
+    @cached_property
+    def _pooled(self) -> Margins:
+        return self.margins(self.at_stations(self.recorded[:: -(-len(self.recorded) // _MOST_POOLED)]))
+
+    def _law(self, time: Time) -> Law:
+        """Return the distribution of the open weather's effect. The stations give it for all sites."""
+        if (key := tuple(time.items())) not in self._laws:
+            draws = self._in_climate(self._pooled, time)
+            effects = effects_of(draws, self._swings(self._pooled, time))
+            seen = self.sign * self._maxima[:, self._pooled.places.stations][list(time[WEATHER].rows)].T
+            noise = np.ma.masked_invalid(seen - effects)
+            seen = effects + (noise - noise.mean(axis=1, keepdims=True)).filled(0)
+            unit = draws.sigma.mean(axis=1, keepdims=True)
+            is_measured = any(one.is_measured for one in self._weather if one.name not in time)
+            rng = np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=(2,)))
+            self._laws[key] = Law.of(effects / unit, seen / unit, is_measured, self.count, rng)
+        return self._laws[key]
 
     def _swings(self, margins: Margins, time: Time) -> dict[str, Swing]:
         """Return what each year of the weather that `time` leaves open adds to each field that changes."""

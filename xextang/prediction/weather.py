@@ -1,4 +1,4 @@
-"""The GEV in each year of weather, where a covariate such as an index is averaged over its years."""
+"""The GEV under any weather, where a covariate such as an index is averaged over its distribution."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,6 +14,7 @@ from xextang.posterior.result import Fitted
 from xextang.prediction.levels import GevDraws
 from xextang.prediction.low_end import LowEnd
 from xextang.prediction.places import Places
+from xextang.prediction.weather_law import Law, standardised
 
 # A station lends its weather to others only if it has so many years, or as many as any.
 _YEARS_TO_LEND = 10
@@ -27,58 +28,115 @@ class Swing(NamedTuple):
     beta: np.ndarray  # (site, sample, term)
     log_link: bool
 
-    def applied(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
-        return values * np.exp(change) if self.log_link else values + change
+    def added(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Return a change on the link's scale as a change of the values."""
+        return values * np.expm1(change) if self.log_link else change
+
+
+class Line(NamedTuple):
+    """A field as a line in the weather's effect. Each part is (site, sample)."""
+
+    slope: np.ndarray
+    least: np.ndarray
+
+
+def effects_of(draws: GevDraws, swings: Mapping[str, Swing]) -> np.ndarray:
+    """Return how far each year's weather moves a level towards the extreme side, (site, year)."""
+    sigma = draws.sigma.mean(axis=1, keepdims=True)
+    # The slopes of μ + σ (exp(ξ g) − 1) / ξ at ξ = 0 and g = 2.
+    slopes = {"mu": draws.sign, "sigma": 2.0, "xi": 2 * sigma}
+    effects: Any = 0.0
+    for name, swing in swings.items():
+        change = np.einsum("syt,st->sy", swing.columns, swing.beta.mean(axis=1))
+        effects += slopes[name] * swing.added(getattr(draws, name).mean(axis=1, keepdims=True), change)
+    return effects
+
+
+def in_one_year(draws: GevDraws, swings: Mapping[str, Swing]) -> GevDraws:
+    """Return the draws under the weather of the swings' only year."""
+    fields: dict[str, Any] = {}
+    for name, swing in swings.items():
+        values = getattr(draws, name)
+        fields[name] = values + swing.added(values, (swing.columns * swing.beta).sum(axis=-1))
+    if "sigma" in fields:
+        fields["sigma"] = np.maximum(fields["sigma"], _LEAST_SIGMA * draws.sigma)
+    return replace(draws, **fields)
 
 
 @dataclass(frozen=True, eq=False)
 class Years:
-    """The draws under some weather, and how each year's differs from that. It is a `levels.Mixture`."""
+    """The draws in average weather, and how they follow its effect. It is a `levels.Mixture`."""
 
     reference: GevDraws
-    swings: Mapping[str, Swing]
+    lines: Mapping[str, Line]
+    ranks: np.ndarray  # of the record's years by their effect, (site, year)
+    law: Law
     low_end: LowEnd | None = None
     is_mirrored: bool = False
 
+    @classmethod
+    def regressed(
+        cls, draws: GevDraws, swings: Mapping[str, Swing], law: Law, low_end: LowEnd | None
+    ) -> "Years":
+        """Regress each field's values in the record's years on the effect, draw by draw."""
+        effects = standardised(effects_of(draws, swings))
+        squares = np.maximum((effects**2).sum(axis=1, keepdims=True), 1)
+        weights = np.stack([np.full_like(effects, 1 / effects.shape[1]), effects / squares], axis=1)
+        means: dict[str, Any] = {}
+        lines = {}
+        for name, swing in swings.items():
+            values = getattr(draws, name)
+            mean, slope, least = np.empty((3, *values.shape))
+            for site, (columns, beta) in enumerate(zip(swing.columns, swing.beta, strict=True)):
+                change = np.dot(columns, beta.T)
+                least[site] = swing.added(values[site], change.min(axis=0))
+                mean[site], slope[site] = weights[site] @ swing.added(values[site], change)
+            # A line would take a positive field below 0, so it stops at half of the record's lowest.
+            least = np.maximum((values + least) / 2, _LEAST_SIGMA * values)
+            is_positive = swing.log_link or name == "sigma"
+            means[name] = values + mean
+            lines[name] = Line(slope, least if is_positive else np.full_like(least, -np.inf))
+        return cls(replace(draws, **means), lines, effects.argsort(kind="stable").argsort(), law, low_end)
+
     @property
-    def count(self) -> int:
-        return next(iter(self.swings.values())).columns.shape[1]
+    def weights(self) -> np.ndarray:
+        return self.law.weights
 
     def averaged(self) -> GevDraws:
         """Return draws that follow the mixture, with the parameters that match its mean and variance."""
-        mu, sigma, xi = (np.empty_like(values) for values in self.reference)
-        for site in range(len(mu)):
-            years = self.of(site)
-            xi[site] = years.xi.mean(axis=1) if self.low_end else years.xi[:, 0]
-            mu[site], sigma[site] = matched(years.mu, years.sigma, xi[site], years.sign)
+        two = self._under(self.law.two_points().T[:, None])
+        mu, sigma, xi = (np.moveaxis(values, 0, -1) for values in two)
+        xi = xi.mean(axis=-1)
+        mu, sigma = matched(mu, sigma, xi, two.sign)
         return replace(self.reference, mu=mu, sigma=sigma, xi=xi, years=self)
 
     def of(self, site: int) -> GevDraws:
-        fields = {name: getattr(self.reference, name)[site][:, None] for name in ("mu", "sigma", "xi")}
-        for name, swing in self.swings.items():
-            fields[name] = swing.applied(fields[name], swing.beta[site] @ swing.columns[site].T)
-        return self._finished(*np.broadcast_arrays(*fields.values()), samples=np.s_[:, None])
+        return self._under(self.law.nodes, site, np.s_[:, None])
 
-    def each_in(self, years: np.ndarray) -> GevDraws:
-        fields = dict(zip(("mu", "sigma", "xi"), self.reference, strict=True))
-        for name, swing in self.swings.items():
-            fields[name] = swing.applied(fields[name], (swing.columns[:, years] * swing.beta).sum(axis=-1))
-        return self._finished(*fields.values())
+    def drawn(self, rng: np.random.Generator) -> GevDraws:
+        count, samples = self.ranks.shape[1], len(self.law.nodes)
+        ranks = self.ranks[:, np.resize(rng.permutation(count), samples)]
+        return self._under(self.law.quantiles((ranks + rng.random(samples)) / count))
 
     def at(self, sites: Any, samples: Any) -> "Years":
-        swings = {
-            name: swing._replace(columns=swing.columns[sites], beta=swing.beta[sites][:, samples])
-            for name, swing in self.swings.items()
-        }
-        low_end = self.low_end and self.low_end.at(samples)
-        return replace(self, reference=self.reference.at(sites, samples), swings=swings, low_end=low_end)
+        return replace(
+            self,
+            reference=self.reference.at(sites, samples),
+            lines={name: Line(*(v[sites][:, samples] for v in line)) for name, line in self.lines.items()},
+            ranks=self.ranks[sites],
+            law=self.law.at(samples),
+            low_end=self.low_end and self.low_end.at(samples),
+        )
 
     def mirrored(self) -> "Years":
         return replace(self, is_mirrored=True)
 
-    def _finished(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, *, samples: Any = ...) -> GevDraws:
-        if "sigma" in self.swings:
-            sigma = np.maximum(sigma, _LEAST_SIGMA * np.abs(sigma).mean(axis=-1, keepdims=True))
+    def _under(self, effects: np.ndarray, sites: Any = slice(None), samples: Any = np.s_[:,]) -> GevDraws:
+        index = (sites, *samples)
+        fields = {name: getattr(self.reference, name)[index] for name in ("mu", "sigma", "xi")}
+        for name, line in self.lines.items():
+            fields[name] = np.maximum(fields[name] + line.slope[index] * effects, line.least[index])
+        mu, sigma, xi = np.broadcast_arrays(*fields.values())
         draws = replace(self.reference, mu=mu, sigma=sigma, xi=xi)
         draws = self.low_end.at(samples).moved(draws) if self.low_end else draws
         return draws.mirrored() if self.is_mirrored else draws
@@ -124,7 +182,7 @@ class History:
         if stations is not None:
             own[:, stations >= 0] = self.values[:, stations[stations >= 0]]
         has_own = ~is_missing(own).all(axis=0)
-        if self._is_measured:
+        if self.is_measured:
             level = np.where(
                 np.isclose(level.astype(float), self.usual, 1e-12, 0), np.nan, level.astype(float)
             )
@@ -146,7 +204,7 @@ class History:
         stations, tree = self._lenders[key]
         nearest = stations[tree.query(coordinates)[1]]
         values = self.values[row, nearest]
-        if not self._is_measured:
+        if not self.is_measured:
             return values
         theirs = self._means[nearest]
         level = np.where(np.isnan(level), theirs, level)
@@ -161,7 +219,7 @@ class History:
         return _mean(self.values)
 
     @cached_property
-    def _is_measured(self) -> bool:
+    def is_measured(self) -> bool:
         return is_measured(self.values)
 
     @cached_property

@@ -84,7 +84,8 @@ def areal_risk(
         pairs, sampler = PairCounts.of(fitted), FieldSampler(at.coordinates)
         margins = at.predictor.gev(at.margins, time)
         records = np.clip(MOST_VALUES // (years * len(at.coordinates)), *_RECORDS)
-        for samples in np.array_split(rng.permutation(at.predictor.count), records):
+        order = np.resize(rng.permutation(at.predictor.count), max(at.predictor.count, records))
+        for samples in np.array_split(order, records):
             gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
             some = margins.at(samples=samples)
             each = some.at(samples=np.resize(np.arange(len(samples)), years)).unmixed(rng)
