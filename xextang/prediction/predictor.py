@@ -199,6 +199,8 @@ class Predictor:
             draws = self._in_climate(self._pooled, time)
             effects = effects_of(draws, self._swings(self._pooled, time))
             seen = self.sign * self._maxima[:, self._pooled.places.stations][list(time[WEATHER].rows)].T
+            if self._low_end:
+                seen = -draws.mu.mean(axis=1, keepdims=True) * np.log(np.where(seen < 0, -seen, np.nan))
             noise = np.ma.masked_invalid(seen - effects)
             seen = effects + (noise - noise.mean(axis=1, keepdims=True)).filled(0)
             unit = draws.sigma.mean(axis=1, keepdims=True)
@@ -223,7 +225,8 @@ class Predictor:
             if process.slope is not None:
                 columns = np.dstack([columns, departures(self.designs.varying[name])])
                 beta = np.dstack([beta, process.slope])
-            swings[name] = Swing(columns.transpose(1, 0, 2), beta, log_link(self.model, name))
+            is_log = log_link(self.model, name)
+            swings[name] = Swing(columns.transpose(1, 0, 2), beta, is_log, is_log and bool(self._low_end))
         return swings
 
     @property

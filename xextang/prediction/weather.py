@@ -27,17 +27,30 @@ class Swing(NamedTuple):
     columns: np.ndarray  # (site, year, term)
     beta: np.ndarray  # (site, sample, term)
     log_link: bool
+    #: Whether the effect is taken on the log scale, as it is for positive minima, which it never takes to 0.
+    in_logs: bool
 
     def added(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Return a change on the link's scale as a change of the values."""
         return values * np.expm1(change) if self.log_link else change
 
+    def effect(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+        return values * change if self.in_logs else self.added(values, change)
+
 
 class Line(NamedTuple):
-    """A field as a line in the weather's effect. Each part is (site, sample)."""
+    """A field as a line in the weather's effect. The arrays are (site, sample)."""
 
     slope: np.ndarray
     least: np.ndarray
+    in_logs: bool
+
+    def moved(self, values: np.ndarray, effects: np.ndarray, index: Any) -> np.ndarray:
+        change = self.slope[index] * effects
+        return values * np.exp(change) if self.in_logs else np.maximum(values + change, self.least[index])
+
+    def at(self, sites: Any, samples: Any) -> "Line":
+        return self._replace(slope=self.slope[sites][:, samples], least=self.least[sites][:, samples])
 
 
 def effects_of(draws: GevDraws, swings: Mapping[str, Swing]) -> np.ndarray:
@@ -48,7 +61,7 @@ def effects_of(draws: GevDraws, swings: Mapping[str, Swing]) -> np.ndarray:
     effects: Any = 0.0
     for name, swing in swings.items():
         change = np.einsum("syt,st->sy", swing.columns, swing.beta.mean(axis=1))
-        effects += slopes[name] * swing.added(getattr(draws, name).mean(axis=1, keepdims=True), change)
+        effects += slopes[name] * swing.effect(getattr(draws, name).mean(axis=1, keepdims=True), change)
     return effects
 
 
@@ -90,12 +103,13 @@ class Years:
             for site, (columns, beta) in enumerate(zip(swing.columns, swing.beta, strict=True)):
                 change = np.dot(columns, beta.T)
                 least[site] = swing.added(values[site], change.min(axis=0))
-                mean[site], slope[site] = weights[site] @ swing.added(values[site], change)
+                mean[site], slope[site] = weights[site] @ swing.effect(values[site], change)
             # A line would take a positive field below 0, so it stops at half of the record's lowest.
             least = np.maximum((values + least) / 2, _LEAST_SIGMA * values)
             is_positive = swing.log_link or name == "sigma"
-            means[name] = values + mean
-            lines[name] = Line(slope, least if is_positive else np.full_like(least, -np.inf))
+            means[name] = values * np.exp(mean / values) if swing.in_logs else values + mean
+            least = least if is_positive else np.full_like(least, -np.inf)
+            lines[name] = Line(slope / values if swing.in_logs else slope, least, swing.in_logs)
         return cls(replace(draws, **means), lines, effects.argsort(kind="stable").argsort(), law, low_end)
 
     @property
@@ -122,7 +136,7 @@ class Years:
         return replace(
             self,
             reference=self.reference.at(sites, samples),
-            lines={name: Line(*(v[sites][:, samples] for v in line)) for name, line in self.lines.items()},
+            lines={name: line.at(sites, samples) for name, line in self.lines.items()},
             ranks=self.ranks[sites],
             law=self.law.at(samples),
             low_end=self.low_end and self.low_end.at(samples),
@@ -135,7 +149,7 @@ class Years:
         index = (sites, *samples)
         fields = {name: getattr(self.reference, name)[index] for name in ("mu", "sigma", "xi")}
         for name, line in self.lines.items():
-            fields[name] = np.maximum(fields[name] + line.slope[index] * effects, line.least[index])
+            fields[name] = line.moved(fields[name], effects, index)
         mu, sigma, xi = np.broadcast_arrays(*fields.values())
         draws = replace(self.reference, mu=mu, sigma=sigma, xi=xi)
         draws = self.low_end.at(samples).moved(draws) if self.low_end else draws

@@ -14,6 +14,8 @@ _FIRST, _STEP, _NODES = -2.15, 0.45, 32
 _SHAPES = np.linspace(-1, 0.5, 151) + 1e-6  # None is 0, where the formulas are 0 / 0.
 _L_SKEWNESS = 2 * (3**_SHAPES - 1) / (2**_SHAPES - 1) - 3
 _YEARS_FOR_A_TAIL, _MOST_GROUPS, _LEAST_RECORDS = 8, 40, 100
+# A normal prior on the L-skewness, which is 0 for a normal index and 0.17 for a Gumbel.
+_PRIOR, _PRIOR_SPREAD = 0.17, 0.14
 # How far the link's curvature may be expected to bend the effect's L-skewness.
 _BEND = 0.1
 
@@ -49,7 +51,8 @@ class Law:
         _, scale, third = _l_moments(gev.from_gumbel(records, 0, 1, _shape(skewness)))
         own = third / scale - np.mean(third / scale)
         error = shared * own + np.sqrt(shared * (1 - shared)) * np.roll(own, 1)
-        xi = _shape(skewness - error[:count, None])
+        trust = _PRIOR_SPREAD**2 / (_PRIOR_SPREAD**2 + shared * own.var())
+        xi = _shape(_PRIOR + trust * (skewness - _PRIOR) - error[:count, None])
         mean, scale, _ = _l_moments(gev.from_gumbel(records[:count], 0, 1, xi))
         return cls(shifts, (gev.from_gumbel(gumbels, 0, 1, xi) - mean[:, None]) / scale[:, None])
 
