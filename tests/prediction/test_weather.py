@@ -254,3 +254,12 @@ def test_a_year_is_not_scored_by_its_own_weather_among_the_others(fit, data):
         other[name][7] += 40
     # With that year in the mixture, about 1 in 60 values would be higher.
     assert fit.extang.score(other)["pit_magnitude"][7].item() > 0.998
+
+
+def test_low_flows_go_below_the_records_driest_weather():
+    rng = np.random.default_rng(0)
+    modelled = rng.lognormal(4, 0.4, (40, 100))
+    ds = network(modelled * rng.lognormal(0, 0.15, (40, 100)), "flow", "m3 s-1", modelled=modelled)
+    fit = ds.extang.fit(Model("modelled", "log(modelled)"), magnitude="flow", tail="lower", **QUICK)
+    levels = fit.extang.predict(return_periods=100, draws=300)["predictive_return_level"]
+    assert 0.005 < stats.lognorm.cdf(levels, np.hypot(0.4, 0.15), scale=np.exp(4)).mean() < 0.016

@@ -52,6 +52,7 @@ class Predictor:
         self._format = fitted.dataset.attrs[FORMAT_ATTR]
         self._radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self._weather = [History.of(fitted, name) for name in self.designs.weather]
+        self._in_logs = observations.quantity.is_positive_minimum
         self._laws: dict[tuple[Any, ...], Law] = {}
         self._entropy, self._maxima = entropy, observations.maxima if self._weather else np.empty(0)
         covariates = station_covariates(fitted)
@@ -199,7 +200,7 @@ class Predictor:
             draws = self._in_climate(self._pooled, time)
             effects = effects_of(draws, self._swings(self._pooled, time))
             seen = self.sign * self._maxima[:, self._pooled.places.stations][list(time[WEATHER].rows)].T
-            if self._low_end:
+            if self._in_logs:
                 seen = -draws.mu.mean(axis=1, keepdims=True) * np.log(np.where(seen < 0, -seen, np.nan))
             noise = np.ma.masked_invalid(seen - effects)
             seen = effects + (noise - noise.mean(axis=1, keepdims=True)).filled(0)
@@ -225,8 +226,8 @@ class Predictor:
             if process.slope is not None:
                 columns = np.dstack([columns, departures(self.designs.varying[name])])
                 beta = np.dstack([beta, process.slope])
-            is_log = log_link(self.model, name)
-            swings[name] = Swing(columns.transpose(1, 0, 2), beta, is_log, is_log and bool(self._low_end))
+            in_logs = self._in_logs and name != "xi"
+            swings[name] = Swing(columns.transpose(1, 0, 2), beta, log_link(self.model, name), in_logs)
         return swings
 
     @property

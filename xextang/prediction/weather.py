@@ -18,7 +18,9 @@ from xextang.prediction.weather_law import Law, standardised
 
 # A station lends its weather to others only if it has so many years, or as many as any.
 _YEARS_TO_LEND = 10
-_LEAST_SIGMA = 1e-6
+_LEAST_SIGMA, _TINY = 1e-6, 1e-30
+# What stands for a year in which an identity link takes a positive field to 0 or less, as a share of it.
+_LEAST_SHARE = 0.05
 
 
 class Swing(NamedTuple):
@@ -35,7 +37,10 @@ class Swing(NamedTuple):
         return values * np.expm1(change) if self.log_link else change
 
     def effect(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
-        return values * change if self.in_logs else self.added(values, change)
+        if not self.in_logs:
+            return self.added(values, change)
+        values = np.maximum(values, _TINY)
+        return values * (change if self.log_link else np.log1p(np.maximum(change / values, _LEAST_SHARE - 1)))
 
 
 class Line(NamedTuple):
@@ -107,9 +112,12 @@ class Years:
             # A line would take a positive field below 0, so it stops at half of the record's lowest.
             least = np.maximum((values + least) / 2, _LEAST_SIGMA * values)
             is_positive = swing.log_link or name == "sigma"
-            means[name] = values * np.exp(mean / values) if swing.in_logs else values + mean
+            if swing.in_logs:
+                unit = np.maximum(values, _TINY)
+                mean, slope = values * np.expm1(mean / unit), slope / unit
+            means[name] = values + mean
             least = least if is_positive else np.full_like(least, -np.inf)
-            lines[name] = Line(slope / values if swing.in_logs else slope, least, swing.in_logs)
+            lines[name] = Line(slope, least, swing.in_logs)
         return cls(replace(draws, **means), lines, effects.argsort(kind="stable").argsort(), law, low_end)
 
     @property
