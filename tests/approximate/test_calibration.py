@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from tests.approximate import worlds
 from tests.approximate.worlds import approximate, coverage, process_draw, samples, simulated_network
+from tests.benchmarks import calibration
 from xextang import Angle, Field, Model
 from xextang.engines.approximate import engine
 from xextang.likelihoods import gev, projected_normal
@@ -137,3 +138,14 @@ def test_angles_that_share_storms(step, length):
     assert_calibrated(held, "direction of the mean")
     assert np.mean(shares) < 0.07
     assert np.mean(nuggets) == pytest.approx(0.4, abs=0.1)
+
+
+@pytest.mark.parametrize(("kind", "method"), calibration.SETTINGS)
+@pytest.mark.parametrize("measure", [calibration.levels, calibration.trends, calibration.directions])
+def test_truths_that_the_model_does_not_contain(measure, kind, method):
+    rows = pd.DataFrame(measure(kind, method, seed, 12) for seed in range(15))
+    for name in rows.filter(like="coverage"):
+        slack = 2.5 * stats.sem(rows[name])
+        assert 0.86 - slack < rows[name].mean() < 0.95 + slack, name
+    if measure is not calibration.directions:
+        assert (rows.filter(like="bias").mean().abs() < 0.1 + 2.5 * rows.filter(like="bias").sem()).all()

@@ -1,4 +1,4 @@
-"""The approximate engine against MCMC, against fits of each site alone, and against known truth.
+"""The approximate engine against MCMC, and against fits of each site alone.
 
     python -m tests.benchmarks.bench_approximate [PART ...] [--base CHECKOUT_OF_8c0014a]
 
@@ -140,30 +140,13 @@ def own_levels(values, period):
     return gev.return_level(period, *worlds.l_moment_gev(*worlds.l_moments(values)))
 
 
-def smooth(_):
-    for kind in ("smooth", "storms", "rough"):
-        rows = []
-        for seed in range(8):
-            data = worlds.simulated_grid(kind, seed=seed, xi=(-0.1, 0.0, 0.1)[seed % 3])
-            draws = worlds.levels(worlds.approximate(data, Model(angle=False), draws=75), 100)
-            truth = worlds.true_levels(data, 100)
-            errors = np.median(draws, axis=0) - truth, own_levels(data.speed.values, 100) - truth
-            rows.append([*np.mean(np.square(errors), axis=1), worlds.coverage(draws, truth)])
-        ours, own, covered = np.mean(rows, axis=0)
-        print(
-            f"{len(rows)} simulated {kind} grids: the 100-year level's RMSE is {ours**0.5:.2f}, "
-            f"{(ours / own) ** 0.5:.2f} of each cell's own; 90% intervals cover {covered:.1%} "
-            f"(standard error {stats.sem(rows)[2]:.1%})"
-        )
-
-
 def growth(_):
     grids = (worlds.simulated_grid("smooth", side, 50) for side in (100, 317))
     small, large = (timed_fit("Simulated grid", data, Model(angle=False))[1] for data in grids)
     print(f"  {large / small:.1f} times as long")
 
 
-PARTS = {part.__name__: part for part in (france, countries, all_stations, australia, uk, smooth, growth)}
+PARTS = {part.__name__: part for part in (france, countries, all_stations, australia, uk, growth)}
 
 
 def main():

@@ -102,6 +102,15 @@ class Records:
             return f"{test} No record contradicts its levels."
         return f"{test} The record contradicts the levels at {self._named(failed)}."
 
+    def exposed(self) -> str:
+        """Name the stations that stand far out from their neighbours, if any do."""
+        if not len(stations := self.fitted.exposure.stations):
+            return ""
+        return (
+            f"Unlike their neighbours, and so fitted mostly to their own records: {self._named(stations)}. "
+            "A new site is taken to be as likely to be such a one."
+        )
+
     def _label(self, station: int) -> str:
         return station_label(self.fitted.observations.dataset, station)
 
