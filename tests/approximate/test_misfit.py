@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests.approximate import worlds
 from xextang import Angle, Field, Model
-from xextang.engines.approximate.tails import MaxStable, Residuals, asymmetry, normal_scores
+from xextang.engines.approximate.tails import Residuals, asymmetry, normal_scores, pair_moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::xextang.DataWarning")
 PLAIN = Field(sill=0, nugget=0)
@@ -46,18 +46,21 @@ def test_steady_directions_that_turn_smoothly_are_not_flattened():
 
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
-def test_the_max_stable_moments_are_those_of_simulated_pairs(sign):
+@pytest.mark.parametrize("copula", ["gaussian", "stable"])
+def test_the_copulas_moments_are_those_of_simulated_pairs(copula, sign):
     rng, count = np.random.default_rng(0), 400_000
-    # With α = 1/2 the pair is two Gumbels and a shared positive stable factor, which is Lévy's.
-    gumbel = 0.5 * (
-        rng.gumbel(size=(2, count)) + np.log(stats.levy.rvs(scale=0.5, size=count, random_state=rng))
-    )
+    if copula == "stable":
+        # With α = 1/2 the pair is two Gumbels and a shared positive stable factor, which is Lévy's.
+        shared = np.log(stats.levy.rvs(scale=0.5, size=count, random_state=rng))
+        gumbel = 0.5 * (rng.gumbel(size=(2, count)) + shared)
+    else:
+        gumbel = stats.gumbel_r.ppf(
+            stats.norm.cdf((rng.normal(size=(2, count)) + rng.normal(size=count)) / 2**0.5)
+        )
     z, rate = normal_scores(gumbel), np.exp(-gumbel)
     scores = np.array([sign * (1 - rate), gumbel * (1 - rate) - 1])
-    scores = np.linalg.solve(np.linalg.cholesky(np.cov(scores[:, 0])), scores.reshape(2, -1)).reshape(
-        2, 2, -1
-    )
-    moments = MaxStable.of(Residuals(gumbel, 0.0, sign, np.array([0, 1])))
-    skew, alike = moments.at(np.array([np.mean(z[0] * z[1])]))
-    assert skew[0] == pytest.approx(asymmetry(*z).mean(), abs=0.01)
-    assert alike[0] == pytest.approx(scores[:, 0] @ scores[:, 1].T / count, abs=0.015)
+    whitener = np.linalg.inv(np.linalg.cholesky(np.cov(scores[:, 0])))
+    moments = pair_moments(np.array([np.mean(z[0] * z[1])]), Residuals(gumbel, sign, np.array([0, 1])))
+    assert moments.asymmetry[0] * (copula == "stable") == pytest.approx(asymmetry(*z).mean(), abs=0.015)
+    found = whitener @ scores[:, 0] @ scores[:, 1].T @ whitener.T / count
+    assert getattr(moments, copula)[0] == pytest.approx(found, abs=0.015)

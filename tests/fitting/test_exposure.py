@@ -97,3 +97,11 @@ def test_a_checkpoint_goes_on_with_the_sites_that_it_began_with(tmp_path, monkey
     monkeypatch.setattr("xextang.fitting.fit.find_exposure", None)
     assert first["mu_nugget_factor"][0] > 1
     xr.testing.assert_equal(data.extang.fit(Model(angle=False), **options), first)
+
+
+def test_one_station_in_knots_does_not_set_the_level_of_new_sites():
+    fit = worlds.approximate(alike(100, (1.94,)), Model(angle=False))
+    level = fit.extang.predict(pd.DataFrame({"x": [200.0], "y": [200.0]}), return_periods=500)
+    assert level["predictive_return_level"].item() == pytest.approx(
+        stats.gumbel_r(25, 3).isf(1 / 500), rel=0.1
+    )

@@ -36,6 +36,8 @@ from xextang.processes.kriging_lattice import Lattice
 _MOST_BELOW_ZERO = 0.05
 # The most stations over which the shape of the weather is pooled.
 _MOST_POOLED = 200
+# How many standard deviations a new site may stand out by, unless so many stations show a larger factor.
+_MOST_EXPOSED, _WITNESSES = 3.6, 5
 
 
 class Predictor:
@@ -302,11 +304,11 @@ class Predictor:
         if proportion and mu is not None:
             drawn[0] += proportion.at(mu, self.designs[name].matrix(places.covariates))
             nugget = proportion.rest.nugget
+        if name in self.offsets and not proportion:
+            self._add_exposure(name, drawn[0], spread, matrix, beta)
         sums.into_deviation(spread, nugget, matrix, beta)
         for part, noise in zip(drawn, deviates, strict=True):
             sums.into_normal(part, spread, noise)
-        if name in self.offsets and not proportion:
-            drawn[0] += self.offsets[name]
         if places.like is not None and (known := places.like >= 0).any():
             spread[known] = 0
             for part, own in zip(
@@ -314,6 +316,21 @@ class Predictor:
             ):
                 part[known] = own.T
         return [Process(part, spread if keep_deviation else None, stencils=stencils) for part in drawn]
+
+    def _add_exposure(
+        self, name: str, mean: np.ndarray, variance: np.ndarray, matrix: np.ndarray, beta: np.ndarray
+    ) -> None:
+        """Add the offsets, up to a few deviations of a normal nugget that would hold the exposed sites too.
+
+        Without that limit, one station in other units would set every new site's level for long periods.
+        """
+        some = np.flatnonzero(np.atleast_2d(self.offsets[name]).any(axis=0))
+        limit, widening = np.ascontiguousarray(variance[:, some]), self.exposure.factors[name].mean()
+        sums.into_deviation(limit, widening * self.draws[f"{name}_nugget"][some], matrix, beta[some])
+        limit *= _MOST_EXPOSED
+        if log_link(self.model, name) and not matrix.size:
+            np.maximum(limit, np.sort(np.abs(self.exposure.offsets[name]))[-_WITNESSES], out=limit)
+        mean[:, some] += np.clip(self.offsets[name][..., some], -limit, limit)
 
     def _slope(self, name: str, places: Places) -> np.ndarray:
         if places.stations is not None:

@@ -91,7 +91,7 @@ class AnglePart:
     def log_likelihoods(self, predictors: np.ndarray) -> np.ndarray:
         return self.directions.log_likelihood(*self.parameters(predictors))
 
-    def information(self, x: np.ndarray) -> np.ndarray:
+    def information(self, x: np.ndarray, independent: float = np.inf) -> np.ndarray:
         """Return only a rough size, that along the mean, which is all that this part's weights need."""
         along = 0.5 / (1 + np.square(x[:, :2]).sum(axis=1))
         return np.column_stack([along, along, along / 10, along / 10])[..., None] * np.eye(4)

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from xextang.engines.approximate.errors import ErrorProcess, SharedErrors, curve
 from xextang.engines.approximate.latent import Part
-from xextang.engines.approximate.tails import MaxStable, Residuals, asymmetry, normal_scores
+from xextang.engines.approximate.tails import Residuals, asymmetry, normal_scores, pair_moments
 from xextang.processes.sparse import Pattern
 
 # Distances in one class differ by this factor, unless that leaves it too few pairs.
@@ -88,9 +88,10 @@ def find_shared_errors(
     if not _is_dependent(scores[0], latent.seen, pairs):
         return None
     rotation, levels = np.eye(len(scores)), latent.levels
-    across = pairs.cross_correlations(scores[levels], latent.seen)
     if residuals := part.residuals(x):
-        across = _with_rare_storms(across, residuals, latent.seen, pairs)
+        across = _from_copulas(residuals, latent.seen, pairs)
+    else:
+        across = pairs.cross_correlations(scores[levels], latent.seen)
     # The levels' scores are turned so that they are uncorrelated between neighbours, as well as at one site.
     turn = np.linalg.eigh(across.sum(axis=0))[1][:, ::-1]
     rotation[np.ix_(levels, levels)] = turn
@@ -107,17 +108,18 @@ def find_shared_errors(
     return SharedErrors(rotation, processes, float(pairs.correlations(scores[0], latent.seen)[0]))
 
 
-def _with_rare_storms(across: np.ndarray, residuals: Residuals, seen: np.ndarray, pairs: Pairs) -> np.ndarray:
-    """Move the scores' correlations towards those of max-stable maxima, as far as the values are such."""
+def _from_copulas(residuals: Residuals, seen: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Return each class's correlations of GEV scores, from the mix of copulas with the values' asymmetry."""
     z = np.nan_to_num(normal_scores(residuals.gumbel))
+    z = (z - z.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
     common = seen[:, pairs.first] & seen[:, pairs.second]
     counts, alike = pairs.sums(common.sum(axis=0)), pairs.correlations(z, seen)
     found = pairs.sums((asymmetry(z[:, pairs.first], z[:, pairs.second]) * common).sum(axis=0)) / counts
-    expected, stable = MaxStable.of(residuals).at(alike)
+    expected, gaussian, stable = pair_moments(alike, residuals)
     # A class's error grows with its differences, and its pairs overlap the more, the further apart they are.
     weights = expected * counts / np.maximum(1 - alike, _LEAST_OWN) ** 3
     share = np.clip(weights @ found / max(weights @ expected, 1e-300), 0, 1)
-    return across + share * (stable - across)
+    return gaussian + share * (stable - gaussian)
 
 
 def _whitened_scores(part: Part, x: np.ndarray, precision: np.ndarray) -> np.ndarray:

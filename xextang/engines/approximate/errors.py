@@ -65,6 +65,10 @@ class Errors:
         ones = np.ones((len(self.pattern.sites), 1))
         return np.array([np.maximum(factor.multiply(ones)[:, 0], 1) for factor in self.factors])
 
+    def independent(self, values: int) -> np.ndarray:
+        """Return, for each error, how many independent values so many that share it are worth."""
+        return values / self.sharing.mean(axis=1) if self.factors else np.array([values])
+
     def informative(self, broad: bool) -> Pattern:
         """Return the rows from which to learn hyperparameters: if `broad`, those with errors of their own.
 

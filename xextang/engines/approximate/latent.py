@@ -169,8 +169,11 @@ class Part(Protocol):
     def log_likelihoods(self, predictors: np.ndarray) -> np.ndarray:
         """Return that of each value, (year, station)."""
 
-    def information(self, x: np.ndarray) -> np.ndarray:
-        """Return one value's Fisher information in the predictors, (station, predictor, predictor)."""
+    def information(self, x: np.ndarray, independent: float = np.inf) -> np.ndarray:
+        """Return one value's Fisher information in the predictors, (station, predictor, predictor).
+
+        It is the less, the fewer `independent` values x rests on.
+        """
 
     def residuals(self, x: np.ndarray) -> Residuals | None:
         """Return the values on the Gumbel scale, or None if they are no maxima."""

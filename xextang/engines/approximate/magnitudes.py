@@ -25,6 +25,10 @@ from xextang.model.crude import crude_gev
 from xextang.model.parameters import FIELDS
 from xextang.model.problem import FieldProblem, NuggetBy, Problem, Process
 
+# A tail that looks short by chance also looks well known. So the information is taken at a ξ that is higher
+# by this over the root of the independent values: about two standard errors.
+_CAUTION = 1.5
+
 
 class MagnitudePart:
     """The GEV fields, their trends and the breaks. See `Part`."""
@@ -132,11 +136,13 @@ class MagnitudePart:
     def log_likelihoods(self, predictors: np.ndarray) -> np.ndarray:
         return self.magnitudes.log_likelihood(*self.links.parameters(predictors))
 
-    def information(self, x: np.ndarray) -> np.ndarray:
+    def information(self, x: np.ndarray, independent: float = np.inf) -> np.ndarray:
         parameters = np.array(self.links.parameters(self.latent.at_levels(x)))
         parameters[SIGMA] = np.maximum(parameters[SIGMA], 0.1 * self._crude[SIGMA])
         # One ξ serves all sites: weights that followed each site's own estimate would bias the smoother.
         parameters[XI] = parameters[XI].mean()
+        if XI in self.latent.targets:
+            parameters[XI] += _CAUTION / np.sqrt(independent)
         slopes = self._standard_slopes(parameters)
         return (
             slopes.mT
@@ -147,9 +153,7 @@ class MagnitudePart:
     def residuals(self, x: np.ndarray) -> Residuals:
         latent, data = self.latent, self.magnitudes
         mu, sigma, xi = self.links.parameters(latent.by_year(x))
-        return Residuals(
-            gumbel_scores(data, mu, sigma, xi), xi.mean(), data.sign, latent.targets[latent.levels]
-        )
+        return Residuals(gumbel_scores(data, mu, sigma, xi), data.sign, latent.targets[latent.levels])
 
     def mixing(self, x: np.ndarray) -> np.ndarray:
         return np.eye(x.shape[1])

@@ -100,6 +100,7 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
     weighed = _Sites(own.estimate, expected) if by_expected else sites
     errors, pseudo = Errors(pattern, shared), Pseudo(weighed.peak, weighed.precision, part.mixing(x))
     rows = [hyperparameter_rows(part, process, pseudo, errors) for process in latent.processes]
+    independent = errors.independent(latent.seen.sum()).min() if shared else np.inf
     errors = Errors(pattern, None) if working is None else errors
     modes: list[Mode] = [process.space.start for process in latent.processes]
     own_estimate = weighed.peak
@@ -120,7 +121,7 @@ def propagate(part: Part, run: tasks.Runner, share: float) -> Propagated:
         if rounds == MOST_ROUNDS or (change < _SETTLED and rounds >= _FEWEST_ROUNDS):
             break
         pace = max(pace * 0.7, 0.3) if change > before else pace
-        expected = _summed(latent, part.information(x))
+        expected = _summed(latent, part.information(x, independent))
         new, tilted = _refit(part, run, left / 3, sites, x, variances, expected)
         left *= 2 / 3
         if by_expected:

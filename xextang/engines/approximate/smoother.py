@@ -23,7 +23,7 @@ MOST_ITERATIONS = 400
 # and for each site. A draw's variance is then too large by about that share.
 _TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 5e-4
 # An estimate from n independent values varies more than their information says, by about 1 + this / n.
-_SMALL_SAMPLE = 8
+_SMALL_SAMPLE = 10
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,9 @@ class Smoother:
     def draw_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw the pseudo-observations' errors."""
         errors = rng.standard_normal((*self.values.shape, count))
+        widths = np.sqrt(1 + _SMALL_SAMPLE / self.errors.independent(self.latent.seen.sum()))
         for index, factor in enumerate(self.errors.factors):
-            independent = self.latent.seen.sum() / self.errors.sharing[index].mean()
-            errors[index] = factor.colour(errors[index]) * np.sqrt(1 + _SMALL_SAMPLE / independent)
+            errors[index] = widths[index] * factor.colour(errors[index])
         return _at_each_site(self._true_roots, errors)
 
     def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
