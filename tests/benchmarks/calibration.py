@@ -70,7 +70,9 @@ def simulated(measure, options):
     """Yield each setting's means over the records, with their standard errors."""
     engine._FEWEST_GROUPS = 10  # More would take most of a small fit's time.
     for kind, method in (each for each in SETTINGS if each[0] in options.kinds):
-        rows = pd.DataFrame(measure(kind, method, seed, options.side) for seed in range(1000, 1000 + options.records))
+        rows = pd.DataFrame(
+            measure(kind, method, seed, options.side) for seed in range(1000, 1000 + options.records)
+        )
         means = {name: f"{rows[name].mean():.3f} ± {stats.sem(rows[name]):.3f}" for name in rows}
         if "square" in rows:
             del means["square"], means["own_square"]

@@ -35,12 +35,13 @@ def _start_block(block: Block, variance: float, reach: float, rng: np.random.Gen
     constrain(*block)
 
 
-def _gumbel_moments(magnitudes: Magnitudes, counts: np.ndarray) -> np.ndarray:
-    """Return rough μ, σ and ξ at each station, pulled towards those of all stations."""
+def _gumbel_moments(magnitudes: Magnitudes, counts: np.ndarray, relative: bool) -> np.ndarray:
+    """Return rough μ, σ and ξ at each station. σ, or if `relative` σ over the mean, is partly pooled."""
     sums = np.nansum(magnitudes.values, axis=0)
     means = np.where(counts > 0, sums / np.maximum(counts, 1), sums.sum() / counts.sum())
     squares = np.nansum((magnitudes.values - means) ** 2, axis=0)
-    pooled = squares.sum() / counts.sum() or np.var(means) or 1.0
+    size = np.maximum(means, 1e-6 * means.max()) ** 2 if relative else 1.0
+    pooled = size * ((squares / size).sum() / counts.sum() or np.var(means) or 1.0)
     sigma = np.sqrt((squares + 2 * pooled) / (counts + 2) * 6) / np.pi
     return np.stack([means - magnitudes.sign * np.euler_gamma * sigma, sigma, np.zeros_like(sigma)])
 
@@ -62,7 +63,7 @@ def scatter(chain: Chain, magnitudes: Magnitudes) -> None:
     """Give a new chain its position, and a first approximation."""
     data, rng, blocks = chain.data, chain.random.generator, chain.blocks()
     counts, reach = (~np.isnan(magnitudes.values)).sum(axis=0), data.processes[MU].distances.mean()
-    gev = _gumbel_moments(magnitudes, counts)
+    gev = _gumbel_moments(magnitudes, counts, data.log_link[MU])
     # A log link needs a positive start, and for ξ one near zero.
     gev[MU] = np.maximum(gev[MU], 0.1 * gev[SIGMA]) if data.log_link[MU] else gev[MU]
     gev[XI] += 0.02 * data.log_link[XI]
@@ -83,7 +84,8 @@ def scatter(chain: Chain, magnitudes: Magnitudes) -> None:
         if evaluate(chain, chain.state.position)[0] > -1e3 * counts.sum():
             chain.approximation.anchor[:] = chain.state.position[:, data.g]
             return
-        gev[SIGMA] = 1.2 * (0.5 * gev[SIGMA] + 0.5 * gev[SIGMA].max())
+        unit = gev[MU] if data.log_link[MU] else 1.0
+        gev[SIGMA] = 0.6 * (gev[SIGMA] + unit * (gev[SIGMA] / unit).max())
         weights *= 2
     raise InputError(
         "No GEV parameters that the model allows can hold the data: a value lies outside the "
