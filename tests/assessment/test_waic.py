@@ -77,7 +77,7 @@ def test_standard_errors_are_those_of_yearly_sums(data, quick_fit):
 def test_compare_finds_a_planted_trend_whatever_the_order_of_stations(data, quick_fit):
     rising = data.assign(speed=data["speed"] + 0.4 * (data["year"] - 2000))
     fits = {
-        "steady": quick_fit(rising.isel(station=slice(None, None, -1)), angle=False),
+        "steady": quick_fit(rising.isel(station=slice(None, None, -1)), xextang.Model(), angle=False),
         "trend": quick_fit(rising, xextang.Model(mu="year"), angle=False),
     }
     table = xextang.compare(fits)

@@ -145,9 +145,10 @@ def test_of_many_stations_it_says_which_are_listed(fit, report, monkeypatch):
 
 def test_a_future_year_is_stated_and_used_whatever_the_users_settings(report):
     fit = invented_fit(xextang.Model(mu="year", angle=False), draws=50)
+    figures = pyplot.get_fignums()
     with rc_context({"text.usetex": True}):
         page = report(fit, SITE, year=2050, interval=0.5)
-    assert "value in 2050 is" in page.one(kind="lead").text and not pyplot.get_fignums()
+    assert "value in 2050 is" in page.one(kind="lead").text and pyplot.get_fignums() == figures
     expected = fit.extang.predict(SITE, year=2050, quantiles=[0.25, 0.5, 0.75])
     assert_shows(pages.answer_rows(page)[0], expected.isel(point=0))
 

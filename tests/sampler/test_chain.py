@@ -10,7 +10,7 @@ from tests.sampler.joint import problem_of
 from tests.sampler.recording import Recording
 from tests.sampler.test_calibration import NOTHING
 from tests.simulated import simulated_stations
-from xextang import Angle, InputError, Model
+from xextang import Angle, Field, InputError, Model
 from xextang.engines.mcmc import chain
 from xextang.engines.mcmc.schedule import Schedule
 
@@ -67,7 +67,9 @@ def test_trajectories_that_leave_the_support_are_counted(problem):
 
 def test_a_state_of_format_1_goes_on_from_where_it_stood():
     data = xr.load_dataset(ROOT / "tests/fixtures/fit_format1.nc")[["speed", "direction"]]
-    model = Model(mu="alt + year", sigma="terrain", angle=Angle("event + q(0.95)", "lat"))
+    model = Model(
+        Field("alt + year", link="identity"), sigma="terrain", angle=Angle("event + q(0.95)", "lat")
+    )
     problem = problem_of(data.drop_attrs(deep=False), model)
     with np.load(ROOT / "tests/fixtures/checkpoint_format1.npz") as saved:
         old = {name.removeprefix("chain0/"): saved[name] for name in saved if name.startswith("chain0/")}

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from tests.sampler.joint import problem_of
 from tests.sampler.recording import Recording, log_likelihood
 from tests.simulated import simulated_stations
-from xextang import Model
+from xextang import Field, Model
 from xextang.core.fastmath import fast_exp, fast_log
 from xextang.engines.mcmc.adaptation import evaluate
 from xextang.engines.mcmc.assembly import assemble_chain
@@ -97,7 +97,9 @@ def test_the_truncated_normal_matches_scipy(lower, width, share):
     ids=["exact", "minima", "rounded and censored", "rounded minima of part years"],
 )
 def test_the_likelihood_and_its_gradient_match_scipy(recording, xi):
-    problem = recording.applied(problem_of(simulated_stations(missing=0.2), Model(angle=False)))
+    problem = recording.applied(
+        problem_of(simulated_stations(missing=0.2), Model(Field(link="identity"), angle=False))
+    )
     gev = np.array([26.0, np.log(6.0), xi])[:, None] + np.zeros(12)
     drawn = recording.draw(problem.magnitudes, 26.0, 5.0, xi, np.random.default_rng(0))
     built = assemble_chain(replace(problem, magnitudes=drawn), np.random.default_rng(0))
