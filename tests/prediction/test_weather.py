@@ -236,6 +236,38 @@ def test_weather_with_a_drift_is_brought_to_the_last_year():
     assert levels.mean() == pytest.approx(np.quantile(today, 0.8), abs=1)
 
 
+@pytest.mark.parametrize("climate", [0.05 * np.maximum(np.arange(120) - 80, 0), np.linspace(1, -1.5, 120)])
+def test_an_index_that_bends_or_falls_through_zero_is_brought_to_its_last_mean(climate):
+    rng, levels = np.random.default_rng(0), []
+    for _ in range(4):
+        index = climate + rng.normal(size=120)
+        ds = network(30 + 2 * index[:, None] + rng.gumbel(size=(120, 12)), "heat", "degC", index=index)
+        fit = ds.extang.fit(Model("index"), magnitude="heat", **QUICK)
+        assert "weather" in fit.extang.summary().attrs
+        levels.append(fit.extang.predict(return_periods=2, **FEW)["predictive_return_level"].mean())
+    today = 30 + 2 * rng.normal(climate[-1], 1, 10**5) + rng.gumbel(size=10**5)
+    # One record tells the end of such a line to 0.3, and it counts twice.
+    assert np.mean(levels) == pytest.approx(np.median(today), abs=3 * 0.6 / np.sqrt(4))
+
+
+@pytest.mark.parametrize(
+    ("name", "term", "link"),
+    [
+        ("c", "log(c)", "log"),
+        ("c", "c", "identity"),
+        ("logger", "logger", "identity"),
+        ("a b", "`a b`", "identity"),
+    ],
+)
+def test_the_link_is_the_identity_only_for_a_plain_estimate_of_the_magnitude(name, term, link):
+    rng = np.random.default_rng(0)
+    estimate = rng.gumbel(25, 3, (YEARS, 6))
+    fit = network(estimate + rng.gumbel(size=estimate.shape), **{name: estimate}).extang.fit(
+        Model(term), **QUICK
+    )
+    assert open_fit(fit).model.mu.link == link
+
+
 def test_minima_with_a_varying_slope():
     rng = np.random.default_rng(0)
     index = rng.normal(size=YEARS)

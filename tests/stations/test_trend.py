@@ -41,7 +41,7 @@ def test_a_rise_of_two_scales_is_found_and_measured():
     assert sum(rise is not None for rise in rises) >= 47
     straight = [rise for rise in rises if rise and rise.bend is None]
     assert len(straight) > 30
-    assert np.mean([rise.slope for rise in straight]) == pytest.approx(2 / 59, rel=0.12)
+    assert np.mean([sum(rise.slopes) for rise in straight]) == pytest.approx(2 / 59, rel=0.12)
     assert np.mean([rise.relative_slopes[0] for rise in straight]) == pytest.approx(2 / 59 / 11.58, rel=0.12)
 
 
@@ -54,7 +54,7 @@ def test_a_fall_and_a_last_stormy_year_are_no_rise():
 def test_the_bend_is_found():
     values = noise(np.random.default_rng(0), 60, 100, 0.0) + 0.1 * np.maximum(YEARS - 1990, 0)[:, None]
     rise = sure_rise(values, YEARS)
-    assert rise.bend == 1990 and rise.slope == pytest.approx(0.1, rel=0.05)
+    assert rise.bend == 1990 and sum(rise.slopes) == pytest.approx(0.1, rel=0.05)
 
 
 def test_a_step_at_a_known_break_or_instrument_is_no_rise():

@@ -46,7 +46,9 @@ def severe_trend(observations: Observations, model: Model, *, added: bool) -> Tr
     rise = sure_rise(values, designs.years, stretches.index if stretches else None, known, by_ratios)
     if rise is None:
         return None
-    return Trend(added, rise.bend, rise.p_value, sign * rise.slope, [sign * s for s in rise.relative_slopes])
+    return Trend(
+        added, rise.bend, rise.p_value, sign * sum(rise.slopes), [sign * s for s in rise.relative_slopes]
+    )
 
 
 def with_trend(model: Model, trend: Trend, observations: Observations) -> Model:

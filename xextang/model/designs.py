@@ -13,7 +13,7 @@ from xextang.model.covariates import is_missing, plain_values, warn_if_far
 from xextang.model.design import Design, Time
 from xextang.model.priors import is_number
 from xextang.model.spec import Field, Model
-from xextang.model.weather import WEATHER, WeatherYears, find_weather, history_of, is_measured
+from xextang.model.weather import WEATHER, Drift, WeatherYears, find_weather, history_of, is_measured
 
 # How far beyond the data's range a covariate may go without a warning, as a share of that range.
 _SITE_MARGIN, _YEAR_MARGIN = 0.5, 1.0
@@ -26,7 +26,7 @@ class Designs(dict[str, Design]):
     A fit gives the `weather` that it has recorded.
     """
 
-    def __init__(self, model: Model, data: xr.Dataset, weather: dict[str, float] | None = None) -> None:
+    def __init__(self, model: Model, data: xr.Dataset, weather: dict[str, Drift] | None = None) -> None:
         fields = {name: getattr(model, name) for name in ("mu", "sigma", "xi")}
         self.varying: dict[str, Design] = {}
         for name, field in fields.items():

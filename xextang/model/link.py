@@ -1,5 +1,6 @@
 """The link of μ, where the model gives none."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ MOST_NOT_POSITIVE = 0.01
 _MOST_ZEROS = 1 / 3
 # A covariate along (year, station) with more values than this is a measurement, and no code.
 _MOST_CODES = 10
+_LOGS = {"log", "log2", "log10", "log1p"}
 
 
 def default_link(
@@ -48,12 +50,15 @@ def _follows_its_like(design: Design, observations: Observations) -> bool:
     μ is linear in that, and its exponential would overshoot in the very years and places that matter.
     """
     units = known_units(observations.units) or observations.units
+    terms = [
+        {label.strip("`"), *re.findall(r"[^\W\d][\w.]*|(?<=`)[^`]+(?=`)", label)} for label in design.labels
+    ]
     for name, values in (design.by_station | design.by_both).items():
         own = units_of(observations.dataset[name])
         # Waves and altitudes are both in metres.
         is_like = (known_units(own) or own) == units and units not in ("", "m", "ft")
         is_series = name in design.by_both and values.dtype.kind == "f"
-        is_plain = any(name in label and "log" not in label for label in design.labels)
+        is_plain = any(name in words and not _LOGS & words for words in terms)
         if is_plain and (is_like or (is_series and len(np.unique(values)) > _MOST_CODES)):
             return True
     return False

@@ -12,6 +12,8 @@ from xextang.stations.trend import sure_rise
 
 #: The key under which a time holds its `WeatherYears`. It is no valid name of a covariate.
 WEATHER = "weather:years"
+#: Slopes a year, each with the year from which it adds to the others. A steady climate has none.
+Drift = list[tuple[float, float]]
 _MOST_STATIONS, _MOST_CODES = 200, 10
 # A line or a step must leave less than this share of the variance, and still less in a short record.
 _MOST_LEFT, _BY_CHANCE = 0.5, 12.0
@@ -43,8 +45,8 @@ def is_measured(values: np.ndarray) -> bool:
     )
 
 
-def find_weather(data: xr.Dataset, names: list[str]) -> dict[str, float]:
-    """Return those of some covariates along year that are weather, each with its sure drift a year, or 0."""
+def find_weather(data: xr.Dataset, names: list[str]) -> dict[str, Drift]:
+    """Return those of some covariates along year that are weather, each with its sure drift."""
     years, found = data["year"].values, {}
     members = data["member"].values if "member" in data and data["member"].dims == ("year",) else years * 0
     for name in (name for name in names if name != "year"):
@@ -63,7 +65,12 @@ def find_weather(data: xr.Dataset, names: list[str]) -> dict[str, float]:
                 for sign in (1, -1)
                 if not is_text and is_measured(values)
             }
-            found[name] = float(sum(sign * rise.slope for sign, rise in rises.items() if rise))
+            found[name] = [
+                (float(since), sign * slope)
+                for sign, rise in rises.items()
+                if rise
+                for since, slope in zip((years.min(), rise.bend or 0), rise.slopes, strict=False)
+            ]
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xextang.model.covariates import is_missing
-from xextang.model.weather import WeatherYears, history_of, is_measured, matched
+from xextang.model.weather import Drift, WeatherYears, history_of, is_measured, matched
 from xextang.posterior.result import Fitted
 from xextang.prediction.levels import GevDraws
 from xextang.prediction.low_end import LowEnd
@@ -171,7 +171,7 @@ class History:
     name: str
     values: np.ndarray  # (row, station or 1), with gaps
     years: np.ndarray
-    drift: float
+    drift: Drift
     coordinates: np.ndarray | None  # of the stations, unless they share one series
     usual: Any  # what stands for a value that a site did not give
     _lenders: dict[bytes, tuple[np.ndarray, KDTree]] = field(default_factory=dict)
@@ -190,9 +190,12 @@ class History:
         values = self.values[rows] if self.coordinates is None else self._at_sites(places, when)
         if not self.drift:
             return values
-        moved = values + self.drift * (when.year - self.years[rows, None])
+        then = self.years[rows, None]
+        moved = values + sum(
+            slope * (max(when.year, since) - np.maximum(then, since)) for since, slope in self.drift
+        )
         # So that a logarithm of it stays defined.
-        return np.where(values > 0, np.maximum(moved, values / 10), moved)
+        return np.maximum(moved, values / 10) if self._is_positive else moved
 
     def _at_sites(self, places: Places, when: WeatherYears) -> np.ndarray:
         """Give each site its own values, and for the rest the nearest station's, brought to its own mean."""

@@ -23,8 +23,8 @@ class Rise:
 
     bend: int | None
     p_value: float
-    slope: float  # a year, in the values' units, after any bend
-    relative_slopes: list[float]  # the first, and what the bend adds, as shares of each record's mean size
+    slopes: list[float]  # a year, in the values' units: the first, and what any bend adds
+    relative_slopes: list[float]  # the same, as shares of each record's mean size
 
 
 class _Test(NamedTuple):
@@ -81,7 +81,7 @@ def sure_rise(
     terms = [line] if bend is None else [line, hinges[bend]]
     both = np.column_stack([values[at], shares])
     slopes, relative = np.linalg.lstsq(np.column_stack(terms), both)[0].T
-    return Rise(bend, p_value, float(slopes.sum()), relative.tolist())
+    return Rise(bend, p_value, slopes.tolist(), relative.tolist())
 
 
 def _alignment(values: np.ndarray, time: np.ndarray) -> float:
