@@ -61,7 +61,7 @@ def test_varying(dependence):
         normal = np.array([process_draw(rng, points, dependence, 150, 1 - dependence) for _ in time])
         data["speed"][:] = gev.quantile(stats.norm.cdf(normal), mu, 3, 0.05)
         data["speed"] = data.speed.where(time > rng.uniform(-40, 5, 80))
-        fit = approximate(data, Model(Field("year", varying="year"), angle=False), draws=60)
+        fit = approximate(data, Model(Field("year", varying="year", link="identity"), angle=False), draws=60)
         draws = samples(fit, "mu_slope") + samples(fit, "mu_beta")[:, 1:]
         held.append([coverage(draws, slope), coverage(samples(fit, "mu"), mu[-1])])
         gains.append([np.var(draws.mean(axis=0) - slope), np.var(slope)])

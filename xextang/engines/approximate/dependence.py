@@ -96,16 +96,18 @@ def find_shared_errors(
     turn = np.linalg.eigh(across.sum(axis=0))[1][:, ::-1]
     rotation[np.ix_(levels, levels)] = turn
     turned = dict(zip(levels, np.einsum("pi,cpq,qi->ic", turn, across, turn), strict=True))
-    processes = tuple(
-        _fit_process(
-            turned[index] if index in turned else pairs.correlations(scores[index], latent.seen),
-            profile,
-            latent.seen,
-            pairs,
-        )
-        for index, profile in enumerate(_profiles(part))
-    )
-    return SharedErrors(rotation, processes, float(pairs.correlations(scores[0], latent.seen)[0]))
+    processes = []
+    for index, profile in enumerate(_profiles(part)):
+        if index in turned:
+            found = turned[index]
+        elif residuals and (level := np.flatnonzero(residuals.parameters == latent.targets[index])).size:
+            # A trend's scores are its level's, with other weights on the years.
+            found = across[:, level[0], level[0]]
+        else:
+            alike = np.maximum(pairs.correlations(profile, latent.seen), 0.1)
+            found = pairs.correlations(scores[index], latent.seen) / alike
+        processes.append(_fit_process(found, profile, pairs))
+    return SharedErrors(rotation, tuple(processes), float(pairs.correlations(scores[0], latent.seen)[0]))
 
 
 def _from_copulas(residuals: Residuals, seen: np.ndarray, pairs: Pairs) -> np.ndarray:
@@ -165,11 +167,10 @@ def _profiles(part: Part) -> list[np.ndarray]:
     return profiles
 
 
-def _fit_process(found: np.ndarray, profile: np.ndarray, seen: np.ndarray, pairs: Pairs) -> ErrorProcess:
+def _fit_process(found: np.ndarray, profile: np.ndarray, pairs: Pairs) -> ErrorProcess:
     """Fit the variogram by non-negative least squares, in relative terms: its small values matter most."""
-    alike = pairs.correlations(profile, seen)
     overlap = np.square((profile[:, pairs.first] * profile[:, pairs.second]).sum(axis=0)) + 1e-12
-    variogram = np.clip(1 - found / np.maximum(alike, 0.1), _LEAST_OWN, 2)
+    variogram = np.clip(1 - found, _LEAST_OWN, 2)
     apart = pairs.distances[pairs.distances > 0]
     lowest, highest = (apart[: _FEWEST_PAIRS * 5].mean(), 2 * apart[-1]) if len(apart) else (1.0, 1.0)
     steps = np.geomspace(lowest, highest, 2 + int(np.log2(highest / lowest)))

@@ -141,14 +141,15 @@ class MagnitudePart:
         parameters[SIGMA] = np.maximum(parameters[SIGMA], 0.1 * self._crude[SIGMA])
         # One ξ serves all sites: weights that followed each site's own estimate would bias the smoother.
         parameters[XI] = parameters[XI].mean()
-        if XI in self.latent.targets:
-            parameters[XI] += _CAUTION / np.sqrt(independent)
+        mu, sigma, xi = parameters[MU], parameters[SIGMA], parameters[XI, 0]
+        information = gev_information(self.magnitudes, mu, sigma, xi)
+        if XI in self.latent.targets and np.isfinite(independent):
+            higher = gev_information(self.magnitudes, mu, sigma, xi + _CAUTION / np.sqrt(independent))
+            # A heavier tail has a sharper lower end, whose gain in information is not taken.
+            kept = np.sqrt(np.minimum(information.diagonal(0, 1, 2) / (higher.diagonal(0, 1, 2) + 1e-300), 1))
+            information = kept[..., None] * higher * kept[:, None]
         slopes = self._standard_slopes(parameters)
-        return (
-            slopes.mT
-            @ gev_information(self.magnitudes, parameters[0], parameters[1], parameters[XI, 0])
-            @ slopes
-        )
+        return slopes.mT @ information @ slopes
 
     def residuals(self, x: np.ndarray) -> Residuals:
         latent, data = self.latent, self.magnitudes
