@@ -37,7 +37,7 @@ _MOST_BELOW_ZERO = 0.05
 # The most stations over which the shape of the weather is pooled.
 _MOST_POOLED = 200
 # How many standard deviations a new site may stand out by, unless so many stations show a larger factor.
-_MOST_EXPOSED, _WITNESSES = 3.6, 5
+_MOST_EXPOSED, _WITNESSES = 4.0, 5
 
 
 class Predictor:
