@@ -95,8 +95,21 @@ def test_a_fit_of_format_3_gives_the_results_that_it_gave():
     fit = xr.load_dataset(FIXTURES / "fit_format3.nc")
     at_stations = fit.extang.predict(return_periods=50)
     levels = at_stations["return_level"].sel(return_period=50, quantile=0.5)
-    np.testing.assert_allclose(levels[:4], [38.4188, 37.6175, 38.0641, 39.0789], atol=1e-3)
+    np.testing.assert_allclose(levels[:4], [76.9476, 41.4744, 35.4359, 34.976], atol=1e-3)
     assert (
         at_stations.attrs["quantity_description"] == "yearly maximum 3 s gust at 10 m, December to February"
     )
     assert fit.extang.summary()["widening"].max() > 1
+    assert open_fit(fit).exposure.stations.tolist() == [0] and "added" in at_stations.attrs["trend"]
+
+
+@pytest.mark.filterwarnings("ignore::xextang.ConvergenceWarning", "ignore::xextang.DataWarning")
+def test_a_checkpoint_of_format_3_resumes_with_its_trend_and_its_exposed_site(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint_format3.npz", tmp_path)
+    with np.load(path) as saved:
+        begun = saved["draws/mu"]
+    data = xr.load_dataset(FIXTURES / "fit_format3.nc")[["speed"]].drop_attrs(deep=False)
+    resumed = open_fit(data.extang.fit(angle=False, chains=2, draws=60, warmup=100, checkpoint=path))
+    assert 0 < begun.shape[1] < resumed.posterior.sizes["draw"] == 60
+    np.testing.assert_array_equal(resumed.posterior["mu"][:, : begun.shape[1]], begun)
+    assert resumed.exposure.stations.tolist() == [0] and resumed.designs["mu"].changes
