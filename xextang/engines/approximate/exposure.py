@@ -29,6 +29,8 @@ from xextang.processes.sparse import Pattern
 _FEWEST_YEARS, _FEWEST_SITES = 5, 12
 # For each field, the share of exposed sites that may be so by chance; and the least departure, in sds.
 _FALSE_DISCOVERIES, _LEAST_DEPARTURE = 0.15, 2.7
+# That share where `nugget_by` says which sites differ, so that fewer of the others truly do.
+_FALSE_BESIDE_FORMULA = 0.02
 # To believe a mild departure is unsafe, so its chance counts this many times. A low σ is never believed.
 _DOUBT_OF_MILD = 20
 # One site can hide another, or make its neighbours seem to stand out, so they are taken in turns.
@@ -67,6 +69,7 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
     processes = {process.name: process for process in latent.processes if process.name in names}
     rows = {name: hyperparameter_rows(part, process, pseudo, errors) for name, process in processes.items()}
     modes = {name: process.space.start for name, process in processes.items()}
+    share = _FALSE_BESIDE_FORMULA if problem.mu.nugget_by else _FALSE_DISCOVERIES
     exposed, found = np.zeros(len(tested), bool), Exposure()
     for _ in range(_MOST_TURNS):
         offsets, factors, chances = {}, {}, []
@@ -82,7 +85,7 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
             severe = (problem.magnitudes.sign if name == "mu" else 1) * offsets[name] / np.sqrt(variances)
             chances.append(special.ndtr(-severe))
             chances += [_DOUBT_OF_MILD * special.ndtr(severe)] if name == "mu" else []
-        new = _standing_out(np.min(chances, axis=0), tested, exposed, problem.coordinates)
+        new = _standing_out(np.min(chances, axis=0), tested, exposed, problem.coordinates, share)
         exposed |= new
         if exposed.any():
             found = Exposure(
@@ -95,11 +98,11 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
 
 
 def _standing_out(
-    chances: np.ndarray, tested: np.ndarray, known: np.ndarray, coordinates: np.ndarray
+    chances: np.ndarray, tested: np.ndarray, known: np.ndarray, coordinates: np.ndarray, share: float
 ) -> np.ndarray:
     """Return the sites, not yet `known`, whose departures have a chance that is small, and locally least."""
     sure = np.zeros(len(known), bool)
-    sure[tested] = stats.false_discovery_control(np.where(known, 0, chances)[tested]) <= _FALSE_DISCOVERIES
+    sure[tested] = stats.false_discovery_control(np.where(known, 0, chances)[tested]) <= share
     chances = np.where(tested & ~known, chances, 1)
     sure &= chances <= special.ndtr(-_LEAST_DEPARTURE)
     nearest = KDTree(coordinates).query(coordinates[sure], _NEIGHBOURS + 1)[1]
