@@ -7,7 +7,8 @@ import xarray as xr
 from scipy import stats
 
 from tests.approximate import worlds
-from xextang import Field, InputError, Model
+from tests.simulated import simulated_grid
+from xextang import Field, InputError, Model, compare
 from xextang.posterior.exceedances import count_exceedances
 from xextang.posterior.result import open_fit
 from xextang.simulation.sites import joint_draws
@@ -105,3 +106,21 @@ def test_one_station_in_knots_does_not_set_the_level_of_new_sites():
     assert level["predictive_return_level"].item() == pytest.approx(
         stats.gumbel_r(25, 3).isf(1 / 500), rel=0.1
     )
+
+
+def test_a_fit_with_one_can_be_fitted_again_as_compare_does():
+    data, model = alike(12, (1.7,)), Model(angle=False)
+    fits = {"mcmc": data.extang.fit(model, **SHORT), "approximate": worlds.approximate(data, model)}
+    assert "mu_exposure" in fits["mcmc"]
+    assert compare(fits)["difference"].max() < 0.1
+
+
+def test_a_point_in_an_exposed_cell_has_its_level():
+    data = simulated_grid(6, 6, 30)
+    data["speed"][:, 2, 3] *= 1.7
+    fit = worlds.approximate(data, Model(angle=False), draws=25)
+    points = pd.DataFrame({"lon": data.lon.item(3) + np.array([0, 0.1, 0.15]), "lat": data.lat.item(2)})
+    centre, inside, beside = fit.extang.predict(points, return_periods=10)["predictive_return_level"].values[
+        0
+    ]
+    assert inside == centre > 1.4 * beside

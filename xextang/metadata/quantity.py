@@ -44,6 +44,8 @@ _UNITS: dict[Kind, str] = {
     "pressure": r"hpa|mbar|mb|millibars?|hectopascals?",
     "flow": r"(m_?3|ft_?3|l)_?s(_1)?|cfs|cumecs?",
 }
+_DEGREES = r"(?i)deg|°|celsius|fahrenheit|kelvin|\b[cfk]\b"
+_ALTITUDE = re.compile(r"(above|at)_(mean_)?sea_?level")
 _NOUNS = {"wind": "wind speed", "mean wind": "mean wind speed", "waves": "wave height"}
 _SECONDS = {"day": 86_400, "h": 3600, "min": 60, "s": 1}
 _DURATION = re.compile(
@@ -54,7 +56,10 @@ _PERIODS = {
     r"hourly mean|mean wind of the hour$|rain in (an|the) hour": "1 h",
     r"daily mean|mean wind of the day|rain in (a|the) day": "1 day",
 }
-_HEIGHT = re.compile(r"(?i)(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(m|met(?:er|re)s?|ft)(?![a-z/]|[ _]s\b)")
+_HEIGHT = re.compile(
+    r"(?i)(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(m|met(?:er|re)s?|ft)"
+    r"(?![a-z/]|[ _]s\b|[ _](?:above[ _](?:mean[ _])?sea|a\.?m?\.?s\.?l))"
+)
 _HEIGHT_IN_NAME = re.compile(r"(?:fg|si|ws|u|v)(10|100)|i?(10)fg")
 
 
@@ -166,8 +171,8 @@ def _stated_kind(variable: xr.DataArray) -> Kind | None:
 
 
 def _kind(texts: list[str], units: str) -> Kind:
-    words = " ".join(map(simplify, texts))
-    found = [kind for kind, word in _WORDS.items() if re.search(rf"(?<![^\W_])({word})\d*(?![^\W_])", words)]
+    words = _ALTITUDE.sub("", " ".join(map(simplify, texts)))
+    found = _kinds_in(words)
     if "anomaly" in found:
         return "anomaly"
     if by_units := [kind for kind, pattern in _UNITS.items() if re.fullmatch(pattern, simplify(units))]:
@@ -181,8 +186,17 @@ def _kind(texts: list[str], units: str) -> Kind:
         is_length = known_units(units) in (*METRES, "mm") or units in ("cm", "in")
         unsuited = {*_WINDS, "temperature" if is_length else "water level"}
         unsuited |= {"pressure"} if is_load or is_length else set()
+        unsuited |= set() if re.search(_DEGREES, units) else {"temperature"}
+        unsuited |= {"flow"} if units in METRES else set()  # A flood's depth.
         found = [kind for kind in found if kind not in unsuited]
-    return found[0] if found else "unknown"
+    # A long name may mention other things, as "cold season precipitation" does.
+    named = _kinds_in(" ".join(map(simplify, texts[:2])))
+    is_specific = [kind for kind in found if kind in named and kind != "wind"]
+    return next(iter(is_specific or found), "unknown")
+
+
+def _kinds_in(words: str) -> list[Kind]:
+    return [kind for kind, word in _WORDS.items() if re.search(rf"(?<![^\W_])({word})\d*(?![^\W_])", words)]
 
 
 def _stated_height(variable: xr.DataArray) -> float | None:

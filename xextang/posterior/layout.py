@@ -45,6 +45,8 @@ _LONG_NAMES = {
 def storable(observations: Observations) -> Observations:
     """Return the observations with names, text and attributes that every file format takes."""
     data = observations.dataset
+    if FORMAT_ATTR in data.attrs:  # A fit is being fitted again.
+        data = data.drop_vars(EXPOSURE_NAMES, errors="ignore")
     renamed = {name: new for name in data.variables if (new := _file_name(name)) != name}
     if renamed:
         if taken := [name for name, new in renamed.items() if new in data.variables]:

@@ -49,20 +49,24 @@ def station_index(ds: xr.Dataset, wanted: str, source: str = "") -> int:
 
 
 def like_stations(
-    observations: Observations, has_length: bool, points: xr.Dataset, coordinates: np.ndarray
+    observations: Observations,
+    has_length: bool,
+    exposed: np.ndarray,
+    points: xr.Dataset,
+    coordinates: np.ndarray,
 ) -> np.ndarray:
     """Return the index of the station that each point stands for, or −1 for a new site.
 
     It is the one that ``like_station`` names, or else the nearest within 100 m. Of several at one place, a
-    station is itself, and a point takes the longest record.
+    station is itself, and a point takes the longest record. On a grid, a point anywhere in one of the
+    `exposed` cells takes that cell, of which the neighbours say nothing.
     """
     data, lengths = observations.dataset, np.isfinite(observations.maxima).sum(axis=0)
     placed = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
     ranks = list(range(1, min(_MOST_AT_ONE_PLACE, len(lengths)) + 1))
     reach = _SAME_PLACE * has_length + _COINCIDENT
-    distances, near = KDTree(observations.coordinates).query(
-        coordinates[placed], ranks, distance_upper_bound=reach
-    )
+    tree = KDTree(observations.coordinates)
+    distances, near = tree.query(coordinates[placed], ranks, distance_upper_bound=reach)
     near = np.where(np.isfinite(distances), near, -1)
     merit = lengths[near].astype(float)
     if "station" in points.dims:
@@ -70,6 +74,11 @@ def like_stations(
     merit[distances > distances[:, :1] + _COINCIDENT] = -1
     like = np.full(len(coordinates), -1)
     like[placed] = near[np.arange(len(near)), merit.argmax(axis=1)]
+    if is_grid(data) and len(exposed):
+        distance, cell = tree.query(coordinates[placed])
+        spacing = tree.query(observations.coordinates[cell], [2])[0][:, 0]
+        inside = np.isin(cell, exposed) & (distance < spacing)
+        like[placed[inside]] = cell[inside]
     named = named_stations(data, np.broadcast_to(points.variables.get(LIKE, ""), like.shape))
     return np.where(named >= 0, named, like)
 
