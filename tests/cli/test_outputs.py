@@ -25,6 +25,9 @@ savers = {f"{at}.nc": partial(outputs.save_netcdf, one) for at, one in enumerate
 savers |= {f"a.{kind}": partial(outputs.save_shapes, table) for kind in ("gpkg", "geojson")}
 savers |= {f"a.{kind}": partial(outputs.save_table, table[["a"]]) for kind in ("csv", "xlsx")}
 
+# A job in the background starts with this signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 def interrupt(block):
     os.kill(os.getpid(), signal.SIGINT)
     return block
