@@ -140,12 +140,19 @@ def test_angles_that_share_storms(step, length):
     assert np.mean(nuggets) == pytest.approx(0.4, abs=0.1)
 
 
-@pytest.mark.parametrize(("kind", "method"), calibration.SETTINGS)
 @pytest.mark.parametrize("measure", [calibration.levels, calibration.trends, calibration.directions])
-def test_truths_that_the_model_does_not_contain(measure, kind, method):
-    rows = pd.DataFrame(measure(kind, method, seed, 12) for seed in range(15))
-    for name in rows.filter(like="coverage"):
-        slack = 2.5 * stats.sem(rows[name])
-        assert 0.86 - slack < rows[name].mean() < 0.95 + slack, name
+def test_truths_that_the_model_does_not_contain(measure):
+    # One map's intervals hold or miss together, so only all kinds at once can show that they are too wide.
+    rows = pd.DataFrame(
+        measure(kind, method, 15 * index + seed, 12) | {"setting": f"{kind}, {method}"}
+        for index, (kind, method) in enumerate(calibration.SETTINGS)
+        for seed in range(15)
+    )
+    shares, by_setting = rows.filter(like="coverage"), rows.groupby("setting")
+    assert (shares.mean() > 0.86 - 2.5 * shares.sem()).all(), shares.mean()
+    assert (shares.mean() < 0.95 + 2.5 * shares.sem()).all(), shares.mean()
+    highest = by_setting.mean() + 2.5 * by_setting.sem()
+    assert not (highest[shares.columns] < 0.86).any(axis=None), by_setting.mean()
     if measure is not calibration.directions:
-        assert (rows.filter(like="bias").mean().abs() < 0.1 + 2.5 * rows.filter(like="bias").sem()).all()
+        biases = by_setting.mean().abs() - 2.5 * by_setting.sem()
+        assert not (biases.filter(like="bias") > 0.1).any(axis=None), by_setting.mean()
