@@ -190,7 +190,7 @@ def _corrected(
     observations: Observations,
 ) -> dict[str, np.ndarray]:
     """Return the variables of draws that the correction for shared storms changes, as it leaves them."""
-    if not any(pattern.any() for pattern in patterns.values()):
+    if not patterns:
         return {}
     total = draws["mu"][..., 0].size
     own = {f"{name}_beta": np.empty((total, 0)) for name in designs}

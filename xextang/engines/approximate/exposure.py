@@ -67,7 +67,10 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
     pseudo = Pseudo(own.estimate, own.expected, part.mixing(own.x))
     smoother = Smoother(latent, pseudo, errors)
     processes = {process.name: process for process in latent.processes if process.name in names}
-    rows = {name: hyperparameter_rows(part, process, pseudo, errors) for name, process in processes.items()}
+    evidence = {
+        name: Smoother(latent, pseudo, hyperparameter_rows(part, process, pseudo, errors))
+        for name, process in processes.items()
+    }
     modes = {name: process.space.start for name, process in processes.items()}
     share = _FALSE_BESIDE_FORMULA if problem.mu.nugget_by else _FALSE_DISCOVERIES
     exposed, found = np.zeros(len(tested), bool), Exposure()
@@ -75,8 +78,7 @@ def _screen(part: MagnitudePart, problem: Problem, names: list[str], tested: np.
         offsets, factors, chances = {}, {}, []
         for name, usual in processes.items():
             process = replace(usual, nugget_factors=found.factors.get(name))
-            log_likelihood = Smoother(latent, pseudo, rows[name]).log_likelihood(process)
-            modes[name] = find_mode(process.space, log_likelihood, modes[name])
+            modes[name] = find_mode(process.space, evidence[name].log_likelihood(process), modes[name])
             values = process.space.values(modes[name].point)
             offsets[name], variances = smoother.departures(process, values)
             (nuggets,) = smoother.in_problem_order(usual.nuggets(work.pattern, values)[None])
