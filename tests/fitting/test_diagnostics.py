@@ -71,3 +71,16 @@ def test_weights_that_are_poorly_known_are_reported():
 def test_only_a_light_mode_is_held_to_looser_limits():
     assert [Diagnosis(1.03, "", 150.0, "", weight).converged for weight in (0.05, 0.5)] == [True, False]
     assert not Diagnosis(1.2, "", 150.0, "", 0.05).converged
+
+
+@pytest.mark.parametrize(("chains", "count"), [(2, 8), (2, 11), (3, 25), (4, 250), (2, 1001)])
+def test_many_parameters_at_once_agree_with_arviz(chains, count):
+    """Quick and slow chains, some of which alternate, tie or stand apart."""
+    rng, memory = np.random.default_rng(0), np.linspace(-0.9, 0.995, 60)
+    values = rng.normal(size=(chains, count, len(memory)))
+    for draw in range(1, count):
+        values[:, draw] += memory * values[:, draw - 1]
+    values[..., ::3] = values[..., ::3].round()
+    values[0, :, ::7] += 2
+    expected = [[measure(one) for one in np.moveaxis(values, -1, 0)] for measure in (rhat, ess)]
+    np.testing.assert_allclose(rhat_and_ess(values), expected, rtol=1e-9)
