@@ -44,7 +44,7 @@ def test_minima_fall_with_the_period():
     assert ax.get_ylabel() == "Return level of the minima (°C)"
     assert np.corrcoef(*line(fit.extang.plot.qq("S01"), "Observed"))[0, 1] > 0.9
     (histogram,) = fit.extang.plot.trace("mu_range")
-    assert sum(bar.get_height() for bar in histogram.patches) == 200
+    assert histogram.patches[0].get_data().values.sum() == 200
 
 
 def test_the_exceedances_of_minima_are_low_values():

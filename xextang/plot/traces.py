@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import rc_context
+from matplotlib.patches import StepPatch
 
 from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
@@ -15,6 +17,7 @@ from xextang.posterior.fitted import Fitted, open_fit
 from xextang.posterior.latest import fit_of
 
 _COLUMNS, _MOST_PANELS = 4, 80
+_ROW = 1.45  # inches
 
 
 def trace(
@@ -46,15 +49,11 @@ def trace(
     fitted = open_fit(fit_of(fit))
     panels, chains = _panels(fitted, parameters, station), fitted.run["method"] == "mcmc"
     if ax is None:
-        columns = min(len(panels), _COLUMNS if len(panels) > 6 else 2)
-        rows = -(-len(panels) // columns)
-        figure = style.new_figure(max(2.7 * columns, 6.5), 1.45 * rows + 0.5)
-        ax = np.array([style.lighten(figure.add_subplot(rows, columns, i + 1)) for i in range(len(panels))])
-        for upper in ax[:-columns] if chains else ():
-            upper.tick_params(labelbottom=False)
-        labelled = ax[-columns:]
+        ax, labelled = _grid(len(panels), chains)
     else:
         labelled = np.ravel(ax)
+        for axes in labelled:
+            style.checked_axes(axes).tick_params(labelsize="x-small")
     if np.size(ax) != len(panels):
         raise InputError(
             f"There are {len(panels)} traces and {np.size(ax)} axes. Give axes for each, or name fewer, as "
@@ -63,11 +62,33 @@ def trace(
             ".",
         )
     for axes, (name, draws) in zip(np.ravel(ax), panels.items(), strict=True):
-        style.checked_axes(axes).tick_params(labelsize="x-small")
         (_draw if chains else _histogram)(axes, name, draws)
     for axes in labelled if chains else ():
         axes.set_xlabel("Draw", fontsize="small")
     return ax
+
+
+def _grid(count: int, chains: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return new axes, and those at the foot of a column.
+
+    Ticks and an automatic layout would take most of the time, so there are few ticks, and margins are fixed.
+    """
+    columns = min(count, _COLUMNS if count > 6 else 2)
+    rows = -(-count // columns)
+    width, height = max(2.7 * columns, 6.5), _ROW * rows + 0.45 * chains
+    figure, axes = style.new_figure(width, height, "none"), []
+    # In inches: left, right, below and above.
+    left, right, below, above = (0.7, 0.15, 0.05, 0.42) if chains else (0.2, 0.2, 0.35, 0.28)
+    size = 1 / columns - (left + right) / width, (_ROW - below - above) / height
+    with rc_context({"xtick.labelsize": "x-small", "ytick.labelsize": "x-small"}):
+        for index in range(count):
+            row, column = divmod(index, columns)
+            corner = column / columns + left / width, 1 - (_ROW * (row + 1) - below) / height
+            axes.append(one := figure.add_axes((*corner, *size)))
+            one.spines[["top", "right"] if chains else ["top", "right", "left"]].set_visible(False)
+            one.locator_params(nbins=3)
+            one.xaxis.set_visible(not chains or index >= count - columns)
+    return np.array(axes), np.array(axes[-columns:])
 
 
 def _panels(
@@ -108,10 +129,14 @@ def _panels(
 
 
 def _histogram(ax: Any, name: str, draws: xr.DataArray) -> None:
-    ax.hist(draws.values.ravel(), bins=30, color=style.MODEL, alpha=0.6)
-    ax.set_yticks([])
+    counts, edges = np.histogram(draws.values, bins=30)
+    # `hist` and `stairs` would find their limits piece by piece, which is most of their time.
+    ax.add_artist(StepPatch(counts, edges, fill=True, color=style.MODEL, alpha=0.6, linewidth=0))
+    margin = 0.05 * np.ptp(edges)
+    ax.set(xlim=(edges[0] - margin, edges[-1] + margin), ylim=(0, 1.05 * counts.max()))
+    ax.yaxis.set_visible(False)
     units = style.readable_units(units_of(draws))
-    ax.set_title(style.literal(f"{name} ({units})" if units else name), fontsize="small")
+    _entitle(ax, f"{name} ({units})" if units else name)
 
 
 def _draw(ax: Any, name: str, draws: xr.DataArray) -> None:
@@ -122,4 +147,9 @@ def _draw(ax: Any, name: str, draws: xr.DataArray) -> None:
     rhat, ess = rhat_and_ess(draws.values)
     note = f"\nR-hat {rhat:.3f}, ESS {ess:,.0f}" if np.isfinite(rhat) else ""
     colour = style.SECOND if rhat > MAX_RHAT or ess < MIN_ESS else style.INK
-    ax.set_title(style.literal(name) + note, fontsize="small", color=colour)
+    _entitle(ax, name, note, color=colour)
+
+
+def _entitle(ax: Any, name: str, note: str = "", **look: Any) -> None:
+    """Write a long term in smaller letters, so that it keeps to its panel."""
+    ax.set_title(style.literal(name) + note, fontsize=min(8.3, 310 / len(name)), y=1, **look)
