@@ -56,8 +56,6 @@ def test_each_years_terms_are_those_of_the_point_process(step):
     for slope, move in zip(terms[1:], 1e-6 * np.eye(3), strict=True):
         change = by_scipy(peaks, *point + move) - by_scipy(peaks, *point - move)
         np.testing.assert_allclose(slope, change / 2e-6, atol=1e-5)
-    column = peaks.column(5, np.arange(SITES)).log_likelihood(np.array([24.0, 26.0]), 3.2, 0.1)
-    np.testing.assert_allclose(column.T, [by_scipy(peaks, mu, 3.2, 0.1)[5] for mu in (24, 26)])
 
 
 @pytest.mark.parametrize("step", [0, 2])

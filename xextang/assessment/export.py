@@ -42,11 +42,11 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
             f"{size / 1e9:.1f} GB, and the limit is {_MOST_BYTES / 1e9:.0f} GB. Thin the fit first, with "
             f"fit.thin(draw={int(size // _MOST_BYTES) + 1})."
         )
-    likelihood, filled = np.empty((chains * draws, count)), 0
-    for name in parts:
-        for _, stations, block in log_likelihoods(fitted, name):
-            likelihood[:, filled : filled + len(stations)] = block.T
-            filled += len(stations)
+    likelihood, places = np.empty((count, chains * draws)), np.zeros(values.shape, int)
+    places[present] = np.arange(count)
+    for name, own in zip(parts, places, strict=True):
+        for years, station, block in log_likelihoods(fitted, name):
+            likelihood[own[years, station]] = block
 
     labels = {"part": np.array(list(parts)), "year": data["year"].values, "station": data["station"].values}
     coords = {
@@ -56,7 +56,7 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
     groups = {
         "posterior": fitted.posterior.assign(fitted.corrected.data_vars).copy(deep=True),
         "log_likelihood": xr.Dataset(
-            {"value": (("chain", "draw", "obs"), likelihood.reshape(chains, draws, count))},
+            {"value": (("chain", "draw", "obs"), likelihood.T.reshape(chains, draws, count))},
             {**observations.coords, "chain": fitted.posterior["chain"], "draw": fitted.posterior["draw"]},
         ),
         "observed_data": observations,

@@ -1,11 +1,11 @@
 """The log likelihood of each fitted observation, as it was recorded, under each draw."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from xextang.core.errors import Argument, InputError
+from xextang.likelihoods.over_draws import directions_over_draws, fill_moments, magnitudes_over_draws
 from xextang.likelihoods.peaks import Peaks
 from xextang.likelihoods.recorded import Directions, Magnitudes
 from xextang.model.crude import ranked_events
@@ -13,9 +13,6 @@ from xextang.model.parameters import COMPONENTS
 from xextang.posterior.fitted import Fitted
 from xextang.posterior.yearly import YearlyParameters, angle_mean
 from xextang.stations.observations import Observations
-
-# Blocks of this many values stay in the processor's cache.
-_BLOCK = 50_000
 
 
 def observed(observations: Observations, part: str = "total") -> dict[str, np.ndarray]:
@@ -55,50 +52,77 @@ def directions_at(directions: Directions, years: np.ndarray | int, stations: np.
 
 def log_likelihoods(
     fitted: Fitted, part: str, *, widened: bool = True
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Yield a year's index, some stations' indices and their log likelihoods (station, sample).
+) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    """Yield the indices of a station's observed years, its own, and their log likelihoods (year, sample).
 
-    Together the blocks cover the observed values of `part`, year by year. An exact value has its density
-    (an angle's is per radian, with the latent radius integrated out), and any other its probability.
-    `widened` is as in `Fitted.draws`.
+    Together the blocks cover the observed values of `part`. An exact value has its density (an angle's is
+    per radian, with the latent radius integrated out), and any other its probability. `widened` is as in
+    `Fitted.draws`.
     """
-    observations, draws = fitted.observations, fitted.draws(widened=widened)
-    magnitudes, directions = observations.magnitudes, observations.directions
-    events = ranked_events(observations, fitted.designs["mu"])
-    yearly = YearlyParameters(fitted.model, fitted.designs, draws)
-    size = max(_BLOCK // len(draws["mu"]), 1)
-    for year, row in enumerate(observed(observations, part)[part]):
-        present = np.flatnonzero(~np.isnan(row))
-        for first in range(0, len(present), size):
-            stations = present[first : first + size]
-            if part == "magnitude":
-                fields = yearly.as_recorded(magnitudes.stretches, [year], stations)
-                column = (
-                    magnitudes.column if isinstance(magnitudes, Peaks) else partial(magnitudes_at, magnitudes)
-                )
-                block = column(year, stations).log_likelihood(*(f[:, 0].T for f in fields))
-            else:
-                assert directions is not None
-                east, north = (
-                    angle_mean(fitted.designs, draws, name, events[year], stations) for name in COMPONENTS
-                )
-                covariance = draws["angle_variance"], draws["angle_correlation"]
-                block = directions_at(directions, year, stations).log_likelihood(east.T, north.T, *covariance)
-            yield year, stations, _possible(block, part)
+    draws = fitted.draws(widened=widened)
+    at_station = (_magnitudes if part == "magnitude" else _angles)(fitted, draws)
+    for station, column in enumerate(observed(fitted.observations, part)[part].T):
+        if len(years := np.flatnonzero(~np.isnan(column))):
+            yield years, station, _possible(at_station(years, station), part)
+
+
+def _magnitudes(fitted: Fitted, draws: dict[str, np.ndarray]) -> Callable[[np.ndarray, int], np.ndarray]:
+    magnitudes = fitted.observations.magnitudes
+    yearly, rows, sign = (
+        YearlyParameters(fitted.model, fitted.designs, draws),
+        magnitudes.rows(),
+        magnitudes.sign,
+    )
+    bounds = (rows.lower, rows.upper) if sign > 0 else (-rows.upper, -rows.lower)
+    terms, stretches = (
+        np.stack([one.T for one in (*bounds, rows.exposure, rows.weight)], -1),
+        magnitudes.stretches,
+    )
+    constants = magnitudes.constants if isinstance(magnitudes, Peaks) else None
+
+    def at_station(years: np.ndarray, station: int) -> np.ndarray:
+        breaks = stretches if stretches and station in stretches.station else None
+        mu, sigma, xi = (f[..., 0].T for f in yearly.as_recorded(breaks, years, slice(station, station + 1)))
+        own = ~np.isnan(terms[station, :, 0])
+        values = np.searchsorted(years, rows.year[own])
+        block = magnitudes_over_draws(terms[station, own], values, mu if sign > 0 else -mu, sigma, xi)
+        return block if constants is None else block + constants[years, station, None]
+
+    return at_station
+
+
+def _angles(fitted: Fitted, draws: dict[str, np.ndarray]) -> Callable[[np.ndarray, int], np.ndarray]:
+    directions, designs = fitted.observations.directions, fitted.designs
+    events = ranked_events(fitted.observations, designs["mu"])
+
+    def at_station(years: np.ndarray, station: int) -> np.ndarray:
+        assert directions is not None
+        means = (
+            angle_mean(designs, draws, n, events[years, station, None, None], [station]) for n in COMPONENTS
+        )
+        east, north = (mean.reshape(-1, len(draws["mu"])) for mean in means)
+        covariance = draws["angle_variance"], draws["angle_correlation"]
+        return directions_over_draws(directions_at(directions, years, station), east, north, *covariance)
+
+    return at_station
 
 
 def log_mean(logarithms: np.ndarray) -> np.ndarray:
-    """Return the logarithm of the mean likelihood along the last axis, from the likelihoods' logarithms."""
-    top = np.nan_to_num(logarithms.max(axis=-1), neginf=0)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(logarithms - top[..., None]).mean(axis=-1))
+    """Return the logarithm of the mean likelihood along each row, from the likelihoods' logarithms."""
+    return log_mean_and_variance(logarithms)[0]
+
+
+def log_mean_and_variance(logarithms: np.ndarray) -> np.ndarray:
+    """Return `log_mean`, and the variance along each row."""
+    found = np.empty((2, len(logarithms)))
+    fill_moments(np.require(logarithms, float, ["C", "W"]), logarithms.max(axis=1), found)
+    return found
 
 
 def _possible(block: np.ndarray, part: str) -> np.ndarray:
     """Give the few approximate draws whose support misses a value that value's least likelihood."""
-    missed = np.isinf(block)
-    if not missed.any():
-        return block
-    if missed.all(axis=1).any():
-        raise InputError(f"This fit's draws cannot have come from its {part}s. Fit the data again.")
-    return np.maximum(block, np.where(missed, np.inf, block).min(axis=1, keepdims=True))
+    for row in np.flatnonzero(block.min(axis=1) == -np.inf):
+        if (missed := np.isinf(block[row])).all():
+            raise InputError(f"This fit's draws cannot have come from its {part}s. Fit the data again.")
+        block[row, missed] = block[row, ~missed].min()
+    return block

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xextang.assessment.log_likelihoods import log_likelihoods, log_mean, observed, widths
+from xextang.assessment.log_likelihoods import log_likelihoods, log_mean_and_variance, observed, widths
 from xextang.core.errors import Argument, ConvergenceWarning, InputError, warn
 from xextang.engines.base import Settings
 from xextang.fitting.estimate import estimate
@@ -145,9 +145,8 @@ def _pointwise(fitted: Fitted, widened: bool = True) -> tuple[dict[str, pd.DataF
     deviances, penalties = {}, {}
     for part, values in observed(fitted.observations).items():
         density, penalty = np.full((2, *values.shape), np.nan)
-        for year, stations, block in log_likelihoods(fitted, part, widened=widened):
-            density[year, stations] = log_mean(block)
-            penalty[year, stations] = block.var(axis=1, ddof=1)
+        for years, station, block in log_likelihoods(fitted, part, widened=widened):
+            density[years, station], penalty[years, station] = log_mean_and_variance(block)
         deviances[part], penalties[part] = _labelled(fitted, 2 * (penalty - density)), np.nansum(penalty)
     return deviances, penalties
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from xextang.hazards.hazard import evenly_chosen
+from xextang.likelihoods.over_draws import directions_over_draws
 from xextang.likelihoods.recorded import Directions
 from xextang.model.crude import ranked_events
 from xextang.model.designs import Designs
@@ -87,10 +88,9 @@ def _left_out(
     events, density = ranked_events(observations, designs["mu"]), np.ones(radians.shape)
     for year, row in enumerate(radians):
         at = np.flatnonzero(~np.isnan(row))
-        east, north = (angle_mean(designs, few, name, events[year], at).T for name in COMPONENTS)
-        logs = Directions(row[at, None], step[year, at, None]).log_likelihood(
-            east, north, few["angle_variance"], few["angle_correlation"]
-        )
+        east, north = (angle_mean(designs, few, name, events[year, at], at).T for name in COMPONENTS)
+        angles = Directions(row[at, None], step[year, at, None])
+        logs = directions_over_draws(angles, east, north, few["angle_variance"], few["angle_correlation"])
         density[year, at] = logs.shape[1] / np.exp(-np.maximum(logs, -200)).sum(axis=1)
     return density / np.where(step > 0, step, 1)
 

@@ -1,7 +1,7 @@
 """Every storm's peak over a threshold, as a point process that has the yearly GEV's own parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -59,11 +59,10 @@ class Peaks(Magnitudes):
         lower, upper = self.peak_lower[self.is_peak], self.peak_upper[self.is_peak]
         return Magnitudes(lower, 1.0, lower, upper, np.full(len(lower), INSTANT))
 
-    def column(self, years: np.ndarray | int, stations: np.ndarray | int) -> "Peaks":
-        """Return some years' storms as a column, to be set against a row of draws, with no stretches."""
-        tables = ("values", "lower", "upper", "exposure", "threshold", "peak_lower", "peak_upper")
-        known = {name: table for name in tables if (table := getattr(self, name)) is not None}
-        return replace(self, stretches=None, **{k: v[years, stations][:, None] for k, v in known.items()})
+    @property
+    def constants(self) -> np.ndarray:
+        """What the `rows` lack of each year's log likelihood, since they give each peak an instant."""
+        return self.is_peak.sum(axis=2) * np.log(self.filled()[2] / INSTANT)
 
     def rows(self, changes: Sequence[np.ndarray] | None = None) -> Rows:
         """Return the calms and the storms. Like years pool them, and deal them out among themselves."""
@@ -112,16 +111,9 @@ class Peaks(Magnitudes):
         totals = self._calm.terms(mu, sigma, xi)
         years, stations, _ = np.nonzero(self.is_peak)
         parameters = [np.broadcast_to(one, totals.shape[1:]) for one in (mu, sigma, xi)]
-        # A column stands against a row of draws.
-        is_column = self.values.shape[1] == 1
-        at: Any = (..., years, slice(None)) if is_column else (..., years, stations)
-        storms, log_shares = self._storms, np.log(self.filled()[2][years, stations] / INSTANT)
-        if is_column:
-            lower, upper, exposure = (one[:, None] for one in storms.filled())
-            storms = Magnitudes(lower, 1.0, lower, upper, exposure)
-        terms = storms.terms(*(one[at] for one in parameters))
-        terms[0] += log_shares[:, None] if is_column else log_shares
-        np.add.at(totals, at, terms)
+        at: Any = (..., years, stations)
+        np.add.at(totals, at, self._storms.terms(*(one[at] for one in parameters)))
+        totals[0] += self.constants
         return totals
 
     def is_sparse(self) -> np.ndarray:

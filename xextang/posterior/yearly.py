@@ -106,13 +106,11 @@ class YearlyParameters:
 
 
 def angle_mean(
-    designs: Designs, draws: Mapping[str, np.ndarray], name: str, events: np.ndarray, stations: np.ndarray
+    designs: Designs, draws: Mapping[str, np.ndarray], name: str, events: np.ndarray, stations: Chosen
 ) -> np.ndarray:
-    """Return one component of the latent mean for a year's events. The fit holds it at event = 0."""
+    """Return one component of the latent mean, (..., sample, station). The fit holds it at event = 0."""
     design, mean = designs[name], draws[f"angle_{name}"][:, stations]
     terms = [index for index, column in enumerate(design.columns) if column.feature == "event"]
     if not terms:
         return mean
-    return mean + events[stations] * (
-        draws[f"{name}_beta"][:, terms] @ design.at_stations[stations][:, terms].T
-    )
+    return mean + events * (draws[f"{name}_beta"][:, terms] @ design.at_stations[stations][:, terms].T)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from xextang.hazards.hazard import ALL, Index
+from xextang.likelihoods.over_draws import directions_over_draws
 from xextang.likelihoods.recorded import Directions
 from xextang.posterior.blend import NODES, kernel_parameters
 from xextang.prediction.kernels.angle_density import integrate, mixture_density, sharpness
@@ -66,7 +67,7 @@ class ProjectedDraws:
 
     def log_likelihood(self, angles: Directions, event: ArrayLike | None = None) -> np.ndarray:
         """Return that of a column of angles at the one site, (angle, sample)."""
-        return angles.log_likelihood(*self.parameters(event))
+        return directions_over_draws(angles, *self.parameters(event))
 
     def series(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield groups of sites, and the Fourier series of their densities, (site, harmonic)."""
@@ -112,7 +113,7 @@ class KernelDraws:
 
     def log_likelihood(self, angles: Directions, event: ArrayLike | None = None) -> np.ndarray:
         """Return that of a column of angles at the one site, (angle, 1)."""
-        each = angles.log_likelihood(*kernel_parameters(self.width))
+        each = directions_over_draws(angles, *kernel_parameters(self.width))
         return special.logsumexp(each, axis=1, b=self.weights, keepdims=True)
 
     def resampled(self, angles: Directions, samples: int) -> np.ndarray:
