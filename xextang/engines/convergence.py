@@ -21,7 +21,7 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     flat = draws.reshape(*draws.shape[:2], -1)
     rhat, ess = np.full((2, flat.shape[2]), np.nan)
-    varying = np.flatnonzero(np.ptp(flat, axis=(0, 1)) > 0) if draws.shape[1] >= FEWEST_DRAWS else []
+    varying = np.flatnonzero((np.ptp(flat, axis=(0, 1)) > 0) & (draws.shape[1] >= FEWEST_DRAWS))
     size, half = max(_BLOCK // (len(draws) * draws.shape[1]), 1), draws.shape[1] // 2
     for first in range(0, len(varying), size):
         chosen = varying[first : first + size]
