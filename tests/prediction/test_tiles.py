@@ -12,7 +12,7 @@ from tests.prediction.invented import invented_fit
 from xextang import DataWarning, Field, Model
 from xextang.prediction import tiles
 from xextang.prediction.drawing import predictor
-from xextang.processes.kriging.whole import TabledKriging
+from xextang.processes.kriging.patches import PatchKriging
 
 
 @pytest.fixture(scope="module")
@@ -158,9 +158,9 @@ def test_a_fine_raster_is_kriged_at_few_cells_and_agrees_with_points(fields, mon
     coords = {"lat": lat + 0.009 * np.arange(-20, 20), "lon": lon + 0.013 * np.arange(-20, 28)}
     fine = xr.Dataset({"alt": (("lat", "lon"), np.random.default_rng(0).uniform(0, 900, (40, 48)))}, coords)
     points = fit.extang.predict_draws(fine.to_dataframe().reset_index())
-    counts, krige = [], TabledKriging.conditional
+    counts, krige = [], PatchKriging.conditional
     monkeypatch.setattr(
-        TabledKriging, "conditional", lambda self, at: counts.append(len(at)) or krige(self, at)
+        PatchKriging, "conditional", lambda self, at: counts.append(len(at)) or krige(self, at)
     )
     cells = fit.extang.predict_draws(fine).compute()
     assert max(counts) < fine["alt"].size / 5

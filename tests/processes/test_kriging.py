@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from tests.prediction.plain import plain_kriging
 from xextang.processes.families import JITTER, correlation
 from xextang.processes.kriging.draws import ProcessDraws
-from xextang.processes.kriging.whole import TabledKriging
+from xextang.processes.kriging.patches import PatchKriging
 
 RNG = np.random.default_rng(0)
 STATIONS, SITES = RNG.uniform(0, 900, (50, 2)), RNG.uniform(-200, 1100, (150, 2))
@@ -13,8 +13,8 @@ STATIONS, SITES = RNG.uniform(0, 900, (50, 2)), RNG.uniform(-200, 1100, (150, 2)
 MONTE_CARLO = 1 / np.sqrt(1000)
 
 
-def tabled(process, sites):
-    mean, variance = TabledKriging(STATIONS, process).conditional(sites)
+def kriged(process, sites):
+    mean, variance = PatchKriging(STATIONS, process).conditional(sites)
     return mean, variance + process.nugget
 
 
@@ -50,7 +50,7 @@ def test_error_against_plain_kriging_is_well_under_monte_carlo_error(
     family, smoothness, nugget, typical_range
 ):
     process = draw_process(family, smoothness, nugget, typical_range)
-    mean, variance = tabled(process, SITES)
+    mean, variance = kriged(process, SITES)
     plain_mean, plain_variance = plain_kriging(STATIONS, process, SITES)
     for error in ((mean - plain_mean) / np.sqrt(plain_variance), np.sqrt(variance / plain_variance) - 1):
         assert np.sqrt(np.mean(error**2)) < MONTE_CARLO / 2
@@ -59,7 +59,7 @@ def test_error_against_plain_kriging_is_well_under_monte_carlo_error(
 @pytest.mark.parametrize("family", ["exponential", "powered_exponential", "matern"])
 def test_a_fixed_range_and_smoothness_are_exact(family):
     process = draw_process(family, (1.5, 1.5), 0.1, spread=0)
-    mean, variance = tabled(process, SITES)
+    mean, variance = kriged(process, SITES)
     plain_mean, plain_variance = plain_kriging(STATIONS, process, SITES)
     np.testing.assert_allclose(mean, plain_mean, atol=1e-7)
     np.testing.assert_allclose(variance, plain_variance, rtol=1e-3)
@@ -67,7 +67,7 @@ def test_a_fixed_range_and_smoothness_are_exact(family):
 
 def test_without_a_nugget_it_passes_through_the_stations():
     process = draw_process("exponential", (1, 1), 0)
-    mean, variance = tabled(process, STATIONS)
+    mean, variance = kriged(process, STATIONS)
     np.testing.assert_allclose(mean, process.values.transpose(0, 2, 1), atol=1e-5)
     assert 0 <= variance.min() <= variance.max() < 1e-6
 
@@ -75,7 +75,7 @@ def test_without_a_nugget_it_passes_through_the_stations():
 def test_a_nearly_singular_process_is_right_on_the_scale_of_its_sill():
     process = draw_process("powered_exponential", (2, 2), 0)
     inside = SITES[((SITES > 100) & (SITES < 800)).all(axis=1)]
-    mean, variance = tabled(process, inside)
+    mean, variance = kriged(process, inside)
     plain_mean, plain_variance = plain_kriging(STATIONS, process, inside)
     np.testing.assert_allclose(mean, plain_mean, atol=MONTE_CARLO / 2)
     np.testing.assert_allclose(np.sqrt(variance), np.sqrt(plain_variance), atol=MONTE_CARLO / 2)

@@ -1,4 +1,4 @@
-"""Local kriging, lattices and uneven nuggets, each against plain kriging."""
+"""Patches, local kriging, lattices and uneven nuggets, each against plain kriging."""
 
 from dataclasses import replace
 
@@ -13,10 +13,11 @@ from xextang.metadata.crs import EARTH_RADIUS
 from xextang.metadata.geometry import Geometry
 from xextang.processes.families import JITTER, correlation
 from xextang.processes.kriging import choice
+from xextang.processes.kriging.clusters import Network
 from xextang.processes.kriging.draws import ProcessDraws
 from xextang.processes.kriging.lattice import Lattice
 from xextang.processes.kriging.local import LocalKriging
-from xextang.processes.kriging.whole import TabledKriging
+from xextang.processes.kriging.patches import PatchKriging
 
 # The Monte Carlo error of a mean of 1,000 draws, in standard deviations.
 MONTE_CARLO = 1 / np.sqrt(1000)
@@ -44,7 +45,7 @@ def draw_process(stations, family, smoothness, nugget, range_, *, spread=0.0, co
 
 
 def through(stencils, stations, process):
-    (mean,), variance = TabledKriging(stations, process).conditional(stencils.points)
+    (mean,), variance = PatchKriging(stations, process).conditional(stencils.points)
     return [stencils.blend(mean)], stencils.blend(variance)
 
 
@@ -104,30 +105,70 @@ def test_local_kriging_copes_with_ties_shared_positions_and_far_sites():
     np.testing.assert_allclose(variance + 0.1, plain_variance, rtol=0.03)
 
 
-@pytest.mark.parametrize("method", [TabledKriging, LocalKriging])
+@pytest.mark.parametrize("method", [PatchKriging, LocalKriging])
 def test_a_site_does_not_depend_on_its_company(method):
-    stations, sites = scattered(80, 300), scattered(110, 300, seed=2)
+    stations, sites = scattered(200, 300), scattered(110, 300, seed=2)
     kriging = method(stations, draw_process(stations, "exponential", 1.0, 0.1, 100, spread=0.3))
     for together, alone in zip(kriging.conditional(sites), kriging.conditional(sites[61:64]), strict=True):
         np.testing.assert_array_equal(together[..., 61:64, :], alone)
 
 
-def test_tables_follow_each_draws_own_nuggets():
+def test_patches_follow_each_draws_own_nuggets():
     stations = scattered(60, 500)
     process = draw_process(stations, "exponential", 1.0, 0.2, 150, spread=0.5, count=60, beta_sd=0.2)
     sites = np.vstack([scattered(100, 500, seed=2), stations[:30] + np.array([1, 0, 0])])
-    assert all(rms(error) < MONTE_CARLO / 2 for error in errors(TabledKriging, stations, process, sites))
-    even = TabledKriging(stations, replace(process, nugget_design=None)).conditional(sites)
+    assert all(rms(error) < MONTE_CARLO / 2 for error in errors(PatchKriging, stations, process, sites))
+    even = PatchKriging(stations, replace(process, nugget_design=None)).conditional(sites)
     assert rms(kriging_errors(even, plain_kriging(stations, process, sites), process.nugget)[0]) > 0.1
 
 
-def test_large_networks_and_large_tables_go_local(monkeypatch):
+def test_large_networks_go_local():
     def method(stations):
         return type(choice.kriging(stations, draw_process(stations, "exponential", 1.0, 0.1, 100, spread=1)))
 
-    assert (method(scattered(100, 300)), method(scattered(601, 300))) == (TabledKriging, LocalKriging)
-    monkeypatch.setattr(choice, "MOST_TABLE_BYTES", 3 * 8 * 100**2)
-    assert method(scattered(100, 300)) is LocalKriging
+    assert (method(scattered(100, 300)), method(scattered(601, 300))) == (PatchKriging, LocalKriging)
+
+
+@pytest.mark.parametrize(
+    ("family", "smoothness", "nugget", "range_"),
+    [
+        ("exponential", 1.0, 0.3, 100),
+        ("exponential", 1.0, 0.1, 1500),
+        ("matern", 2.5, 0.1, 300),
+        ("powered_exponential", 1.9, 0.1, 300),
+    ],
+)
+def test_a_wide_posterior_keeps_its_predictive_law_near_and_far(family, smoothness, nugget, range_):
+    stations = scattered(400, 900)
+    process = draw_process(stations, family, smoothness, nugget, range_, spread=0.5, count=60, beta_sd=0.2)
+    # A posterior's draws share the data, so their errors do not cancel as those of independent fields would.
+    process = replace(process, values=np.repeat(process.values[:, :1], 60, axis=1))
+    inside, around = scattered(60, 900, seed=2), scattered(60, 2100, seed=3) - [600, 600, 0]
+    for sites in inside, around:
+        (mean,), variance = PatchKriging(stations, process).conditional(sites)
+        (plain_mean,), plain_variance = plain_kriging(stations, process, sites)
+        deviation = np.sqrt(mean.var(axis=1) + (variance + process.nugget).mean(axis=1))
+        plain_deviation = np.sqrt(plain_mean.var(axis=1) + plain_variance.mean(axis=1))
+        assert rms((mean - plain_mean).mean(axis=1) / plain_deviation) < MONTE_CARLO
+        assert rms(deviation / plain_deviation - 1) < MONTE_CARLO / 2
+
+
+def test_patches_have_no_seams():
+    stations = scattered(400, 300)
+    process = draw_process(stations, "exponential", 1.0, 5.0, 500, count=1)
+    line = np.linspace([20, 130, 0], [280, 170, 0], 40001)
+    assert len(list(Network(stations, 128).patches(line))) > 3
+    for values in PatchKriging(stations, process).conditional(line):
+        steps = abs(np.diff(values.ravel()))
+        # Without blending, a step where a patch ends is many times those beside it.
+        assert (steps[1:-1] < 2 * np.maximum(steps[:-2], steps[2:]) + steps.mean()).all()
+
+
+def test_patches_cope_with_a_crowd_at_one_position_and_stations_on_a_line():
+    stations = np.vstack([scattered(200, 900) * [1, 0, 0], np.full((150, 3), [450, 0, 0])])
+    process = draw_process(stations, "exponential", 1.0, 0.1, 100, count=2)
+    sites = np.vstack([scattered(30, 900, seed=2) * [1, 0.1, 0], [[450, 0, 0], [1e5, 0, 0]]])
+    assert all(rms(error) < MONTE_CARLO / 2 for error in errors(PatchKriging, stations, process, sites))
 
 
 @pytest.mark.parametrize("cell", [1, 4.5])

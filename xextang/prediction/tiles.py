@@ -128,7 +128,7 @@ def _stages(fitted: Fitted, predictor: Predictor, sites: Sites, at_stations: boo
     else:
         predictor.refuse_if_too_large()
         places = _cut_into_tiles(sites, shared, shape, cell_size(fitted.observations, sites))
-        shared = dask.delayed(_with_tables, pure=True)(shared)
+        shared = dask.delayed(_with_kriging, pure=True)(shared)
     stages: dict[Stage, Any] = {"predictor": shared, "reach": _as_key(Reach(fitted)), "places": places}
     stages["margins"] = _map_tiles("margins", _margins, shared, places)
     if predictor.angle_mean:
@@ -244,8 +244,8 @@ class _Filler:
         return filled
 
 
-def _with_tables(predictor: Predictor) -> Predictor:
-    """Build the kriging tables in one task, so that every worker gets the same ones."""
+def _with_kriging(predictor: Predictor) -> Predictor:
+    """Prepare the kriging in one task, so that every worker gets the same."""
     _ = [process.kriging for process in predictor.processes]
     return predictor
 

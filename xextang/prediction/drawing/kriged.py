@@ -63,7 +63,7 @@ class KrigedProcess:
 
     @cached_property
     def kriging(self) -> Kriging:
-        """What gives its mean and variance at new sites. It takes long to build."""
+        """What gives its mean and variance at new sites."""
         with one_blas_thread():
             draws = self.proportion.rest if self.proportion else self.draws()
             return kriging(self.sample.stations.coordinates, draws)

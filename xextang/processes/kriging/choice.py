@@ -11,12 +11,10 @@ import numpy as np
 
 from xextang.processes.kriging.draws import ProcessDraws
 from xextang.processes.kriging.local import LocalKriging
-from xextang.processes.kriging.whole import TabledKriging, table_bytes
+from xextang.processes.kriging.patches import PatchKriging
 
-#: Up to this many stations, every site is kriged from all of them.
-MOST_TABLED_STATIONS = 600
-#: The most that one process's tables may take. Local kriging needs none.
-MOST_TABLE_BYTES = 4e8
+#: Beyond this many stations, scattered sites seldom share a patch, and are quicker kriged each by itself.
+MOST_PATCHED_STATIONS = 600
 
 
 class Kriging(Protocol):
@@ -31,7 +29,5 @@ class Kriging(Protocol):
 
 def kriging(stations: np.ndarray, process: ProcessDraws) -> Kriging:
     """Return the kriging that suits the network, whose `stations` are Cartesian, (station, 3)."""
-    small = len(stations) <= MOST_TABLED_STATIONS and table_bytes(stations, process) <= MOST_TABLE_BYTES
-    if small or not process.sill.any():
-        return TabledKriging(stations, process)
-    return LocalKriging(stations, process)
+    is_local = len(stations) > MOST_PATCHED_STATIONS and process.sill.any()
+    return (LocalKriging if is_local else PatchKriging)(stations, process)

@@ -1,4 +1,4 @@
-"""What every method of kriging starts from."""
+"""What kriging starts from."""
 
 from dataclasses import dataclass
 
@@ -33,20 +33,19 @@ class ProcessDraws:
             return self.nugget
         return self.nugget * np.exp(self.nugget_beta @ self.nugget_design.mean(axis=0))
 
-    def nugget_patterns(self, samples: np.ndarray, *, pooled: bool = False) -> np.ndarray:
-        """Return each station's nugget over the typical one, (sample, station), or one row for them all."""
+    def nugget_pattern(self, samples: np.ndarray) -> np.ndarray:
+        """Return each station's nugget over the typical one, at some draws' mean coefficients."""
         if self.nugget_design is None or self.nugget_beta is None:
-            return np.ones((1, self.values.shape[2]))
-        beta = self.nugget_beta[samples]
-        centred = self.nugget_design - self.nugget_design.mean(axis=0)
-        return np.exp((beta.mean(axis=0, keepdims=True) if pooled else beta) @ centred.T)
+            return np.ones(self.values.shape[2])
+        logs = self.nugget_design @ self.nugget_beta[samples].mean(axis=0)
+        return np.exp(logs - logs.mean())
 
     def variogram(self, distance: float, range_: ArrayLike, smoothness: ArrayLike) -> np.ndarray:
         """Return one minus the family's correlation, held above 0."""
         return np.maximum(1 - correlation(self.family, np.divide(distance, range_), smoothness), 1e-12)
 
     def matched_sill(
-        self, spacing: float, samples: np.ndarray, range_: float, smoothness: float
+        self, spacing: float, samples: np.ndarray, range_: np.ndarray, smoothness: np.ndarray
     ) -> np.ndarray:
         """Return the sills that keep the draws' variograms at `spacing`, under another range and smoothness.
 

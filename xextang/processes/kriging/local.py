@@ -7,7 +7,6 @@ A large network pins the hyperparameters, so draws fall into a few groups, each 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,29 +14,16 @@ from scipy.spatial import KDTree
 from xextang.core.compiled.jit import kernel, vector_kernel
 from xextang.processes.families import JITTER
 from xextang.processes.kriging.draws import ProcessDraws
+from xextang.processes.kriging.groups import Groups, grouped
 from xextang.processes.tables import fill_covariances
 
 NEIGHBOURS = 48
 # Neighbours fade from this share of the way between the nearest station and the first left out.
 _FADE_FROM = 0.7
-# Draws are halved until their features' standard deviation is this small, or they are in this many groups.
-_TIGHT, _MOST_GROUPS = 0.04, 8
+# The spread within groups of draws that is close enough, and their greatest number.
+_TIGHT, _MOST_GROUPS = 0.05, 8
 # Keeps a smooth process's equations solvable, as a share of the sill.
 _LEAST_NOISE = 10 * JITTER
-
-
-class _Groups(NamedTuple):
-    """The draws, sorted by group."""
-
-    ends: np.ndarray  # (group + 1,): where each group starts and ends
-    order: np.ndarray  # (sample,): each sorted draw's own place
-    values: np.ndarray  # (component, station, sample)
-    sill: np.ndarray  # (sample,), matched to the group's range and smoothness
-    nugget: np.ndarray  # (sample,), the typical one
-    curves: np.ndarray  # (group, knot)
-    range: np.ndarray  # (group,)
-    ratio: np.ndarray  # (group,): the typical nugget over the sill
-    patterns: np.ndarray  # (group, station): each station's nugget over the typical one
 
 
 class LocalKriging:
@@ -45,72 +31,28 @@ class LocalKriging:
 
     def __init__(self, stations: np.ndarray, process: ProcessDraws, neighbours: int = NEIGHBOURS) -> None:
         self._tree, self._neighbours = KDTree(stations), neighbours
-        self._groups = _grouped(process, process.spacing(stations))
+        self._groups = grouped(process, process.spacing(stations), _MOST_GROUPS, _TIGHT)
+        values = process.values.transpose(0, 2, 1).astype(np.float32, order="C")
+        self._values = values.take(self._groups.order, axis=2)
 
     def conditional(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean (component, site, sample) and the variance (site, sample)."""
-        components, stations, count = self._groups.values.shape
+        components, stations, count = self._values.shape
         moments = np.empty((components + 1, len(sites), count))
         # Where no station is left out, the one after the last is infinitely far, and none fades.
         distances, nearest = self._tree.query(sites, min(self._neighbours, stations) + 1)
-        _krige(self._tree.data, distances, nearest, self._groups, moments)
+        _krige(self._tree.data, distances, nearest, self._groups, self._values, moments)
         return moments[:-1], moments[-1]
-
-
-def _grouped(process: ProcessDraws, spacing: float) -> _Groups:
-    groups = _halved(_features(process, spacing))
-    order, nugget = np.concatenate(groups), process.typical_nugget
-    ranges, smoothness = (
-        [float(np.exp(np.log(values[group]).mean())) for group in groups]
-        for values in (process.range, process.smoothness)
-    )
-    sills = [process.matched_sill(spacing, *own) for own in zip(groups, ranges, smoothness, strict=True)]
-    return _Groups(
-        ends=np.cumsum([0, *map(len, groups)]),
-        order=order,
-        values=process.values.transpose(0, 2, 1).astype(np.float32, order="C").take(order, axis=2),
-        sill=np.concatenate(sills),
-        nugget=nugget[order],
-        curves=np.array([process.curve(value) for value in smoothness]),
-        range=np.array(ranges),
-        ratio=np.array([np.median(nugget[group] / sill) for group, sill in zip(groups, sills, strict=True)]),
-        patterns=np.vstack([process.nugget_patterns(group, pooled=True) for group in groups]),
-    )
-
-
-def _features(process: ProcessDraws, spacing: float) -> np.ndarray:
-    """Return (sample, feature): the nugget and the variogram's shape, on scales that move weights alike."""
-    near, typical, far = (
-        process.sill * process.variogram(share * spacing, process.range, process.smoothness)
-        for share in (0.3, 1, 4)
-    )
-    nugget = process.typical_nugget
-    features = [np.log(nugget / typical + 0.2), np.log(typical / near), np.log(far / typical)]
-    if process.nugget_design is not None and process.nugget_beta is not None:
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(process.nugget_design.T, bias=True)))
-        share = np.mean(nugget / (nugget + typical))
-        features += list((process.nugget_beta @ axes * np.sqrt(np.maximum(variances, 0)) * share).T)
-    return np.column_stack(features)
-
-
-def _halved(features: np.ndarray) -> list[np.ndarray]:
-    """Return groups of like draws: the loosest is cut at the mean of its widest feature, again and again."""
-    groups = [np.arange(len(features))]
-    while len(groups) < _MOST_GROUPS:
-        spreads = np.array([features[group].std(axis=0) for group in groups])
-        if spreads.max() < _TIGHT:
-            break
-        losses = spreads**2 * np.array([len(group) for group in groups])[:, None]
-        index, feature = np.unravel_index(losses.argmax(), losses.shape)
-        group = groups.pop(index)
-        above = features[group, feature] > features[group, feature].mean()
-        groups += [group[~above], group[above]]
-    return groups
 
 
 @kernel
 def _krige(
-    stations: np.ndarray, distances: np.ndarray, nearest: np.ndarray, groups: _Groups, moments: np.ndarray
+    stations: np.ndarray,
+    distances: np.ndarray,
+    nearest: np.ndarray,
+    groups: Groups,
+    values: np.ndarray,
+    moments: np.ndarray,
 ) -> None:
     size = nearest.shape[1] - 1
     # Rows of a lower triangle: the neighbours', the site's, and the distance over which they fade.
@@ -138,19 +80,19 @@ def _krige(
             of_sill = max(unexplained - ratio * of_nugget - faded, 0.0)
             for draw in range(first, last):
                 moments[-1, site, groups.order[draw]] = (
-                    of_sill * groups.sill[draw] + of_nugget * groups.nugget[draw]
+                    of_sill * groups.matched_sill[draw] + of_nugget * groups.nugget[draw]
                 )
 
-            for component in range(len(groups.values)):
+            for component in range(len(values)):
                 total = mean[first:last]
                 total[:] = 0
                 for j in range(size):
-                    weight, values = (
+                    weight, own = (
                         np.float32(weights[j]),
-                        groups.values[component, nearest[site, j], first:last],
+                        values[component, nearest[site, j], first:last],
                     )
                     for draw in range(len(total)):
-                        total[draw] += weight * values[draw]
+                        total[draw] += weight * own[draw]
                 for draw in range(first, last):
                     moments[component, site, groups.order[draw]] = mean[draw]
 
