@@ -37,7 +37,10 @@ def run(arguments: Namespace) -> None:
     stations = add_terrain(demo.stations(), relief)
     title = stations.attrs["title"]
     print(f"{title}: nothing here was measured.", flush=True)
-    print("Fitting. The first run also compiles the sampler, which takes a minute or so.\n", file=sys.stderr)
+    print(
+        "Fitting. The first run also compiles the sampler, which takes half a minute or so.\n",
+        file=sys.stderr,
+    )
     fit = stations.extang.fit(wind_model(), seed=1, **given_to(arguments, "fit"))
     print(summary_text(fit, fit.extang.summary(stations=False)), end="\n\n")
     outputs.write(fit_path, partial(save_netcdf, fit), overwrite)

@@ -1,5 +1,6 @@
 """Running a command, and turning whatever goes wrong into one message and an exit status."""
 
+import gc
 import os
 import sys
 import warnings
@@ -17,6 +18,7 @@ _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = build_parser().parse_args(argv)
+    gc.set_threshold(50_000)  # By default Python would search the libraries for cycles as they load.
     seen = set()
 
     def report(kind: str, message: object) -> None:

@@ -13,8 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core.caching import FunctionCache
+
+from xextang.core.compiled.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,9 +62,9 @@ class _PackageCache(FunctionCache):
         self._cache_file._source_stamp = source_digest(Path(function.__code__.co_filename))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(function, **options)
+def _compile(function: Function, fastmath: set[str], is_shared: bool = False) -> Function:
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = Kernel(function, options | {"fastmath": fastmath}, is_shared)
     # With no writable cache folder, or no source to read, each process compiles for itself.
     with suppress(RuntimeError, OSError):
         compiled._cache = _PackageCache(function)
@@ -73,6 +74,11 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function, cached and without the GIL."""
     return _compile(function, fastmath={"contract"})
+
+
+def shared_kernel(function: Function) -> Function:
+    """Compile a module's function as `kernel` does, once for all its callers, which cannot inline it."""
+    return _compile(function, fastmath={"contract"}, is_shared=True)
 
 
 def vector_kernel(function: Function) -> Function:
