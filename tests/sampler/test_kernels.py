@@ -11,7 +11,6 @@ from tests.sampler.joint import problem_of
 from tests.sampler.recording import Recording, log_likelihood
 from tests.simulated import simulated_stations
 from xextang import Field, Model
-from xextang.core.compiled.dense import cholesky
 from xextang.core.compiled.fastmath import fast_exp, fast_log
 from xextang.engines.hyperparameters import Bounded
 from xextang.engines.mcmc.adaptation import evaluate
@@ -30,14 +29,6 @@ compiled_log = numba.njit(lambda x: fast_log(x))
 def test_fast_exp_and_log_match_numpy(x):
     assert compiled_exp(x) == pytest.approx(np.exp(x), rel=1e-14, abs=0)
     assert compiled_log(np.exp(0.98 * x)) == pytest.approx(np.log(np.exp(0.98 * x)), rel=1e-14, abs=0)
-
-
-def test_cholesky_matches_numpy_and_reports_failure():
-    matrix = np.cov(np.random.default_rng(0).normal(size=(70, 200)))
-    root = matrix.copy()
-    assert cholesky(root) == pytest.approx(np.linalg.slogdet(matrix)[1] / 2)
-    np.testing.assert_allclose(np.tril(root), np.linalg.cholesky(matrix), atol=1e-12)
-    assert np.isnan(cholesky(matrix - np.eye(70)))
 
 
 @pytest.mark.parametrize(

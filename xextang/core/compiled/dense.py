@@ -1,8 +1,6 @@
 """Dense linear algebra for compiled code, on C-ordered arrays whose lower triangle counts.
 
-It calls SciPy's BLAS and LAPACK in place. With numba's own `np.dot` and `np.linalg.cholesky`, and plain loops
-for vectors, the sampler takes 1.1 times as long on the magnitudes of 100 stations, and 1.2 times as long to
-compile. numba has no triangular solve, and no inverse from a root.
+It calls SciPy's BLAS in place, which compiles sooner than numba's own `np.dot` or plain loops.
 """
 
 import math
@@ -15,59 +13,48 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from xextang.core.compiled.jit import kernel, vector_kernel
+from xextang.core.compiled.jit import kernel, shared_kernel, vector_kernel
 
-# LAPACK reads a C-ordered lower triangle as an upper one.
-_UPPER, _LEFT, _PLAIN, _TRANSPOSED = ord("U"), ord("L"), ord("N"), ord("T")
+# BLAS reads a C-ordered lower triangle as an upper one.
+_UPPER, _PLAIN, _TRANSPOSED = ord("U"), ord("N"), ord("T")
 
 
-def _fortran(library: str, name: str, *, is_function: bool = False) -> Any:
+def _fortran(name: str, *, is_function: bool = False) -> Any:
     """Bind a routine of SciPy's by symbol, which numba can cache, unlike a ctypes pointer.
 
-    The binding takes one tuple of integers, floats and contiguous arrays. It returns a function's value, or
-    else the last integer as the routine left it, which is LAPACK's status.
+    The binding takes one tuple of integers, floats and contiguous arrays.
     """
     symbol = f"xextang_{name}"
-    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
     integer, address = ir.IntType(32), ir.IntType(8).as_pointer()
     returned = ir.DoubleType() if is_function else ir.VoidType()
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers, status = [], None
+        pointers = []
         for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True):
             if isinstance(kind, types.Array):
                 pointer = context.make_array(kind)(context, builder, value).data
             elif isinstance(kind, types.Integer):
-                pointer = status = cgutils.alloca_once_value(builder, builder.trunc(value, integer))
+                pointer = cgutils.alloca_once_value(builder, builder.trunc(value, integer))
             else:
                 pointer = cgutils.alloca_once_value(builder, value)
             pointers.append(builder.bitcast(pointer, address))
         prototype = ir.FunctionType(returned, [address] * len(pointers))
         result = builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), pointers)
-        return result if is_function else builder.load(status)
+        return result if is_function else context.get_dummy_value()
 
     def declare(context: Any, arguments: Any) -> Any:
         arrays = [kind for kind in arguments if isinstance(kind, types.Array)]
         if any(array.layout != "C" or array.dtype != types.float64 for array in arrays):
             return None
-        return (types.float64 if is_function else types.int32)(arguments), emit
+        return (types.float64 if is_function else types.none)(arguments), emit
 
     return intrinsic(declare)
 
 
-_dpotrf, _dpotri = _fortran("lapack", "dpotrf"), _fortran("lapack", "dpotri")
-_dtrsm, _dgemv, _dsyrk = _fortran("blas", "dtrsm"), _fortran("blas", "dgemv"), _fortran("blas", "dsyrk")
-_daxpy, _dcopy, _dscal = _fortran("blas", "daxpy"), _fortran("blas", "dcopy"), _fortran("blas", "dscal")
-_ddot = _fortran("blas", "ddot", is_function=True)
-
-
-@kernel
-def cholesky(matrix: np.ndarray) -> float:
-    """Overwrite a matrix with its lower root; return the root's log determinant, or NaN if there is none."""
-    size = len(matrix)
-    if size > 0 and _dpotrf((_UPPER, size, matrix, size, 0)) != 0:
-        return math.nan
-    return log_determinant(matrix)
+_dgemv, _dsyrk = _fortran("dgemv"), _fortran("dsyrk")
+_daxpy, _dcopy, _dscal = _fortran("daxpy"), _fortran("dcopy"), _fortran("dscal")
+_ddot = _fortran("ddot", is_function=True)
 
 
 @kernel
@@ -76,31 +63,6 @@ def log_determinant(root: np.ndarray) -> float:
     for i in range(len(root)):
         total += math.log(root[i, i])
     return total
-
-
-@kernel
-def invert(root: np.ndarray, inverse: np.ndarray) -> None:
-    """Fill both triangles of `inverse` with the inverse of ``root @ root.T``."""
-    size = len(root)
-    copy_lower(root, inverse)
-    _dpotri((_UPPER, size, inverse, size, 0))
-    for i in range(size):
-        for j in range(i):
-            inverse[j, i] = inverse[i, j]
-
-
-@kernel
-def solve_rows(root: np.ndarray, rows: np.ndarray) -> None:
-    """Overwrite each row r with ``inv(root) @ r``."""
-    size = len(root)
-    _dtrsm((_LEFT, _UPPER, _TRANSPOSED, _PLAIN, size, len(rows), 1.0, root, size, rows, size))
-
-
-@kernel
-def solve_columns(root: np.ndarray, columns: np.ndarray) -> None:
-    """Overwrite `columns` with ``inv(root) @ columns``."""
-    size, count = columns.shape
-    _dtrsm((ord("R"), _UPPER, _PLAIN, _PLAIN, count, size, 1.0, root, size, columns, count))
 
 
 @kernel
@@ -180,7 +142,7 @@ def scale(factor: float, x: np.ndarray) -> None:
     _dscal((len(x), float(factor), x, 1))
 
 
-@kernel
+@shared_kernel
 def copy_lower(matrix: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(matrix)):
         for j in range(i + 1):

@@ -4,15 +4,21 @@ With plain loops in `processes.sparse.kernels`, an approximate fit of 2,000 site
 `load` and `store` take the address of a C-contiguous float64 array, and count in whole sets of lanes.
 """
 
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
+
+
+def has_wide_registers() -> bool:
+    """Say whether four sets of lanes fill at most half of the processor's vector registers."""
+    return "+avx512f" in (cast(Any, config).CPU_FEATURES or get_host_cpu_features())
 
 
 class _Lanes(types.Type):

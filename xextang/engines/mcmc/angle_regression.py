@@ -8,18 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xextang.core.compiled.dense import (
-    add,
-    cholesky,
-    combine_rows,
-    copy,
-    copy_lower,
-    dot,
-    solve,
-    solve_rows,
-    solve_transposed,
-)
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.dense import add, combine_rows, copy, copy_lower, dot, solve, solve_transposed
+from xextang.core.compiled.factors import cholesky, solve_rows
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.angle_terms import growth, invert_components, set_gev_columns, trace
 from xextang.engines.mcmc.covariance import fill_covariance
 from xextang.engines.mcmc.data import EAST, EVENT, MU, NORTH, QUANTILE, SIGMA, XI, AngleData
@@ -67,7 +58,7 @@ def whiten(state: AngleState, summary: Summary, root: np.ndarray, out: np.ndarra
     solve_rows(root, out)
 
 
-@kernel
+@shared_kernel
 def factor_average(data: AngleData, state: AngleState, site_values: np.ndarray, root: np.ndarray) -> float:
     """Fill `root` with that of C / n + K, and return its log determinant or NaN."""
     fill_covariance(data.site, site_values, root)
@@ -101,7 +92,7 @@ def summarise(data: AngleData, state: AngleState, summary: Summary) -> None:
     whiten(state, summary, root, summary.whitened)
 
 
-@kernel
+@shared_kernel
 def regress_average(
     data: AngleData, state: AngleState, summary: Summary, whitened: np.ndarray
 ) -> MeanRegression:

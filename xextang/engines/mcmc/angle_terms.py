@@ -6,7 +6,7 @@ import numpy as np
 
 from xextang.core.compiled.dense import add, copy, dot, scale, solve
 from xextang.core.compiled.fastmath import fast_exp
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.data import (
     CORRELATION,
     EAST,
@@ -88,7 +88,7 @@ def set_gev_columns(data: AngleData, state: AngleState, gev: np.ndarray) -> None
                 column[s] = multiplier[s] * gev[feature, s]
 
 
-@kernel
+@shared_kernel
 def mean_and_slope(data: AngleData, state: AngleState, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the latent mean at event = 0, site effect included, and its slope in the event's size."""
     mean, slope = np.empty(state.site_effect.shape), np.zeros(state.site_effect.shape)
@@ -116,7 +116,7 @@ def latent_means(data: AngleData, state: AngleState, beta: np.ndarray) -> np.nda
     return out
 
 
-@kernel
+@shared_kernel
 def residuals(data: AngleData, state: AngleState) -> np.ndarray:
     """Return the latent values minus their means."""
     latent, out = state.latent, latent_means(data, state, state.beta)

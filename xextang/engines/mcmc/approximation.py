@@ -12,14 +12,14 @@ from xextang.core.compiled.dense import (
     add,
     add_product,
     add_transposed_product,
-    cholesky,
     copy,
     dot,
     log_determinant,
     solve,
     solve_transposed,
 )
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.factors import cholesky
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.covariance import fill_covariance
 from xextang.engines.mcmc.data import FieldData
 from xextang.engines.mcmc.tuning import Approximation
@@ -33,7 +33,7 @@ class Regression(NamedTuple):
     b_root: np.ndarray  # (p, p): of b's posterior precision
 
 
-@kernel
+@shared_kernel
 def factor_noisy(
     data: FieldData, approximation: Approximation, field: int, values: np.ndarray, root: np.ndarray
 ) -> float:
@@ -45,7 +45,7 @@ def factor_noisy(
     return cholesky(root)
 
 
-@kernel
+@shared_kernel
 def regress(
     data: FieldData, approximation: Approximation, field: int | np.int64, noisy_root: np.ndarray
 ) -> Regression:
@@ -64,7 +64,7 @@ def regress(
     return Regression(noisy_root, whitened, root)
 
 
-@kernel
+@shared_kernel
 def project(regression: Regression, pseudo: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the whitened pseudo-data, and b's posterior mean in units of its posterior root."""
     whitened, fitted = pseudo.copy(), shift.copy()
@@ -75,7 +75,7 @@ def project(regression: Regression, pseudo: np.ndarray, shift: np.ndarray) -> tu
     return whitened, fitted
 
 
-@kernel
+@shared_kernel
 def weigh_residual(regression: Regression, b: np.ndarray, whitened: np.ndarray) -> None:
     """Turn whitened pseudo-data into their precision times what b leaves of them."""
     for i in range(len(b)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xextang.core.compiled.dense import cholesky, invert
+from xextang.core.compiled.factors import cholesky, invert
 from xextang.core.compiled.references import by_reference
 from xextang.core.errors import InputError
 from xextang.engines.hyperparameters import component_bounds

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from xextang.core.compiled.dense import cholesky
+from xextang.core.compiled.factors import cholesky
 from xextang.core.compiled.fastmath import fast_exp
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.data import NUGGET, NUGGET_BY, RANGE, SILL, SMOOTHNESS, ProcessData
 from xextang.processes.families import JITTER
 from xextang.processes.tables import curve_for, fill_correlations
 
 
-@kernel
+@shared_kernel
 def fill_covariance(process: ProcessData, values: np.ndarray, out: np.ndarray) -> None:
     """Fill the lower triangle of `out` with the covariance that the hyperparameters `values` give."""
     curve = curve_for(process.table, values[SMOOTHNESS])
@@ -30,7 +30,7 @@ def fill_shares(process: ProcessData, values: np.ndarray, out: np.ndarray) -> No
     fill_covariance(process, values, out)
 
 
-@kernel
+@shared_kernel
 def factor_process(process: ProcessData, values: np.ndarray, root: np.ndarray) -> float:
     """Fill `root` with that of the covariance, and return its log determinant, or NaN if there is none."""
     fill_covariance(process, values, root)

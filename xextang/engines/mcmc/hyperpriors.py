@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.data import NUGGET, SILL
 from xextang.model.hyperprior import FAMILIES as _STATED
 
@@ -26,7 +26,7 @@ PRIOR = np.dtype(
 )
 
 
-@kernel
+@shared_kernel
 def constrain(priors: np.ndarray, point: np.ndarray, values: np.ndarray) -> float:
     """Fill the sampled slots of `values` from a point, and return its log prior up to a constant."""
     total = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from xextang.core.compiled.dense import add, dot, scale
 from xextang.core.compiled.fastmath import fast_exp
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.angle_regression import gev_evidence
 from xextang.engines.mcmc.data import CALMS, MU, OTHERS, PEAKS, PLAIN, SIGMA, XI, FieldData
 from xextang.engines.mcmc.state import Angles, FieldState
@@ -22,7 +22,7 @@ def _owner(data: FieldData, field: int, term: int) -> int:
     return MU if term < data.tied else field
 
 
-@kernel
+@shared_kernel
 def parameters_in(data: FieldData, position: np.ndarray, row: int, table: np.ndarray) -> None:
     """Fill the first rows of `table` with one row's μ, σ and ξ on their natural scales."""
     for field in range(3):
@@ -94,7 +94,7 @@ def _add_levels(data: FieldData, position: np.ndarray, gradient: np.ndarray) -> 
     return total
 
 
-@kernel
+@shared_kernel
 def magnitude_likelihood(
     data: FieldData, state: FieldState, position: np.ndarray, gradient: np.ndarray
 ) -> float:

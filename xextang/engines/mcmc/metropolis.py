@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from xextang.core.compiled.dense import add, add_product, dot, solve
-from xextang.core.compiled.jit import kernel
+from xextang.core.compiled.jit import kernel, shared_kernel
 from xextang.engines.mcmc.hyperpriors import constrain
 from xextang.engines.mcmc.ridge import straighten, unstraighten
 from xextang.engines.mcmc.tuning import Proposal
@@ -37,7 +37,7 @@ def _squared_distance(root: np.ndarray, point: np.ndarray, origin: np.ndarray) -
     return dot(whitened, whitened)
 
 
-@kernel
+@shared_kernel
 def propose(
     proposal: Proposal, point: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, float, tuple[int, float]]:
@@ -87,7 +87,7 @@ def values_at(
     return new_values, constrain(priors, new, new_values) - old
 
 
-@kernel
+@shared_kernel
 def propose_values(
     priors: np.ndarray, proposal: Proposal, point: np.ndarray, values: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float, tuple[int, float]]:

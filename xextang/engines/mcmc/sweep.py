@@ -70,7 +70,8 @@ class Sweeper:
             self._carry_latent(angles)
             self._move_covariances(angles)
         # From the site effect's hyperparameters to the draw of the mean, the mean is integrated out.
-        self._move_field_hyperparameters()
+        for field in range(len(FIELDS)):
+            self._move_hyperparameters_of(field)
         self._move_amplitudes()
         self._move_fields()
         if angles:
@@ -131,25 +132,23 @@ class Sweeper:
         draw_mean(*angles, self.chain.random)
         self._count("angle_mean")
 
-    def _move_field_hyperparameters(self) -> None:
-        chain, schedule, scratch = self.chain, self.schedule, self.scratch
+    def _move_hyperparameters_of(self, field: int) -> None:
+        chain, schedule, scratch, name = self.chain, self.schedule, self.scratch, FIELDS[field]
         data, state, approximation, random = chain.data, chain.state, chain.approximation, chain.random
-        for field, name in enumerate(FIELDS):
-            if not len(point := state.points[field]):
-                continue
-            if schedule.carried_steps:
-                # The approximation does not know of the angles, so where they hold a field it errs sooner.
-                steps = 1 if chain.coupled[field] else _steps_for(schedule.carried_steps, point)
-                proposal = chain.proposals[move := f"{name}_carried"]
-                tally = move_carried(
-                    data, state, chain.coupling, approximation, field, proposal, steps, scratch, random
-                )
-                self._report(move, tally)
-            if chain.coupled[field] and (steps := schedule.centred_steps):
-                proposal = chain.proposals[move := f"{name}_centred"]
-                self._report(
-                    move, move_centred(data, state, approximation, field, proposal, steps, scratch, random)
-                )
+        if not len(point := state.points[field]):
+            return
+        if schedule.carried_steps:
+            # The approximation does not know of the angles, so where they hold a field it errs sooner.
+            steps = 1 if chain.coupled[field] else _steps_for(schedule.carried_steps, point)
+            proposal = chain.proposals[move := f"{name}_carried"]
+            tally = move_carried(
+                data, state, chain.coupling, approximation, field, proposal, steps, scratch, random
+            )
+            self._report(move, tally)
+        if chain.coupled[field] and (steps := schedule.centred_steps):
+            proposal = chain.proposals[move := f"{name}_centred"]
+            tally = move_centred(data, state, approximation, field, proposal, steps, scratch, random)
+            self._report(move, tally)
 
     def _move_amplitudes(self) -> None:
         chain, steps = self.chain, self.chain.steps
@@ -176,7 +175,9 @@ class Sweeper:
         if chain.breaks and self.schedule.break_effects:
             share = move_breaks(data, chain.breaks, state, approximation, self.shiftable, random)
             self._count("break_effects", share)
-        for _ in range(self.schedule.trajectories):
+        for done in range(self.schedule.trajectories):
+            if done:  # ξ's likelihood is the least Gaussian, so its hyperparameters would lag the others.
+                self._move_hyperparameters_of(XI)
             step, steps, as_tuned = draw_steps(float(chain.steps.log_hamiltonian), random.generator)
             log_ratio = move_fields(data, state, chain.coupling, approximation, step, steps, random)
             chance = math.exp(min(log_ratio, 0.0))

@@ -10,7 +10,6 @@ import numpy as np
 
 from xextang.core.compiled.dense import (
     add_product,
-    cholesky,
     copy,
     dot,
     log_determinant,
@@ -18,6 +17,7 @@ from xextang.core.compiled.dense import (
     solve,
     solve_transposed,
 )
+from xextang.core.compiled.factors import cholesky
 from xextang.core.compiled.jit import kernel
 from xextang.engines.mcmc.approximation import assemble, factor_noisy
 from xextang.engines.mcmc.data import SIGMA, XI, FieldData

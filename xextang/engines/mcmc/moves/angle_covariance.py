@@ -9,18 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xextang.core.compiled.dense import (
-    add,
-    cholesky,
-    copy,
-    copy_lower,
-    dot,
-    invert,
-    log_determinant,
-    multiply_rows,
-    scale,
-    solve_columns,
-)
+from xextang.core.compiled.dense import add, copy, copy_lower, dot, log_determinant, multiply_rows, scale
+from xextang.core.compiled.factors import cholesky, invert, solve_rows
 from xextang.core.compiled.jit import kernel
 from xextang.engines.mcmc.angle_terms import (
     Symmetric,
@@ -59,7 +49,7 @@ def _scatter(root: np.ndarray, residual: np.ndarray, site: Symmetric, work: np.n
     years = residual.shape[1] // 2
     for s in range(len(root)):
         copy(residual[s], work[s])
-    solve_columns(root, work)
+    solve_rows(root, work.T)
     east, mixed, north = site
     for s in range(len(root)):
         x, y = work[s, :years], work[s, years:]

@@ -10,11 +10,11 @@ from xextang.core.compiled.dense import (
     add_transposed_product,
     copy,
     copy_lower,
-    invert,
     log_determinant,
     solve,
     solve_transposed,
 )
+from xextang.core.compiled.factors import invert
 from xextang.core.compiled.jit import kernel
 from xextang.engines.mcmc.angle_regression import factor_average, regress_average, whiten
 from xextang.engines.mcmc.angle_terms import colour

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from xextang.core.compiled.dense import add, cholesky, copy, copy_lower, dot, invert, scale
+from xextang.core.compiled.dense import add, copy, copy_lower, dot, scale
+from xextang.core.compiled.factors import cholesky, invert
 from xextang.core.compiled.jit import kernel
 from xextang.engines.mcmc.angle_terms import (
     beta_sums,

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from xextang.core.compiled.dense import add, add_product, cholesky, copy, copy_lower, dot
+from xextang.core.compiled.dense import add, add_product, copy, copy_lower, dot
+from xextang.core.compiled.factors import cholesky
 from xextang.core.compiled.jit import kernel
 from xextang.engines.mcmc.approximation import Regression, assemble, condition, regress, squared_length
 from xextang.engines.mcmc.data import MU, SIGMA, XI, FieldData
