@@ -9,7 +9,8 @@ from scipy.spatial.distance import cdist
 
 from tests.simulation import truths
 from xextang import InputError
-from xextang.dependence.maxima import Dependence, PairCounts, _gaussian_copula
+from xextang.dependence.kernels import gaussian_copula
+from xextang.dependence.maxima import Dependence, PairCounts
 from xextang.processes.sparse.fields import FieldSampler
 
 TRUTH = Dependence(weight=0.3, broad_range=1500, local_range=120, local_nugget=0.3)
@@ -47,7 +48,7 @@ def test_sites_at_one_position_share_a_field_without_nugget():
 @given(st.floats(0, 0.999), st.floats(0.05, 0.99), st.floats(0.05, 0.99))
 def test_gaussian_copula_matches_scipy(rho, u, v):
     expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]], seed=0).cdf(stats.norm.ppf([u, v]))
-    assert _gaussian_copula(np.array([u, v]), np.array([rho]))[0, 0, 1] == pytest.approx(expected, abs=3e-5)
+    assert gaussian_copula(np.array([u, v]), np.array([rho]))[0, 0, 1] == pytest.approx(expected, abs=3e-5)
 
 
 @pytest.mark.parametrize("others", [np.empty((0, 3)), 900 * np.eye(3)], ids=["plane", "space"])

@@ -7,14 +7,13 @@ exp(−(distance / range) ** smoothness), so most years are patchy and a few are
 Their sites become independent at the rarest values. Those of Storms, from `round_storms`, stay dependent.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from xextang.core.errors import InputError
+from xextang.dependence.kernels import gaussian_copula, raise_to_field, scores_of_rates
 from xextang.dependence.pairs import Pairs
 from xextang.dependence.round_storms import storm_copula, storm_rates
 from xextang.processes.sparse.fields import FieldSampler
@@ -29,7 +28,8 @@ _SPREAD = np.array([3.0, 2.0, 2.0, 3.0, 2.0, 2.0, 3.0, 2.0])
 _STARTS = (_CENTRE, [0, 1, 0, -4, 3, 3, -3, 0], [-1.5, 1.5, -1, -1, 0, 0, 2, -1.5])
 # A larger network tells no more, since its pairs are thinned.
 _MOST_STATIONS = 1000
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+# No unbounded parameter goes beyond this.
+_LIMIT = 8
 
 
 @dataclass(frozen=True)
@@ -51,24 +51,31 @@ class Dependence:
     def _local(self, distances: np.ndarray) -> np.ndarray:
         return np.exp(-((distances / self.local_range) ** self.local_smoothness))
 
-    def gumbel(self, sampler: FieldSampler, years: int, rng: np.random.Generator) -> np.ndarray:
-        """Return synthetic maxima on the standard Gumbel scale, (site, year)."""
-        broad = sampler.draw(self._broad, 0.0, years, rng)
-        local = sampler.draw(self._local, self.local_nugget, years, rng)
-        for field, weight in (broad, self.weight), (local, 1 - self.weight):
-            # In place, since a record may fill much of the memory: the inverse of the weighted Fréchet value.
-            np.log(special.ndtr(field, out=field), out=field)
-            field /= -weight * (1 - self.storm_weight)
+    def gumbel(
+        self, sampler: FieldSampler, years: int, rng: np.random.Generator, *, mirrored: bool = False
+    ) -> np.ndarray:
+        """Return synthetic maxima on the standard Gumbel scale, (site, year).
+
+        If `mirrored`, the second half of the years takes the first's Gaussian fields with the other sign.
+        Such antithetic years estimate a probability at least as well as independent ones, but are no series.
+        """
+        drawn, calm = -(-years // 2) if mirrored else years, 1 - self.storm_weight
+        broad = sampler.draw(self._broad, 0.0, drawn, rng)
+        local = sampler.draw(self._local, self.local_nugget, drawn, rng)
         if self.storm_weight:
-            storms = storm_rates(sampler.sites, self.storm_radius, years, rng)
-            np.minimum(local, storms / self.storm_weight, out=local)
-        return -np.log(np.minimum(broad, local, out=broad), out=broad)
+            rates = storm_rates(sampler.sites, self.storm_radius, years, rng)
+            gumbel = scores_of_rates(rates, float(self.storm_weight))
+        else:
+            gumbel = np.full((len(broad), years), -np.inf)
+        raise_to_field(gumbel, broad, calm * self.weight)
+        raise_to_field(gumbel, local, calm * (1 - self.weight))
+        return gumbel
 
     def pair_cdf(self, probabilities: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Return the copula of two sites, (distance, probability, probability)."""
         broad, local = self._broad(distances), (1 - self.local_nugget) * self._local(distances)
         calm = probabilities ** (1 - self.storm_weight)
-        both = _gaussian_copula(calm**self.weight, broad) * _gaussian_copula(calm ** (1 - self.weight), local)
+        both = gaussian_copula(calm**self.weight, broad) * gaussian_copula(calm ** (1 - self.weight), local)
         if not self.storm_weight:
             return both
         return both * storm_copula(probabilities**self.storm_weight, distances / self.storm_radius)
@@ -103,7 +110,8 @@ class PairCounts:
         roots = np.sqrt(pairs.counts)
         weights = min(len(coordinates), _MOST_STATIONS) / 2 / roots / roots.sum()
         self._tables = (tables * weights[:, None]).reshape(len(gumbel), -1, size, size)
-        self._best = self._maximise(self._tables.sum(axis=0), _STARTS)
+        peaks = (self._maximise(self._tables.sum(axis=0), np.array(start, float)) for start in _STARTS)
+        self._best = min(peaks, key=lambda peak: peak.cost).x
 
     def estimate(self) -> Dependence:
         """Return the dependence with the highest pairwise likelihood, Σ count × log(probability).
@@ -115,35 +123,28 @@ class PairCounts:
     def resample(self, rng: np.random.Generator) -> Dependence:
         """Return the estimate from years with random weights: one draw of the Bayesian bootstrap."""
         table = np.tensordot(rng.exponential(size=len(self._tables)), self._tables, 1)
-        return self._dependence(self._maximise(table, [self._best]))
+        return self._dependence(self._maximise(table, self._best).x)
 
     def _dependence(self, free: np.ndarray) -> Dependence:
         weight, _, _, nugget, broad_half, local_half, storms, _ = special.expit(free).tolist()
         broad, local, radius = (self._typical * np.exp(free[[1, 2, 7]])).tolist()
         return Dependence(weight, broad, local, nugget, 2 * broad_half, 2 * local_half, storms, radius)
 
-    def _maximise(self, table: np.ndarray, starts: Sequence[ArrayLike]) -> np.ndarray:
+    def _maximise(self, table: np.ndarray, start: np.ndarray) -> optimize.OptimizeResult:
+        """Climb by Gauss-Newton steps on the deviance residuals, whose least squares are the peak."""
         # A class's edge at probability 0 has a copula of 0, and that at 1 has the other's probability.
         cdf = np.zeros((len(table), len(_CUTS) + 2, len(_CUTS) + 2))
         cdf[:, -1, 1:] = cdf[:, 1:, -1] = [*self._cuts, 1]
+        totals, upper = table.sum(axis=(1, 2))[:, None], (slice(None), *np.triu_indices(len(_CUTS) + 1))
+        # The copula is symmetric, so a cell is pooled with its mirror image.
+        times = 2 - np.eye(len(_CUTS) + 1)[upper[1:]]
+        seen = (table + table.mT)[upper] * times / 2
 
-        def loss(free: np.ndarray) -> float:
+        def residuals(free: np.ndarray) -> np.ndarray:
             cdf[:, 1:-1, 1:-1] = self._dependence(free).pair_cdf(self._cuts, self._distances)
-            cells = np.maximum(np.diff(np.diff(cdf, axis=1), axis=2), 0)
-            return np.square((free - _CENTRE) / _SPREAD).sum() / 2 - np.vdot(table, np.log(cells + 1e-6))
+            rows = cdf[:, 1:] - cdf[:, :-1]
+            expected = (np.maximum((rows[..., 1:] - rows[..., :-1])[upper], 0) + 1e-6) * (totals * times)
+            deviances = np.sqrt(2 * np.maximum(special.kl_div(seen, expected), 0))
+            return np.append(np.copysign(deviances, expected - seen), (free - _CENTRE) / _SPREAD)
 
-        bounds = [(-8, 8)] * len(_CENTRE)
-        peaks = (optimize.minimize(loss, start, method="L-BFGS-B", bounds=bounds) for start in starts)
-        return min(peaks, key=lambda peak: peak.fun).x
-
-
-def _gaussian_copula(probabilities: np.ndarray, correlations: np.ndarray) -> np.ndarray:
-    """Return the copula, (correlation, probability, probability).
-
-    It is u v + ∫₀^ρ φ₂(Φ⁻¹(u), Φ⁻¹(v); r) dr, where φ₂ is the bivariate normal density (Plackett, 1954).
-    """
-    scores, ends = special.ndtri(probabilities), np.arcsin(correlations)[:, None, None]
-    sines = np.sin(ends[..., None] * (_NODES + 1) / 2)
-    squares, products = np.add.outer(scores**2, scores**2)[..., None], np.outer(scores, scores)[..., None]
-    density = np.exp((products * sines - squares / 2) / (1 - sines**2))
-    return np.outer(probabilities, probabilities) + density @ _WEIGHTS * ends / (4 * np.pi)
+        return optimize.least_squares(residuals, start, bounds=(-_LIMIT, _LIMIT), x_scale=_SPREAD, ftol=1e-5)

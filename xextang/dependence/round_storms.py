@@ -10,6 +10,8 @@ import itertools
 import numpy as np
 from scipy import special
 
+from xextang.core.compiled.jit import kernel
+
 # In radii: the step of the lattice, and how far a storm is felt.
 _STEP, _REACH = 1.0, 3.3
 # Sites are taken to lie in a plane where they leave it by less than this share of their extent.
@@ -39,16 +41,26 @@ def storm_rates(sites: np.ndarray, radius: float, years: int, rng: np.random.Gen
     nearest = np.round(points).astype(int)
     centres = nearest[:, None] + offsets[np.linalg.norm(offsets, axis=1) <= _REACH / _STEP]
     bells = np.exp(-np.square(_STEP * (centres - points[:, None])).sum(axis=2) / 2)
-    divisors = (bells.sum(axis=1, keepdims=True) / bells).astype(np.float32).T[..., None]
+    divisors = (bells.sum(axis=1, keepdims=True) / bells).astype(np.float32)
     flat = centres.reshape(-1, dims) - centres.min(axis=(0, 1))
     used, storms = np.unique(np.ravel_multi_index(tuple(flat.T), flat.max(axis=0) + 1), return_inverse=True)
-    storms, rates = storms.reshape(bells.shape).T, np.full((len(sites), years), np.inf, np.float32)
+    storms, rates = storms.reshape(bells.shape), np.full((len(sites), years), np.inf, np.float32)
     step = max(_BATCH // len(sites), 16)
     for start in range(0, years, step):
-        batch = rates[:, start : start + step].copy()
-        weakness = rng.standard_exponential((len(used), batch.shape[1]), np.float32)
-        for storm, divisor in zip(storms, divisors, strict=True):
-            np.minimum(batch, weakness[storm] * divisor, out=batch)
-        rates[:, start : start + step] = batch
+        weakness = rng.standard_exponential((len(used), min(step, years - start)), np.float32)
+        _lower(weakness, storms, divisors, rates, start)
     # Single precision rounds one draw in millions to 0.
     return np.maximum(rates, 1e-9, out=rates)
+
+
+@kernel
+def _lower(
+    weakness: np.ndarray, storms: np.ndarray, divisors: np.ndarray, rates: np.ndarray, start: int
+) -> None:
+    """Lower the rates of the years from `start` to those of each site's `storms`."""
+    for site in range(len(rates)):
+        row = rates[site, start:]
+        for index in range(storms.shape[1]):
+            storm, divisor = np.uint64(storms[site, index]), divisors[site, index]
+            for year in range(weakness.shape[1]):
+                row[year] = min(row[year], weakness[storm, year] * divisor)

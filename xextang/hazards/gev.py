@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from xextang.core.compiled.quantiles import batches, sample_quantiles
-from xextang.hazards.gev_kernels import LEAST_XI, fill_levels, mixture_levels
+from xextang.hazards.gev_kernels import LEAST_XI, fill_levels, mixture_levels, raise_to_levels
 from xextang.hazards.hazard import ALL, Hazard, Index, evenly_chosen
 from xextang.likelihoods import gev
 
@@ -63,11 +63,24 @@ class Gev(Hazard):
             return np.where(np.isinf(gumbel), -np.inf, -np.log(self.sigma) - (1 + self.xi) * gumbel)
 
     def level(self, gumbel: ArrayLike) -> np.ndarray:
-        if np.ndim(gumbel):
+        if np.ndim(gumbel) and (np.shape(gumbel)[-2:] != (len(self.mu), 1) or not np.isfinite(gumbel).all()):
             return gev.from_gumbel(gumbel, *self)
-        levels = np.empty(self.shape)
-        fill_levels(self.mu, self.sigma, self.xi, float(np.asarray(gumbel)), np.zeros(len(levels)), levels)
+        scores = np.zeros((len(self.mu), 1)) + gumbel
+        levels, zeros = np.empty((*scores.shape[:-2], *self.shape)), np.zeros(len(self.mu))
+        for index in np.ndindex(scores.shape[:-2]):
+            fill_levels(self.mu, self.sigma, self.xi, scores[index].ravel(), zeros, levels[index])
         return levels
+
+    def highest(self, gumbels: np.ndarray) -> np.ndarray:
+        count, highest = self.shape[1], np.full(gumbels.shape[1], -np.inf)
+        ends = -(-np.arange(count + 1) * len(highest) // count)
+        raise_to_levels(*self._writable(), gumbels, ends, highest)
+        return highest
+
+    def _writable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the parameters. A broadcast array is read-only, for which a kernel would compile anew."""
+        mu, sigma, xi = (np.require(values, float, ["C", "W"]) for values in self)
+        return mu, sigma, xi
 
     def level_quantiles(self, gumbels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
         result = np.empty((len(gumbels), len(quantiles), len(self.mu)))
@@ -77,14 +90,13 @@ class Gev(Hazard):
             mu, sigma, xi = (values[sites] for values in self)
             offsets = np.empty(mu.shape, np.float32)
             for index, (gumbel, centre) in enumerate(zip(gumbels, centres, strict=True)):
-                fill_levels(mu, sigma, xi, gumbel, centre[sites], offsets)
+                fill_levels(mu, sigma, xi, np.full(len(mu), gumbel), centre[sites], offsets)
                 result[index, :, sites] = centre[sites] + sample_quantiles(offsets, quantiles)
         return result
 
     def predictive_levels(self, gumbels: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """Do as any hazard does. The samples may have `weights`, (site, sample), which sum to 1 at a site."""
-        # A broadcast array is read-only, for which the kernel would compile anew.
-        mu, sigma, xi = (np.require(values, float, ["C", "W"]) for values in self)
+        mu, sigma, xi = self._writable()
         weights = np.full((1, mu.shape[1]), 1 / mu.shape[1]) if weights is None else weights
         return mixture_levels(mu, sigma, xi, np.array(gumbels, float), weights)
 

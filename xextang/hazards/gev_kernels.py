@@ -24,16 +24,38 @@ _CERTAIN, _NEVER = 3.7, -60.0
 
 
 @vector_kernel
+def _level(mu: float, sigma: float, xi: float, gumbel: float) -> float:
+    """Return μ + σ (exp(ξ g) − 1) / ξ."""
+    shape = xi if abs(xi) > LEAST_XI else LEAST_XI
+    return mu + sigma * ((fast_exp(shape * gumbel) - 1) / shape)
+
+
+@vector_kernel
 def fill_levels(
-    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, gumbel: float, centre: np.ndarray, out: np.ndarray
+    mu: np.ndarray,
+    sigma: np.ndarray,
+    xi: np.ndarray,
+    gumbels: np.ndarray,
+    centre: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill in each sample's level μ + σ (exp(ξ g) − 1) / ξ, less its site's `centre`."""
+    """Fill in each sample's level at its site's Gumbel score, less its site's `centre`."""
     for site in range(mu.shape[0]):
-        origin = centre[site]
+        origin, gumbel = centre[site], gumbels[site]
         for draw in range(mu.shape[1]):
-            shape = xi[site, draw] if abs(xi[site, draw]) > LEAST_XI else LEAST_XI
-            growth = (fast_exp(shape * gumbel) - 1) / shape
-            out[site, draw] = mu[site, draw] - origin + sigma[site, draw] * growth
+            out[site, draw] = _level(mu[site, draw] - origin, sigma[site, draw], xi[site, draw], gumbel)
+
+
+@vector_kernel
+def raise_to_levels(
+    mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, gumbels: np.ndarray, ends: np.ndarray, out: np.ndarray
+) -> None:
+    """Raise each year to the sites' levels at `gumbels`, (site, year). Samples' years lie between `ends`."""
+    for site in range(mu.shape[0]):
+        for draw in range(mu.shape[1]):
+            location, scale, shape = mu[site, draw], sigma[site, draw], xi[site, draw]
+            for year in range(np.uint64(ends[draw]), np.uint64(ends[draw + 1])):
+                out[year] = max(out[year], _level(location, scale, shape, gumbels[site, year]))
 
 
 @vector_kernel

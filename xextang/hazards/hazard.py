@@ -70,6 +70,11 @@ class Hazard(ABC):
         """Return Λ at each of some levels in turn."""
         return map(self.rate, levels)
 
+    def highest(self, gumbels: np.ndarray) -> np.ndarray:
+        """Return each year's highest level, from scores (site, year). Samples take equal runs of years."""
+        years = gumbels.shape[1]
+        return self.at(samples=np.arange(years) * self.shape[1] // years).level(gumbels).max(axis=0)
+
     def level_quantiles(self, gumbels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
         """Return quantiles of `level` over the samples, as (score, quantile, site)."""
         return np.array([sample_quantiles(self.level(gumbel), quantiles) for gumbel in gumbels])

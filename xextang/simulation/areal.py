@@ -1,5 +1,6 @@
 """`areal_risk`: the highest value in a region, and how much of the region one year hits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -17,6 +18,7 @@ from xextang.prediction.output import climate, published
 from xextang.processes.sparse.fields import FieldSampler
 from xextang.simulation.dependence import pair_counts
 from xextang.simulation.joint_draws import MOST_VALUES, checked_seed, joint_draws
+from xextang.simulation.records import QuickNormals, count_above, raise_years, top_years
 
 _LONGEST_PERIOD = 10_000
 # A record has this many years, or enough for each site to pass its rarest level this many times.
@@ -27,6 +29,7 @@ _MOST_EXCEEDANCES = 50
 _RECORDS = (10, 40)
 # The draws for each record where years are of several kinds, whose levels take long to solve.
 _MIXED_DRAWS = 5
+_VALUES_AT_ONCE = 2**17
 
 
 def areal_risk(
@@ -75,7 +78,7 @@ def areal_risk(
             f"Give at most {_LONGEST_PERIOD:,}.",
         )
     shares = numbers(shares, "shares", lambda v: (v >= 0) & (v < 1), "A share lies in [0, 1), as 0.25 does.")
-    (time, stated), rng = climate(fitted, year, covariates), np.random.default_rng([seed, 2])
+    (time, stated), rng = climate(fitted, year, covariates), QuickNormals(np.random.PCG64([seed, 2]))
     years = max(_LEAST_YEARS, int(np.ceil(_LEAST_EXCEEDANCES * periods.values.max())))
     highest, probabilities, regional = [], [], []
     with one_blas_thread():
@@ -85,10 +88,10 @@ def areal_risk(
         records = np.clip(MOST_VALUES // (years * len(at.coordinates)), *_RECORDS)
         order = np.resize(rng.permutation(at.predictor.sample.count), max(at.predictor.sample.count, records))
         for samples in np.array_split(order, records):
-            gumbel = pairs.resample(rng).gumbel(sampler, years, rng)
+            gumbel = pairs.resample(rng).gumbel(sampler, years, rng, mirrored=True)
             some = extremes.hazard.at(samples=samples)
-            each = some.at(samples=np.resize(np.arange(len(samples)), years))
-            regional.append(each.unmixed(rng).level(gumbel).max(axis=0))
+            each = some.at(samples=np.resize(np.arange(len(samples)), years)) if some.is_mixture else some
+            regional.append(each.unmixed(rng).highest(gumbel))
             gumbel = _with_weather(gumbel, some, rng) if some.is_mixture else gumbel
             highest.append([_highest_level(gumbel, period, some, rng) for period in periods.values])
             probabilities.append([_share_probability(gumbel, period, shares) for period in periods.values])
@@ -135,20 +138,17 @@ def _highest_level(gumbel: np.ndarray, period: float, hazard: Hazard, rng: np.ra
     drawn anew, one from each equal slice of probability, which takes out most of the noise for few sites.
     """
     count = min(int(gumbel.shape[1] / period), _MOST_EXCEEDANCES)
-    record = gumbel[:, : round(count * period)]
-    years = np.argpartition(record, -count, axis=1)[:, -count:]
-    years = np.take_along_axis(years, np.argsort(-np.take_along_axis(record, years, 1), axis=1), 1)
-    ranked = gumbel_of(record.shape[1] / (np.arange(1, count + 1) - rng.random(years.shape)))
-    levels = []
-    for sample in range(min(hazard.shape[1], _MIXED_DRAWS) if hazard.is_mixture else hazard.shape[1]):
-        highest = np.full(years.max() + 1, -np.inf)
-        np.maximum.at(
-            highest, years.T.ravel(), hazard.at(samples=[sample]).level(ranked.T[..., None]).ravel()
-        )
-        levels.append(np.partition(highest, -count)[-count])
-    return np.array(levels)
+    length = min(round(count * period), gumbel.shape[1])
+    years = top_years(gumbel, length, count)
+    ranked = gumbel_of(length / (np.arange(1, count + 1)[:, None] - rng.random(years.shape)))
+    hazard = hazard.at(samples=slice(_MIXED_DRAWS)) if hazard.is_mixture else hazard
+    highest = np.full((length, hazard.shape[1]), -np.inf)
+    step = max(_VALUES_AT_ONCE // math.prod(hazard.shape), 1)
+    for ranks in (slice(first, first + step) for first in range(0, count, step)):
+        raise_years(np.ascontiguousarray(hazard.level(ranked[ranks, :, None])), years[ranks], highest)
+    return np.partition(highest, -count, axis=0)[-count]
 
 
 def _share_probability(gumbel: np.ndarray, period: float, shares: np.ndarray) -> np.ndarray:
-    hit = np.mean(gumbel > gumbel_of(period), axis=0)
+    hit = count_above(gumbel, float(gumbel_of(period))) / len(gumbel)
     return np.mean(hit > shares[:, None], axis=1)
