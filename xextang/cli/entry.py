@@ -17,6 +17,8 @@ _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    # The libraries make many lasting objects as they load, which the collector would search again and again.
+    gc.set_threshold(50_000)
     arguments = build_parser().parse_args(argv)
     gc.set_threshold(50_000)  # By default Python would search the libraries for cycles as they load.
     seen = set()

@@ -6,7 +6,6 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xextang.cli import inputs
@@ -17,7 +16,7 @@ from xextang.core.errors import InputError
 from xextang.metadata.cf import decoded
 from xextang.metadata.quantity import CODE
 from xextang.stations.standard.speeds import find_wind, in_units
-from xextang.stations.standard.stated import defaults, seconds_of, usual_variable
+from xextang.stations.standard.stated import defaults, usual_variable
 
 _GUST, _MEAN = "speed", "mean_speed"
 # For an agency's element of gusts, that of the highest mean speeds in the same files.
@@ -65,23 +64,13 @@ def _with_means(source: xr.Dataset, arguments: Namespace) -> xr.Dataset | None:
 
 
 def _roughness(series: xr.Dataset, known: dict[str, Any], arguments: Namespace) -> xr.DataArray:
-    """Estimate it from gust factors, together for the stations that share an averaging time."""
+    """Estimate it from gust factors."""
     series = in_span(series, arguments.years) if arguments.years else series
     gust = (arguments.variables or [_GUST])[0]
     if gust == _MEAN:  # Then the stated time is not the gust's.
         found = series.extang.roughness(height=known["height"])
     else:
-        averaging = known["averaging"]
-        seconds = seconds_of(series[averaging] if averaging in series.variables else xr.DataArray(averaging))
-        # A station with no time is named by `standardise`.
-        groups = {one: np.flatnonzero(seconds == one) for one in np.unique(seconds[~np.isnan(seconds)])}
-        parts = [
-            (series.isel(station=rows) if seconds.ndim else series).extang.roughness(
-                gust, _MEAN, f"{one:g}s", height=known["height"]
-            )
-            for one, rows in groups.items()
-        ]
-        found = xr.concat(parts, "station")
+        found = series.extang.roughness(gust, _MEAN, known["averaging"], height=known["height"])
     print(
         f"Roughness: {float(found.min()):.2g} to {float(found.max()):.2g} m, estimated from the ratio of "
         "gusts to mean speeds. --roughness states it instead.",

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import Argument, Part
+from xextang.core.errors import Argument, InputError, Part
 from xextang.core.text import counted, joined
 from xextang.engines.approximate.exposure import find_exposure
 from xextang.engines.base import Settings
@@ -89,17 +89,19 @@ def with_effect_of_lone_values(fit: xr.Dataset, request: FitRequest) -> xr.Datas
     if is_grid(given.dataset):
         return fit
     grades = value_grades(given.dataset[given.magnitude_name], given.sign, given.dataset, given.coordinates)
-    lone, fitted, levels = grades == 2, open_fit(fit) if (grades == 2).any() else None, {}
-    for one in fitted.types.values() if fitted else ():
+    if not (lone := grades == 2).any():
+        return fit
+    fitted, levels = open_fit(fit), {}
+    for one in fitted.types.values():
         if one.model.mu.above is not None:  # Such storms are lone by nature.
             lone &= one.observations.maxima != given.maxima
-    if fitted is None or not lone.any():
+    if not lone.any():
         return fit
     observations, data = fitted.observations, fitted.observations.dataset
     settings = Settings(1, _DRAWS, seed=fitted.run["seed"], scheduler=request.settings.scheduler)
     stations = [str(station) for station in data["station"].values]
-    # The fit is done and sound, whatever becomes of these two.
-    with warnings.catch_warnings(action="ignore"), suppress(Exception):
+    # The fit is done and sound, even if the approximation cannot take this model or these data.
+    with warnings.catch_warnings(action="ignore"), suppress(InputError, np.linalg.LinAlgError):
         pairs = (
             _with_and_without(one, lone & (one.observations.maxima == given.maxima), settings)
             for one in fitted.parts
@@ -125,7 +127,8 @@ def _with_and_without(fitted: Fitted, lone: np.ndarray, settings: Settings) -> l
     whole = replace(fitted.observations, radians=None, angle_name=None, angle_kind=None)
     for one in (whole, whole.with_values(np.where(lone, np.nan, whole.maxima), np.ones_like(lone))):
         problem = build_problem(model, Designs(model, one.dataset), one)
-        draws = engine_for("approximate").run(problem.with_exposure(find_exposure(problem)), settings).draws
+        exposure = fitted.exposure if one is whole else find_exposure(problem)
+        draws = engine_for("approximate").run(problem.with_exposure(exposure), settings).draws
         hazards.append(_hazard({name: draws[name][0] for name in FIELDS}, whole.sign))
     return hazards
 

@@ -126,8 +126,9 @@ def refuse_bad_directions(direction: xr.DataArray) -> None:
 
 
 def wrap_degrees(degrees: Any) -> Any:
-    """Degrees in [0, 360). One modulo is not enough: it rounds a tiny negative number to 360."""
-    return degrees % 360 % 360
+    """Degrees in [0, 360). One step is not enough: it rounds a tiny negative number to 360."""
+    turned = degrees - 360 * np.floor(degrees / 360)
+    return turned * ((turned > 0) & (turned < 360)) + 0.0
 
 
 def to_degrees_from(direction: xr.DataArray) -> xr.DataArray:
@@ -165,7 +166,8 @@ def is_gap_code(values: NDArray[Any]) -> NDArray[np.bool_]:
     size = np.abs(values)
     found = size >= FILL_VALUES_FROM
     # Rounded, because float32 does not hold 999.9.
-    found[size >= min(LARGE_CODES)] |= np.isin(size[size >= min(LARGE_CODES)].round(3), LARGE_CODES)
+    if (large := size >= min(LARGE_CODES)).any():
+        found[large] |= np.isin(size[large].round(3), LARGE_CODES)
     return found
 
 

@@ -1,4 +1,7 @@
-"""The look that the plots share. It leaves matplotlib's global settings alone."""
+"""The look that the plots share. It leaves matplotlib's global settings alone.
+
+Commands that only print take their words from here too, so matplotlib is imported where it is used.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,9 +10,6 @@ from contextvars import ContextVar
 from typing import Any
 
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from xextang.core.errors import InputError
 from xextang.metadata.conventions import known_units, units_of
@@ -36,6 +36,9 @@ def offscreen() -> Iterator[None]:
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
     """Return a figure with this size in inches, which pyplot shows unless it is made `offscreen`."""
     if _OFFSCREEN.get():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
         return FigureCanvasAgg(Figure(figsize=(width, height), layout=layout)).figure
     from matplotlib import pyplot
 
@@ -44,6 +47,8 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
 
 def checked_axes(ax: Any) -> Any:
     """Return the user's `ax`, which must be one Axes."""
+    from matplotlib.axes import Axes
+
     if not isinstance(ax, Axes):
         raise InputError(f"ax is a {type(ax).__name__}. Give one matplotlib Axes, or leave it out.")
     return ax

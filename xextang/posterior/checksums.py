@@ -30,6 +30,7 @@ UNREADABLE = (
     zlib.error,
 )
 REMEDY = "Copy the file again, use the fit as it was returned, or fit the data again."
+_VALUES_AT_ONCE = 2**16
 
 
 def with_data_checksums(fit: xr.Dataset, names: Iterable[str], stations: Sequence[str]) -> xr.Dataset:
@@ -57,22 +58,16 @@ def of_draws(fit: xr.Dataset, names: Iterable[str], stations: Sequence[str], mod
     """Return each draw's checksum over these variables and the model's JSON, (chain, draw)."""
     orders, shape = _orders(fit, stations), (fit.sizes["chain"], fit.sizes["draw"])
     count = shape[0] * shape[1]
-    sums, small = [zlib.crc32(model.encode())] * count, []
-
-    def add(rows: Iterable[np.ndarray]) -> None:
-        sums[:] = [
-            zlib.crc32(np.ascontiguousarray(r, "<f8").data, c) for r, c in zip(rows, sums, strict=True)
-        ]
-
-    for name in sorted(names):
+    parts = []
+    for name in sorted(names, key=lambda name: ("station" not in fit.variables[name].dims, name)):
         variable = fit.variables[name].transpose("chain", "draw", ...)
-        rows, order = variable.values.reshape(count, -1), orders.get(variable.dims[-1])
-        if variable.dims[-1] == "station":  # These may be too large to copy.
-            add(rows if order is None else (row[order] for row in rows))
-        else:
-            small.append(rows if order is None else rows[:, order])
-    if small:
-        add(np.hstack(small))
+        parts.append((variable.values.reshape(count, -1), orders.get(variable.dims[-1], slice(None))))
+    start, sums = zlib.crc32(model.encode()), []
+    # The whole may be too large to copy.
+    size = max(_VALUES_AT_ONCE // sum(rows.shape[1] for rows, _ in parts), 1)
+    for first in range(0, count, size):
+        block = np.hstack([rows[first : first + size, order] for rows, order in parts])
+        sums += [zlib.crc32(row.data, start) for row in np.ascontiguousarray(block, "<f8")]
     values = np.array(sums, np.uint32).view(np.int32).reshape(shape)
     return xr.Variable(("chain", "draw"), values, {"long_name": "checksum of the draw"})
 

@@ -1,7 +1,9 @@
 """The ground around each block of a relief, weighted by Gaussians of the distance in km."""
 
+from functools import cache
+
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from xextang.gis.terrain.sea import Ground
 from xextang.metadata.crs import Floats
@@ -45,8 +47,6 @@ def smooth(
     The heights are M(z) of the altitude, the slopes its gradient by central differences, the ruggedness
     √(M(z²) − M(z)²), and the sea M of its share in each block.
     """
-    from scipy.signal import fftconvolve
-
     void = np.isnan(ground.altitude)
     # Turning the ground over at the edge carries a slope on, where a mirror would make a ridge of it.
     altitude = np.pad(_filled(ground.altitude), lacking, "reflect", reflect_type="odd")
@@ -55,13 +55,19 @@ def smooth(
     )
     unseen = np.pad(void, lacking, constant_values=True) * (1 - sea)
 
+    kernels = cache(lambda km: _weights(axes, km, halo))
+
     def around(values: Floats, km: float, margin: int = 0) -> Floats:
-        weights = _weights(axes, km, halo)
+        weights = kernels(km)
         rows, columns = (edge - margin - side // 2 for edge, side in zip(halo, weights.shape, strict=True))
         near = values[rows : values.shape[0] - rows, columns : values.shape[1] - columns]
         if not near.any():
             return np.zeros(np.subtract(near.shape, weights.shape) + 1)
-        return fftconvolve(near, weights, "valid")
+        # What wraps round lands outside the part that is kept, so nothing is padded for it.
+        shape = [fft.next_fast_len(length, real=True) for length in near.shape]
+        kernel = fft.fft(fft.rfft(weights, shape[1]), shape[0], axis=0)
+        kept = fft.ifft(fft.rfft2(near, shape) * kernel, axis=0)[len(weights) - 1 : len(near)]
+        return fft.irfft(kept, shape[1])[:, weights.shape[1] - 1 : near.shape[1]]
 
     spread = around(variance + altitude**2, _RUGGEDNESS_SCALE) - around(altitude, _RUGGEDNESS_SCALE) ** 2
     smoothed = [around(altitude, scale, margin=1) for scale in SLOPE_SCALES.values()]

@@ -47,12 +47,14 @@ def reduce_cells(cells: NDArray[Any], size: tuple[int, int]) -> Floats:
     def mean(values: NDArray[Any]) -> Floats:
         if not values.any():
             return np.zeros(counts.shape)
+        if size == (1, 1):
+            return values
         rows = np.stack([values[start : start + size[0]].sum(axis=0, dtype=float) for start in starts[0]])
         return np.add.reduceat(rows, starts[1], axis=1) / counts
 
     above, below = np.fmax(cells, 0, dtype=float), np.fmin(cells, 0, dtype=float)
     parts = (np.isnan(cells), cells == 0, cells < 0, above, above * above, below, below * below)
-    return np.stack([mean(part) for part in parts])
+    return np.stack([mean(part) for part in parts], dtype=float)
 
 
 class Ground(NamedTuple):

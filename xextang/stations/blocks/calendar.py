@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,8 @@ def block_years(times: Any, start_month: int) -> NDArray[np.int64]:
 
 
 def _elapsed(times: Any, origin: Any) -> NDArray[np.float64]:
+    if isinstance(times, pd.DatetimeIndex) and times.tz is None:
+        return (times.to_numpy() - origin.to_datetime64()) / np.timedelta64(1, "s")
     return np.asarray((times - origin).total_seconds())
 
 
@@ -116,7 +119,7 @@ def block_slots(
     edges = [
         date_type(year + month // 12, month % 12 + 1, 1) for month in range(start_month - 1, start_month + 12)
     ]
-    lengths = np.roll(np.diff([(edge - edges[0]).total_seconds() for edge in edges]), start_month - 1)
+    lengths = np.roll([(end - start).total_seconds() for start, end in pairwise(edges)], start_month - 1)
     total, month = lengths[np.array(months) - 1].sum(), np.asarray(times.month, np.int64) - 1
     elapsed = _elapsed(times, edges[0])
     if seconds is None:

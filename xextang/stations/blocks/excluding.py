@@ -20,10 +20,8 @@ def are_stations(series: xr.DataArray) -> bool:
     return "station" in series.dims or series.ndim == 1
 
 
-def screen(
-    series: Series, sign: int, exclude: Exclude, start_month: int, seconds: float | None
-) -> Screened | None:
-    """Return the faults of a series whose step is `seconds`, or None if it is not screened."""
+def screen(series: Series, sign: int, exclude: Exclude, seconds: float | None) -> Screened | None:
+    """Return the faults that are found in a series whose step is `seconds`, or None if it is not screened."""
     data = series.dataset
     magnitude = _bare(data[series.magnitude])
     # A grid has no instruments, and yearly values are screened when they are fitted.
@@ -45,7 +43,7 @@ def screen(
         screened = replace(
             Screened.of(as_measured(data, magnitude), witness, days, sign), magnitude=magnitude
         )
-    return _excluding(screened, exclude, start_month, seconds)
+    return screened
 
 
 def _has_no_witness(written: xr.DataArray | None, days: np.ndarray) -> bool:
@@ -69,12 +67,14 @@ def without_rows(data: xr.Dataset, exclude: Exclude, start_month: int) -> xr.Dat
     data = decoded(data).sortby("time")
     cells = xr.zeros_like(data["time"], np.int16) + xr.zeros_like(data["station"], np.int16)
     seconds = blocks.step_seconds(data.indexes["time"], None)
-    kept = _excluding(Screened(cells, cells), exclude, start_month, seconds).faults.variable == 0
+    kept = with_named(Screened(cells, cells), exclude, start_month, seconds).faults.variable == 0
     return data.assign({name: v.where(kept) for name, v in data.items() if set(kept.dims) <= set(v.dims)})
 
 
-def _excluding(screened: Screened, exclude: Exclude, start_month: int, seconds: float | None) -> Screened:
-    """A date names the values of its day, or the one whose longer step holds it."""
+def with_named(screened: Screened, exclude: Exclude, start_month: int, seconds: float | None) -> Screened:
+    """Add the values that a table names. A date names those of its day, or of the longer step around it."""
+    if exclude is None:
+        return screened
     length: np.timedelta64
     times = screened.magnitude.indexes["time"]
     years = blocks.block_years(times, start_month)

@@ -14,7 +14,7 @@ from xextang.metadata import conventions
 from xextang.metadata.quantity import MONTHS, Quantity, in_season_order, read_quantity
 from xextang.stations.blocks import calendar as blocks
 from xextang.stations.blocks import cuts
-from xextang.stations.blocks.excluding import are_stations, screen
+from xextang.stations.blocks.excluding import are_stations, screen, with_named
 from xextang.stations.blocks.reduction import (
     BY_MONTH,
     DROPPED,
@@ -34,6 +34,7 @@ from xextang.stations.ensembles import with_one_member_dim
 from xextang.stations.faults import record as faults
 from xextang.stations.faults.exclusions import Exclude
 from xextang.stations.faults.record import Fault
+from xextang.stations.faults.series import Screened
 from xextang.stations.recording.season import RISK_COVERAGE, risk_coverage
 from xextang.stations.recording.stored import RANGES
 
@@ -181,9 +182,9 @@ def _extremes(
         name, series.direction, series.is_wind, sign, min_coverage, axis, read_quantity(data[name]).true_zero
     )
     reduction = replace(reduction, keeps_months=_keeps_months(data, name, seconds))
-    cut = partial(
-        _blocks, replace(series, dataset=data), reduction, months, seconds, step is not None, exclude
-    )
+    in_season = replace(series, dataset=data)
+    screened = screen(in_season, sign, exclude, seconds)
+    cut = partial(_blocks, in_season, screened, reduction, months, seconds, step is not None, exclude)
     result = cut(start_month)
     if not result[name].chunks:
         if start_month is None and (month := cuts.better_month(result)):
@@ -213,6 +214,7 @@ def _keeps_months(data: xr.Dataset, name: str, seconds: float | None) -> bool:
 
 def _blocks(
     series: Series,
+    screened: Screened | None,
     reduction: Reduction,
     months: list[int],
     seconds: float | None,
@@ -220,7 +222,7 @@ def _blocks(
     exclude: Exclude,
     chosen_month: int | None,
 ) -> xr.Dataset:
-    """Screen the series, and reduce each block from the chosen month, or else from January."""
+    """Leave out the faults, and reduce each block from the chosen month, or else from January."""
     data, name, sign = series.dataset, series.magnitude, reduction.sign
     times, start_month = data.indexes["time"], int(chosen_month or 1)
     # Yearly values are mostly stamped with the year's start or end, which is no date of a maximum.
@@ -232,8 +234,8 @@ def _blocks(
 
     years = blocks.block_years(times, start_month)
     labels, starts = np.unique(years, return_index=True)
-    screened = screen(series, sign, exclude, start_month, seconds)
     if screened:
+        screened = with_named(screened, exclude, start_month, seconds)
         kept = {name: screened.kept(data[name].reset_coords(drop=True), faults.OF_MAGNITUDES)}
         kept |= (
             {series.direction: screened.kept(data[series.direction].reset_coords(drop=True), ~Fault(0))}

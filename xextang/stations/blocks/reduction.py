@@ -96,8 +96,9 @@ def reduce_block(
         return xr.apply_ufunc(
             _pick,
             block[key],
-            rows.where(shown, -1),
-            input_core_dims=[["time"], []],
+            rows,
+            shown,
+            input_core_dims=[["time"], [], []],
             dask="parallelized",
             output_dtypes=[_with_gaps(block[key].dtype)],
         ).transpose(*rows.dims)
@@ -261,8 +262,8 @@ def _with_gaps(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return dtype if dtype.kind in "fMm" else np.dtype(float if dtype.kind in "iub" else object)
 
 
-def _pick(values: NDArray[Any], row: NDArray[np.int64]) -> NDArray[Any]:
+def _pick(values: NDArray[Any], row: NDArray[np.int64], shown: Any) -> NDArray[Any]:
     values = np.broadcast_to(values, row.shape + values.shape[-1:])
     picked = np.take_along_axis(values, row[..., None], axis=-1)[..., 0].astype(_with_gaps(values.dtype))
-    picked[row < 0] = "NaT" if values.dtype.kind in "Mm" else np.nan
+    picked[(row < 0) | np.logical_not(shown)] = "NaT" if values.dtype.kind in "Mm" else np.nan
     return picked

@@ -1,5 +1,6 @@
 """The sectors of `sector_maximum`, and the sector in which each recorded direction falls."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -48,28 +49,57 @@ def sector_numbers(degrees: NDArray[np.float64], seconds: NDArray[np.int64], cou
     valid = (degrees >= 0) & (degrees <= 360)
     if step.any():
         degrees = np.where(_on_step(degrees, step), degrees + step * (_scrambled(seconds) - 0.5), degrees)
-    return np.where(valid, np.floor(degrees * count / 360 + 0.5) % count, -1).astype(np.int64)
+    numbers = np.floor(degrees * count / 360 + 0.5)
+    return np.where(valid, numbers - count * np.floor(numbers / count), -1).astype(np.int64)
 
 
 def shared_step(degrees: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     """Return each series' step if sectors must share it, and otherwise 0. Time is the last axis."""
-    degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
-    width, found = 360 / count, np.zeros(degrees.shape[:-1])
-    for step in _STEPS:
-        if step >= width / 4:
-            fits = _keeps_to(degrees, step, _WHOLE_DEGREES)
-            # An odd number of steps fills a sector exactly.
-            found = np.where(fits, 0.0 if width / step % 2 == 1 else step, found)
-    return found
+    return _Tally(degrees).shared_step(count)
 
 
 def unshared_points(degrees: NDArray[np.float64], count: int) -> NDArray[np.int64]:
     """Return 8 or 16 for each series of compass points in tens of degrees that is not shared, and else 0."""
-    degrees = np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan)
-    in_tens = _keeps_to(degrees, 10.0, _WHOLE_DEGREES)
-    if in_tens.any():
-        in_tens &= shared_step(degrees, count) == 0
-    return np.select([in_tens & _keeps_to(degrees, 360 / points, 5.001) for points in _POINTS], _POINTS, 0)
+    tally = _Tally(degrees)
+    in_tens = tally.keeps_to(10.0, _WHOLE_DEGREES) & (tally.shared_step(count) == 0)
+    return np.select([in_tens & tally.keeps_to(360 / points, 5.001) for points in _POINTS], _POINTS, 0)
+
+
+class _Tally:
+    """How often each series, along the last axis, has each of its directions."""
+
+    def __init__(self, degrees: NDArray[np.float64]) -> None:
+        ordered, self._shape = np.sort(degrees.reshape(-1, degrees.shape[-1])), degrees.shape[:-1]
+        is_first = ~np.isnan(ordered)
+        lengths = is_first.sum(axis=1)
+        is_first[:, 1:] &= ordered[:, 1:] != ordered[:, :-1]
+        rows, firsts = np.divmod(np.flatnonzero(is_first), ordered.shape[1])
+        ends = np.where(np.diff(rows, append=-1) == 0, np.roll(firsts, -1), lengths[rows])
+        values = ordered[rows, firsts]
+        valid = (values >= 0) & (values <= 360)
+        self._rows, self._values, self._counts = rows[valid], values[valid], (ends - firsts)[valid]
+        is_new = (np.diff(self._values, prepend=0) > 1) | (np.diff(self._rows, prepend=-1) > 0)
+        # A few round directions prove no step.
+        self._least = np.where(
+            self._sums(is_new) >= _FEWEST_POINTS, _ON_STEP * self._sums(self._counts), np.inf
+        )
+
+    def keeps_to(self, step: float, tolerance: float) -> NDArray[np.bool_]:
+        """Say which series have nearly all their directions on this step."""
+        return self._sums(self._counts * _on_step(self._values, step, tolerance)) >= self._least
+
+    def shared_step(self, count: int) -> NDArray[np.float64]:
+        """Do as the function of this name."""
+        width, found = 360 / count, np.zeros(self._shape)
+        for step in _STEPS:
+            if step >= width / 4:
+                # An odd number of steps fills a sector exactly.
+                own = 0.0 if width / step % 2 == 1 else step
+                found = np.where(self.keeps_to(step, _WHOLE_DEGREES), own, found)
+        return found
+
+    def _sums(self, weights: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(self._rows, weights, math.prod(self._shape)).reshape(self._shape)
 
 
 def recorded_shares(
@@ -99,13 +129,6 @@ def recorded_shares(
 
 def _counts(numbers: NDArray[Any], count: int) -> NDArray[np.int64]:
     return np.stack([(numbers == number).sum(axis=-1) for number in range(count)], axis=-1)
-
-
-def _keeps_to(degrees: NDArray[np.float64], step: float, tolerance: float) -> NDArray[np.bool_]:
-    # A few round directions prove no step.
-    distinct = (np.diff(np.sort(degrees, axis=-1), axis=-1) > 1).sum(axis=-1) + 1
-    on_step = _on_step(degrees, step, tolerance).sum(axis=-1)
-    return (on_step >= _ON_STEP * np.isfinite(degrees).sum(axis=-1)) & (distinct >= _FEWEST_POINTS)
 
 
 def _on_step(degrees: NDArray[np.float64], step: Any, tolerance: float = _WHOLE_DEGREES) -> NDArray[np.bool_]:

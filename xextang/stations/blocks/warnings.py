@@ -48,7 +48,8 @@ def warn_of_directions(result: xr.Dataset, directions: xr.DataArray, name: str) 
             "are left missing there."
         )
     count = result.sizes["sector"]
-    years = [year.transpose(..., "time").values for _, year in directions.groupby("time.year")]
+    starts = np.flatnonzero(np.diff(directions.indexes["time"].year)) + 1
+    years = np.split(directions.transpose(..., "time").values, starts, axis=-1)
     if widest := max(shared_step(year, count).max() for year in years):
         warn(
             f"Some directions are recorded in steps of {widest:g}°, which do not suit {count} sectors. "

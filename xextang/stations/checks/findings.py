@@ -69,11 +69,16 @@ class Finding:
 
 def _is_code(values: xr.DataArray, codes: tuple[float, ...]) -> xr.DataArray:
     # Rounded, because float32 does not hold 999.9.
-    return abs(values).round(3).isin(codes)
+    size = np.abs(values.values)
+    found = size > min(codes) - 1
+    found[found] = np.isin(size[found].round(3), codes)
+    return values.copy(deep=False, data=found)
 
 
 def _is_rare(values: xr.DataArray, chosen: xr.DataArray) -> xr.DataArray:
     """Which of the chosen values occur only once or twice, as a true extreme does and a code seldom."""
+    if not chosen.any():
+        return chosen
     distinct, counts = np.unique(values.values[chosen.values], return_counts=True)
     return values.isin(distinct[counts < 3])
 
@@ -274,6 +279,8 @@ def coded_covariates(dataset: xr.Dataset) -> Iterator[Finding]:
     """Codes for missing values among the stations' covariates."""
     for name, variable in dataset.variables.items():
         if variable.dims == ("station",) and variable.dtype.kind in "if":
+            if not conventions.is_gap_code(variable.values.astype(float)).any():
+                continue
             values = dataset[name].astype(float)
             code = _is_code(values, conventions.LARGE_CODES) & ((values < 0) | (values >= 9999))
             rest = values.where(~code).fillna(0)

@@ -54,8 +54,10 @@ def mixed_records(values: xr.DataArray, dataset: xr.Dataset, coordinates: np.nda
         is_far = within & (scores > _FAR[:, None, None])
         begins = is_far.copy()
         begins[:, 2:] &= ~(is_far[:, 1:-1] & is_far[:, :-2])
+        # A bit for each year, so that a group's are joined at once.
+        bits = np.ascontiguousarray(np.packbits(begins, axis=1).transpose(2, 0, 1))
         for group in (nearest[:, :count] for count in _GROUPS):
-            found = begins[:, :, group].any(axis=3).sum(axis=1)
+            found = np.unpackbits(np.bitwise_or.reduce(bits[group.T]), axis=2).sum(axis=2, dtype=int).T
             expected = np.outer(_LEEWAY * np.exp(-_FAR), within.sum(axis=0)[group].sum(axis=1))
             is_sure = (found > 1) & (
                 special.pdtrc(found - 1, expected) < chance / (1 if within is seen else 4)
@@ -68,11 +70,16 @@ def mixed_records(values: xr.DataArray, dataset: xr.Dataset, coordinates: np.nda
 def _yearly(values: xr.DataArray, dataset: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
     """Return the yearly maxima, and the month of each or NaN."""
     if "time" in values.dims:
-        years = values.fillna(-np.inf).groupby("time.year")
-        counts = values.notnull().groupby("time.year").sum()
-        months = [one["time"].dt.month.values[one.values.argmax(axis=0)] for _, one in years]
-        is_whole = (counts > 0) & (counts >= _WHOLE * counts.max("year"))
-        return years.max(keep_attrs=True).where(is_whole), np.array(months, float)
+        values = values if values.indexes["time"].is_monotonic_increasing else values.sortby("time")
+        times, seen = values.indexes["time"], values.notnull().values
+        years, starts = np.unique(times.year, return_index=True)
+        parts = np.split(np.where(seen, values.values, -np.inf), starts[1:])
+        rows = np.array([start + part.argmax(axis=0) for start, part in zip(starts, parts, strict=True)])
+        counts = np.array([part.sum(axis=0) for part in np.split(seen, starts[1:])])
+        is_whole = (counts > 0) & (counts >= _WHOLE * counts.max(axis=0))
+        highest = np.where(is_whole, np.take_along_axis(values.values, rows, 0), np.nan)
+        yearly = values.isel(time=0, drop=True).expand_dims(year=years).copy(data=highest)
+        return yearly, np.asarray(times.month, float)[rows]
     if "date" not in dataset or dataset["date"].dims != values.dims or dataset["date"].dtype.kind != "M":
         return values, np.full(values.shape, np.nan)
     return values, dataset["date"].sel(station=values["station"].values).dt.month.values

@@ -7,31 +7,43 @@ from xextang.stations.faults.runs import Runs, stuck_in_years
 
 _FALSE_ALARM = 1e-2
 # From day to day a northerly wind persists, but not for this long.
-_LONGEST_NORTHERLY = 200
+_LONGEST_NORTHERLY, _FEWEST_CODES = 200, 30
 # From this many values of 360 on, they show in which years that was the convention.
 _DATED_NORTHS = 20
 # More distinct values than the 16 compass points have.
 _FINE_STEPS = 18
 
 
+def _could_be_codes(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Say which values could be codes, and which of those could hardly be anything else."""
+    small = (degrees >= 0) & (degrees <= 36)
+    telling, own = np.zeros_like(small), degrees.T[small.T]
+    fits = (own <= 6.3) | (own == np.rint(own))
+    # These would be small in the usual steps of degrees too, where the wind is northerly.
+    telling.T[small.T] = fits & ~np.isin(own, (0, 10, 20, 22, 23, 30))
+    small.T[small.T.copy()] = fits
+    return small, telling
+
+
 def _small_runs(degrees: np.ndarray) -> tuple[Runs, np.ndarray]:
     """Return the runs of values that could be codes or not, and which look like codes."""
-    small = (degrees >= 0) & ((degrees <= 6.3) | ((degrees <= 36) & (degrees % 1 == 0)))
-    # These would be small in the usual steps of degrees too, where the wind is northerly.
-    telling = small & (degrees % 10 != 0) & (degrees != 22) & (degrees != 23)
+    small, telling = _could_be_codes(degrees)
     runs = Runs(small, np.isfinite(degrees))
     return runs, runs.key & (2 * runs.count(telling) > runs.length)
 
 
 def coded_in_series(degrees: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Say where a series is in tens of degrees, compass numbers or radians, for over 200 days."""
-    if (np.isfinite(degrees).sum(axis=0) < 30).all():
-        return np.zeros(degrees.shape, bool)
-    runs = _small_runs(degrees)[0]
-    # A lone larger value does not end a stretch of codes.
-    runs, like_codes = _small_runs(np.where(runs.cells(~runs.key & (runs.length == 1)), np.nan, degrees))
-    lasting = (days[runs.last] - days[runs.first] > _LONGEST_NORTHERLY) & (runs.length >= 30)
-    return runs.cells(like_codes & lasting)
+    found = np.zeros_like(degrees, bool)
+    stations = np.flatnonzero(2 * _could_be_codes(degrees)[1].sum(axis=0) > _FEWEST_CODES)
+    if len(stations):
+        degrees = degrees[:, stations]
+        runs = _small_runs(degrees)[0]
+        # A lone larger value does not end a stretch of codes.
+        runs, like_codes = _small_runs(np.where(runs.cells(~runs.key & (runs.length == 1)), np.nan, degrees))
+        long = np.flatnonzero(like_codes & (runs.length >= _FEWEST_CODES))
+        found[:, stations] = runs.cells(long[runs.lasting(days, long) > _LONGEST_NORTHERLY])
+    return found
 
 
 def coded_in_years(degrees: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xextang.metadata.quantity import Quantity
 from xextang.stations.checks.outliers import quantiles
-from xextang.stations.faults.runs import Runs, stuck_in_series
+from xextang.stations.faults.runs import stuck_in_series
 
 #: In m/s. Barrow Island had 113 in 1996, and Mount Washington 103 in 1934. Over the second, it is an error.
 BELIEVED_SPEED, IMPOSSIBLE_SPEED = 100.0, 120.0
@@ -44,28 +44,31 @@ def repeated(values: np.ndarray, least_scale: np.ndarray | float = 0.0) -> np.nd
     The tail's scale is the mean excess of the next 20 values, and at least `least_scale` and their step.
     Under an exponential tail, three values pass the fourth by four scales with the chance e⁻¹².
     """
-    runs, found = Runs(values, np.isfinite(values)), np.zeros(values.shape, bool)
-    descending = -np.sort(-values, axis=0)
+    found, descending = np.zeros_like(values, bool), -np.sort(-values, axis=0)
     top = descending[: 2 * _FEWEST_REPEATS]
-    for station in np.flatnonzero((top[_FEWEST_REPEATS - 1 :] == top[: 1 - _FEWEST_REPEATS]).any(axis=0)):
+    recurs = top[_FEWEST_REPEATS - 1 :] == top[: 1 - _FEWEST_REPEATS]
+    for station in np.flatnonzero(recurs.any(axis=0)):
         ordered = descending[:, station]
         for value in np.unique(top[:, station]):
-            rest = ordered[ordered < value]
-            occasions = np.sum((runs.station == station) & (runs.key == value))
-            if occasions < _FEWEST_REPEATS or len(rest) < 5:
+            if len(rest := ordered[ordered < value]) < 5 or np.sum(ordered == value) < _FEWEST_REPEATS:
                 continue
             tail, steps = rest[: min(_TAIL, len(rest) // 2 + 1)], -np.diff(rest[: 10 * _TAIL])
             step = steps[steps > 0].min() if steps.any() else np.inf
             scale = max(
                 np.mean(tail - tail[-1]), np.broadcast_to(least_scale, values.shape[1])[station], step
             )
-            found[:, station] |= (values[:, station] == value) & (value - rest[0] > _DETACHED * scale)
+            if value - rest[0] > _DETACHED * scale:
+                own = values[:, station]
+                occasions = np.diff(own[np.isfinite(own)] == value, prepend=False, append=False).sum() // 2
+                found[:, station] |= (own == value) & (occasions >= _FEWEST_REPEATS)
     return found
 
 
 def impossible(speeds: np.ndarray) -> np.ndarray:
     """Say where a wind in m/s passes what is believed. If most do, the units are wrong, and none is."""
     beyond = (speeds > BELIEVED_SPEED) & (speeds <= IMPOSSIBLE_SPEED)
+    if not beyond.any():
+        return beyond
     return beyond & (4 * (speeds > BELIEVED_SPEED / 2).sum(axis=0) < np.isfinite(speeds).sum(axis=0))
 
 
@@ -77,13 +80,17 @@ def bursts(speeds: np.ndarray, days: np.ndarray) -> np.ndarray:
     a wild one. Cyclones lift the days around them, and seldom strike one station three times in two years.
     """
     dates, starts, day_of = np.unique(days.astype(int), return_index=True, return_inverse=True)
-    highest, found = np.fmax.reduceat(speeds, starts), np.zeros(speeds.shape, bool)
-    for station in np.flatnonzero(np.isfinite(highest).sum(axis=0) >= 365):
-        daily = highest[:, station]
-        windy, strong = np.nanquantile(daily, [0.9, 0.98])
-        scale = (strong - windy) / np.log(5)
-        is_wild = (daily > max(strong + 12 * scale, 2 * (strong + 2 * scale))) & (windy > 0)
-        wild, stormy = dates[is_wild], dates[(daily > windy) & ~is_wild]
+    highest = np.fmax.reduceat(speeds, starts) if len(starts) < len(days) else speeds
+    (windy, strong), found = quantiles(highest, 0.9, 0.98), np.zeros_like(speeds, bool)
+    scale = (strong - windy) / np.log(5)
+    are_wild = highest > np.where(
+        windy > 0, np.maximum(strong + 12 * scale, 2 * (strong + 2 * scale)), np.inf
+    )
+    for station in np.flatnonzero(are_wild.any(axis=0)):
+        daily, is_wild = highest[:, station], are_wild[:, station]
+        if is_wild.sum() < _BURST or np.isfinite(daily).sum() < 365:
+            continue
+        wild, stormy = dates[is_wild], dates[(daily > windy[station]) & ~is_wild]
         alone = ~np.isin(wild - 1, stormy) & ~np.isin(wild + 1, stormy) & ~np.isin(wild - 1, wild)
         for chain in np.split(np.arange(len(wild)), np.flatnonzero(np.diff(wild) > _BURST_DAYS) + 1):
             firsts = wild[chain][~np.isin(wild[chain] - 1, wild)]

@@ -1,5 +1,7 @@
 """Runs of like values in records (time, station). A gap does not end a run."""
 
+from functools import cached_property
+
 import numpy as np
 
 
@@ -7,43 +9,64 @@ class Runs:
     """The runs of equal `keys` among the values that are `present`."""
 
     def __init__(self, keys: np.ndarray, present: np.ndarray) -> None:
-        self._shape = present.shape
-        self._stations, self._rows = np.nonzero(present.T)
-        flat = keys[self._rows, self._stations]
-        is_first = np.diff(self._stations, prepend=-1) != 0
-        is_first[1:] |= flat[1:] != flat[:-1]
-        self._firsts = np.flatnonzero(is_first)
-        #: Each run's number of values, its key, its station, and its first and last rows.
-        self.length = np.diff(self._firsts, append=len(flat))
-        self.key, self.station = flat[self._firsts], self._stations[self._firsts]
-        self.first, self.last = self._rows[self._firsts], self._rows[self._firsts + self.length - 1]
+        self._present = present.T
+        self._flat = flat = keys.T[self._present]
+        self._ends = np.cumsum([np.count_nonzero(one) for one in self._present], dtype=int)
+        is_first = np.ones(len(flat) + 1, bool)
+        np.not_equal(flat[1:], flat[:-1], out=is_first[1:-1])
+        is_first[self._ends] = True
+        edges = np.flatnonzero(is_first)
+        #: Each run's number of values.
+        self.length, self._firsts = np.diff(edges), edges[:-1]
+        self._edges = np.searchsorted(edges, np.append(0, self._ends))
+
+    @cached_property
+    def key(self) -> np.ndarray:
+        """Each run's key."""
+        return self._flat[self._firsts]
+
+    @cached_property
+    def station(self) -> np.ndarray:
+        """Each run's station."""
+        return np.repeat(np.arange(len(self._ends)), np.diff(self._edges))
+
+    def lasting(self, days: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Return the days from the first to the last value of the `chosen` runs, which are indices."""
+        ends = np.stack([self._firsts[chosen], self._firsts[chosen] + self.length[chosen] - 1])
+        first, last = days[np.flatnonzero(self._present)[ends] % len(days)] if len(chosen) else ends
+        return last - first
 
     def count(self, marked: np.ndarray) -> np.ndarray:
         """Return how many of each run's values are `marked`."""
-        return np.add.reduceat(marked[self._rows, self._stations].astype(int), self._firsts)
+        return np.add.reduceat(marked.T[self._present], self._firsts, dtype=int)
 
     def cells(self, chosen: np.ndarray) -> np.ndarray:
-        """Return where the `chosen` runs lie, (time, station)."""
-        cells = np.zeros(self._shape, bool)
-        cells[self._rows, self._stations] = np.repeat(chosen, self.length)
-        return cells
+        """Return where some runs lie, (time, station). `chosen` is a mask, or their indices."""
+        cells, runs = np.zeros(self._present.shape, bool), np.zeros(len(self.length), bool)
+        runs[chosen] = True
+        if runs.any():
+            cells[self._present] = np.repeat(runs, self.length)
+        return cells.T
 
-    def chance_of_staying(self, shortest: int, least: float = 0.0) -> np.ndarray:
-        """Return the chance that a value repeats the last, for runs from the `shortest` on, and else 1.
+    def unlikely(self, chosen: np.ndarray, chance: float, least: float = 0.0) -> np.ndarray:
+        """Return those of the `chosen` runs, as indices, whose n values have pⁿ⁻¹ under the `chance`.
 
-        It is the share of repeats in the station's runs of under half the length: in all of them, or in those
+        p is the share of repeats in the station's runs of under half the length: in all of them, or in those
         of the same value if that is more. It is at least `least`.
         """
-        chances = np.ones(len(self.length))
-        edges = np.searchsorted(self.station, np.arange(self._shape[1] + 1))
-        for run in np.flatnonzero(self.length >= shortest):
-            own = slice(*edges[self.station[run] : self.station[run] + 2])
-            shorter = 2 * self.length[own] < self.length[run]
-            lengths, same = self.length[own][shorter], self.key[own][shorter] == self.key[run]
-            in_all = max((np.sum(lengths - 1) + 0.5) / (lengths.sum() + 20), least)
-            of_value = (np.sum(lengths[same] - 1) + 5 * in_all) / (lengths[same].sum() + 5)
-            chances[run] = max(in_all, of_value)
-        return chances
+        found, stations = [], np.searchsorted(self._edges, chosen, "right") - 1
+        for station in np.unique(stations):
+            own, runs = slice(*self._edges[station : station + 2]), chosen[stations == station]
+            lengths, tried = self.length[own], self.length[runs]
+            counts, longest = np.bincount(lengths), (tried - 1) // 2
+            values, firsts = np.cumsum(counts * np.arange(len(counts)))[longest], np.cumsum(counts)[longest]
+            in_all = np.maximum((values - firsts + 0.5) / (values + 20), least)
+            for index in np.flatnonzero(in_all ** (tried - 1) < chance):
+                keys = self._flat[self._firsts[own]]
+                same = lengths[(lengths <= longest[index]) & (keys == self._flat[self._firsts[runs[index]]])]
+                of_value = (np.sum(same - 1) + 5 * in_all[index]) / (same.sum() + 5)
+                found += [runs[index]] * bool(of_value ** (tried[index] - 1) < chance)
+        return np.array(found, int)
 
 
 def stuck_in_series(values: np.ndarray, days: np.ndarray, least_days: float = 6) -> np.ndarray:
@@ -53,11 +76,8 @@ def stuck_in_series(values: np.ndarray, days: np.ndarray, least_days: float = 6)
     since weather persists for longer than that rule says.
     """
     runs = Runs(values, np.isfinite(values))
-    lasting = (days[runs.last] - days[runs.first] >= least_days) & (runs.length >= 7)
-    if not lasting.any():
-        return np.zeros(values.shape, bool)
-    shortest = runs.length[lasting].min()
-    return runs.cells(lasting & (runs.chance_of_staying(shortest) ** ((runs.length - 1) / 2) < 1e-9))
+    odd = runs.unlikely(np.flatnonzero(runs.length >= 7), 1e-9**2)
+    return runs.cells(odd[runs.lasting(days, odd) >= least_days])
 
 
 def stuck_in_years(values: np.ndarray) -> np.ndarray:
@@ -65,6 +85,6 @@ def stuck_in_years(values: np.ndarray) -> np.ndarray:
     present = np.isfinite(values)
     runs = Runs(values, present)
     usual = float(np.mean(runs.length > 1)) if present.any() else 0.0
-    chances = runs.chance_of_staying(4, usual) ** (runs.length - 1)
     # In coarse steps, a valley's station may truly never change.
-    return runs.cells((chances * present.sum() < 1e-3) & (usual < 0.2))
+    long = np.flatnonzero((runs.length >= 4) & (usual < 0.2))
+    return runs.cells(runs.unlikely(long, 1e-3 / max(present.sum(), 1), usual))

@@ -16,31 +16,39 @@ from xextang.stations.faults.runs import stuck_in_series
 
 def series_faults(values: np.ndarray, days: np.ndarray, quantity: Quantity, sign: float) -> np.ndarray:
     """Return the faults of magnitudes (time, station). Codes for gaps are the user's to mark."""
-    faults, unit = np.zeros(values.shape, np.int16), metres_per_second(quantity.units)
-    values = np.where(is_gap_code(values) | np.isinf(values), np.nan, values)
+    values, unit = np.array(values, float, order="F"), metres_per_second(quantity.units)
+    faults = np.zeros_like(values, np.int16)
+    np.copyto(values, np.nan, where=is_gap_code(values.T).T)
     if np.isfinite(values).any():
-        faults[magnitudes.stuck(values, days, quantity, sign)] = Fault.STUCK
-    faults[magnitudes.repeated(np.where(faults, np.nan, sign * values))] = Fault.REPEATED
+        _take_out(values, faults, magnitudes.stuck(values, days, quantity, sign), Fault.STUCK)
+    _take_out(values, faults, magnitudes.repeated(values if sign > 0 else -values), Fault.REPEATED)
     if quantity.is_wind and sign > 0:
-        values = np.where(faults, np.nan, values)
+        np.copyto(faults, int(Fault.IMPOSSIBLE), where=magnitudes.impossible(values * (unit or 0)))
         if len(days) > 1 and np.median(np.diff(days)) <= 1:
-            faults[magnitudes.bursts(values, days)] = Fault.SPIKES
-        faults[magnitudes.impossible(values * (unit or 0)) & (faults == 0)] = Fault.IMPOSSIBLE
+            np.copyto(faults, int(Fault.SPIKES), where=magnitudes.bursts(values, days))
     return faults
 
 
 def direction_faults(written: np.ndarray, speeds: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Return the faults of directions (time, station), as they were written in degrees."""
-    faults = np.zeros(written.shape, np.int16)
-    # Calms may be written as 0 wherever north is, and set no maximum.
-    strong = np.where(speeds > quantiles(speeds, 0.5), written, np.nan)
-    for station in np.flatnonzero((strong == 0).any(axis=0)):
-        faults[directions.unrecorded(strong[:, station]), station] = Fault.UNRECORDED_DIRECTION
-    written = np.where((faults == 0) & (written >= 0) & (written <= 360), written, np.nan)
-    faults[directions.coded_in_series(written, days)] = Fault.CODED_DIRECTION
-    if np.isfinite(written).any():
-        faults[stuck_in_series(written, days)] = Fault.STUCK_VANE
+    written = np.array(written, float, order="F")
+    faults, unrecorded = np.zeros_like(written, np.int16), np.zeros_like(written, bool)
+    for station in np.flatnonzero((written == 0).any(axis=0)):
+        own = np.array(speeds[:, station], float)
+        # Calms may be written as 0 wherever north is, and set no maximum.
+        strong = np.where(own > quantiles(own[:, None], 0.5)[0], written[:, station], np.nan)
+        if (strong == 0).any():
+            unrecorded[:, station] = directions.unrecorded(strong)
+    _take_out(written, faults, unrecorded, Fault.UNRECORDED_DIRECTION)
+    np.copyto(written, np.nan, where=(written < 0) | (written > 360))
+    np.copyto(faults, int(Fault.CODED_DIRECTION), where=directions.coded_in_series(written, days))
+    np.copyto(faults, int(Fault.STUCK_VANE), where=stuck_in_series(written, days))
     return faults
+
+
+def _take_out(values: np.ndarray, faults: np.ndarray, found: np.ndarray, fault: Fault) -> None:
+    if found.any():
+        values[found], faults[found] = np.nan, fault
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,9 @@ class Screened:
 
         def found(values: np.ndarray, degrees: np.ndarray) -> np.ndarray:
             columns = [np.broadcast_to(a, values.shape).reshape(-1, len(days)).T for a in (values, degrees)]
-            faults = series_faults(columns[0].astype(float), days, quantity, sign)
+            faults = series_faults(columns[0], days, quantity, sign)
             if written is not None:
-                faults |= direction_faults(columns[1].astype(float), columns[0], days)
+                faults |= direction_faults(columns[1], columns[0], days)
             return faults.T.reshape(values.shape)
 
         series = [_whole_in_time(one) for one in (magnitude, magnitude if written is None else written)]

@@ -13,7 +13,7 @@ import xarray as xr
 from xextang.core.errors import Argument, InputError
 from xextang.core.text import listing
 from xextang.stations.blocks import calendar
-from xextang.stations.blocks.excluding import screen
+from xextang.stations.blocks.excluding import screen, with_named
 from xextang.stations.blocks.series import find_series
 from xextang.stations.faults.exclusions import Exclude
 from xextang.stations.faults.record import OF_MAGNITUDES, Fault
@@ -78,7 +78,8 @@ def screened_record(
         times = series.dataset.indexes["time"]
         data = series.dataset.isel(time=np.isin(times.month, calendar.season_months(season))).compute()
         seconds = calendar.step_seconds(times, step)
-        screened = screen(replace(series, dataset=data), 1, exclude, start_month, seconds)
+        screened = screen(replace(series, dataset=data), 1, exclude, seconds)
+        screened = screened and with_named(screened, exclude, start_month, seconds)
 
     def table(name: str, faults: Fault | None = None) -> np.ndarray:
         one = data[name].reset_coords(drop=True)

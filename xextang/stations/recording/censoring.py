@@ -78,14 +78,19 @@ def at_sensor_tops(values: np.ndarray, steps: Intervals, units: str) -> np.ndarr
     (low,) = quantiles(values, 0.25)
     # A humidity or a cover of 100% is full, and no more.
     candidates = candidates[(candidates != 100) | (units not in ("%", "percent"))]
+    rows, thrice = np.nonzero(ordered[2:] == ordered[:-2])
     for top in candidates[np.isfinite(candidates) & ~is_gap_code(candidates)]:
-        stations = np.flatnonzero((values == top).any(axis=0) & (top > low) & (step < scale))
+        # A value that was passed counts only where it came three times.
+        may_be = highest == top
+        may_be[thrice[ordered[rows, thrice] == top]] = True
+        stations = np.flatnonzero(may_be & (top > low) & (step < scale))
         if not stations.size:
             continue
         own, tied = values[:, stations], values[:, stations] == top
         # Each higher value starts a period, and the one with the most ties counts.
         periods = np.cumsum(own > top, axis=0)
-        by_period = [(tied & (periods == period)).sum(axis=0) for period in range(periods.max() + 1)]
+        by_period = np.zeros((len(values) + 1, len(stations)), int)
+        np.add.at(by_period, (periods[tied], np.nonzero(tied)[1]), 1)
         during = periods == np.argmax(by_period, axis=0)
         tied &= during
         unpassed = ((tied.sum(axis=0) > 2) & (step < scale / 4)[stations]) | (periods[-1] == 0)

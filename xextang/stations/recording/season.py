@@ -19,23 +19,27 @@ def risk_coverage(month_coverage: xr.DataArray, month_of_extreme: xr.DataArray) 
     A block that saw the share cₘ of each month has its extreme in month m with chance pₘcₘ / Σ pₖcₖ. The p
     of that likelihood is found for the network, and is then the prior of each site's.
     """
-    in_month = month_of_extreme == month_coverage["month"]
+    # Variables are quicker, since nothing needs aligning.
+    months, extreme = month_coverage.variable, month_of_extreme.variable
+    labels = xr.Variable("month", month_coverage["month"].values)
+    in_month, whole, dated = extreme == labels, months.mean("month") ** 6, months * extreme.notnull()
     sites = [dim for dim in in_month.dims if dim not in ("year", "month")]
 
-    def seen(season: xr.DataArray) -> xr.DataArray:
-        return (month_coverage * season).sum("month") / season.sum("month")
+    def seen(season: xr.Variable) -> xr.Variable:
+        return (months * season).sum("month") / season.sum("month")
 
-    def estimate(pooled: list[Hashable], prior: xr.DataArray) -> xr.DataArray:
+    def estimate(pooled: list[Hashable], prior: xr.Variable) -> xr.Variable:
         """Return the season, where `prior` holds imagined extremes of whole years in each month."""
         # Nearly whole years need no correction, so they make a good start.
-        season = (in_month * month_coverage.mean("month") ** 6).sum(pooled) + prior
+        season = (in_month * whole).sum(pooled) + prior
         for _ in range(_ROUNDS):
-            chances = month_coverage * month_of_extreme.notnull() / seen(season).clip(min=1e-3)
+            chances = dated / seen(season).clip(min=1e-3)
             season = (in_month.sum(pooled) + prior) / (chances.sum(pooled) + prior.sum("month"))
         return season / season.sum("month")
 
     # Half an extreme in each month keeps every month possible.
-    network = estimate(["year", *sites], xr.full_like(month_coverage["month"], 0.5, float))
+    network = estimate(["year", *sites], xr.full_like(labels, 0.5, float))
     share = seen(estimate(["year"], _POOLED_YEARS * network)).round(10)
-    share = share.transpose(*month_of_extreme.dims).rename(RISK_COVERAGE)
-    return share.drop_attrs().assign_attrs(long_name="share of the year's risk observed")
+    share = share.transpose(*extreme.dims)
+    attrs = {"long_name": "share of the year's risk observed"}
+    return xr.DataArray(share.data, month_of_extreme.coords, share.dims, RISK_COVERAGE, attrs)

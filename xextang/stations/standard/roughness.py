@@ -127,7 +127,7 @@ def _screened(series: Series, step: float | None) -> tuple[xr.DataArray, xr.Data
         raise InputError(
             f"{series.magnitude!r} lies along {listing(speed.dims)}. Give series along 'time' and 'station'."
         )
-    screened = screen(series, 1, None, 1, step)
+    screened = screen(series, 1, None, step)
     assert screened is not None
 
     def kept(name: str, faults: Fault) -> xr.DataArray:
