@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import xarray as xr
+from numpy.linalg import LinAlgError
 
 from xextang.core.errors import Argument, InputError, Part
 from xextang.core.text import counted, joined
@@ -101,7 +102,7 @@ def with_effect_of_lone_values(fit: xr.Dataset, request: FitRequest) -> xr.Datas
     settings = Settings(1, _DRAWS, seed=fitted.run["seed"], scheduler=request.settings.scheduler)
     stations = [str(station) for station in data["station"].values]
     # The fit is done and sound, even if the approximation cannot take this model or these data.
-    with warnings.catch_warnings(action="ignore"), suppress(InputError, np.linalg.LinAlgError):
+    with warnings.catch_warnings(action="ignore"), suppress(InputError, ArithmeticError, LinAlgError):
         pairs = (
             _with_and_without(one, lone & (one.observations.maxima == given.maxima), settings)
             for one in fitted.parts
