@@ -19,6 +19,9 @@ from xextang.stations.checks.outliers import quantiles
 from xextang.stations.observations import DIMS, Observations
 from xextang.stations.recording import stored
 
+# So many values' draws stay in the processor's cache.
+_VALUES_AT_ONCE = 64
+
 
 def score_observations(
     fitted: Fitted, other: Observations, draws: int, seed: int | None
@@ -37,7 +40,7 @@ def score_observations(
     scores: dict[str, np.ndarray] = defaultdict(lambda: np.full(other.maxima.shape, np.nan))
     chances = np.random.default_rng(seed).random((2, *other.maxima.shape))
 
-    def store(rows: np.ndarray, site: int, values: Mapping[str, np.ndarray]) -> None:
+    def store(rows: np.ndarray, site: np.ndarray | int, values: Mapping[str, np.ndarray]) -> None:
         for name, column in values.items():
             scores[name][rows, site] = np.where(np.isnan(column), scores[name][rows, site], column)
 
@@ -54,16 +57,17 @@ def score_observations(
     steps = widths(other, "magnitude")
     usual_steps = np.nan_to_num(quantiles(np.where(scored & np.isfinite(steps), steps, np.nan), 0.5)[0])
     for years, extremes in _climates(fitted, other, at):
-        for site in np.flatnonzero(scored[years].any(axis=0)).tolist():
-            rows = years[scored[years, site]]
-            values = magnitudes_at(magnitudes, rows, site)
-            own = replace(extremes.at([site]), floor=bound)
-            store(rows, site, rules.magnitude_scores(values, own, chances[1, rows, site], usual_steps[site]))
-            if directions is not None and at.angle is not None and at.angle.has_event:
-                given = rules.conditional_log_score(
-                    directions_at(directions, rows, site), values, own, at.angle.at([site])
-                )
-                store(rows, site, {"log_score_angle": given})
+        extremes, (sites, rows) = replace(extremes, floor=bound), np.nonzero(scored[years].T)
+        for first in range(0, len(rows), _VALUES_AT_ONCE):
+            cells = years[rows[first : first + _VALUES_AT_ONCE]], sites[first : first + _VALUES_AT_ONCE]
+            values, chance = magnitudes_at(magnitudes, *cells), chances[1][cells]
+            store(*cells, rules.magnitude_scores(values, extremes, chance, usual_steps[cells[1]], cells[1]))
+        if directions is not None and at.angle is not None and at.angle.has_event:
+            for site in np.unique(sites).tolist():
+                own = years[scored[years, site]], site
+                observed = directions_at(directions, *own), magnitudes_at(magnitudes, *own)
+                given = rules.conditional_log_score(*observed, extremes.at([site]), at.angle.at([site]))
+                store(*own, {"log_score_angle": given})
     # A fold may have no magnitude to score.
     return {name: scores[name] for name in ("log_score_magnitude", "pit_magnitude", "crps", *scores)}
 
