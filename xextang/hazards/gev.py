@@ -65,7 +65,7 @@ class Gev(Hazard):
     def level(self, gumbel: ArrayLike) -> np.ndarray:
         if np.ndim(gumbel) and (np.shape(gumbel)[-2:] != (len(self.mu), 1) or not np.isfinite(gumbel).all()):
             return gev.from_gumbel(gumbel, *self)
-        scores = np.zeros((len(self.mu), 1)) + gumbel
+        scores = np.add(np.zeros((len(self.mu), 1)), gumbel)
         levels, zeros = np.empty((*scores.shape[:-2], *self.shape)), np.zeros(len(self.mu))
         for index in np.ndindex(scores.shape[:-2]):
             fill_levels(self.mu, self.sigma, self.xi, scores[index].ravel(), zeros, levels[index])

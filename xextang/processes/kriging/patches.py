@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from xextang.core.compiled.dense import cholesky, invert
+from xextang.core.compiled.factors import cholesky, invert
 from xextang.core.compiled.jit import kernel
 from xextang.processes.families import FAMILIES, JITTER
 from xextang.processes.kriging.clusters import Network
