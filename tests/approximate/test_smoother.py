@@ -9,10 +9,11 @@ from scipy.spatial.distance import cdist
 
 from xextang.dependence.estimates import ErrorProcess, SharedErrors
 from xextang.engines.approximate import smoother
+from xextang.engines.approximate.conditional import GaussianPosterior
 from xextang.engines.approximate.error_correlation import Errors
 from xextang.engines.approximate.integration import Sizes
 from xextang.engines.approximate.latent import Component, Latent, LatentProcess
-from xextang.engines.approximate.smoother import GaussianPosterior, Pseudo, Smoother, left_out_variances
+from xextang.engines.approximate.smoother import Pseudo, Smoother, left_out_variances
 from xextang.model.problem import NuggetBy, Process
 from xextang.processes.sparse.vecchia import Pattern
 
@@ -92,7 +93,7 @@ def test_a_small_network_has_the_exact_mean_and_covariance(shared, weigh):
     mean, covariance = world.posterior(weigh)
     conditional, sd = GaussianPosterior(world.smoother, [VALUES]), np.sqrt(np.diag(covariance))
     assert world.flat(conditional.mean())[:, 0] / sd == pytest.approx(mean / sd, abs=0.02)
-    draws = world.flat(conditional.draw(np.random.default_rng(0), count))
+    draws = world.flat(conditional.draw(np.random.default_rng(0), 2 * count))  # They come in pairs.
     assert draws.mean(axis=1) / sd == pytest.approx(mean / sd, abs=4.5 / count**0.5)
     assert np.abs((np.cov(draws) - covariance) / np.outer(sd, sd)).max() < 4.5 * (2 / count) ** 0.5
 
@@ -103,7 +104,7 @@ def test_few_neighbours_lose_little_even_where_noise_is_far_above_the_signal(sha
     mean, covariance = world.posterior()
     conditional, sd = GaussianPosterior(world.smoother, [VALUES]), np.sqrt(np.diag(covariance))
     assert np.sqrt(np.mean(np.square((world.flat(conditional.mean())[:, 0] - mean) / sd))) < 0.2
-    draws = world.flat(conditional.draw(np.random.default_rng(0), 320))
+    draws = world.flat(conditional.draw(np.random.default_rng(0), 640))
     assert np.mean(draws.std(axis=1)[:800] / sd[:800]) == pytest.approx(1, abs=0.04)
 
 

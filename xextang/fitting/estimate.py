@@ -10,6 +10,7 @@ import xarray as xr
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import ConvergenceWarning, Part
 from xextang.engines.approximate.exposure import find_exposure
+from xextang.engines.approximate.survey import Survey
 from xextang.fitting.blend import learn_blend
 from xextang.fitting.by_type import estimate_by_type
 from xextang.fitting.instruments import with_instrument
@@ -53,8 +54,9 @@ def estimate(request: FitRequest) -> Estimated:
     designs = Designs(model, observations.dataset)
     layout.refuse_clashes(model, designs, observations)
     problem = build_problem(model, designs, observations)
-    exposure = exposure or (find_exposure(problem) if model.mu.above is None else Exposure())
-    engine = resumable.engine(request, exposure) if resumable else engine_for(request.method)
+    survey = Survey(problem, settings.scheduler if request.method == "approximate" else "synchronous")
+    exposure = exposure or (find_exposure(problem, survey) if model.mu.above is None else Exposure())
+    engine = resumable.engine(request, exposure) if resumable else engine_for(request.method, survey)
     if model.mu.above is None:
         result = engine.run(problem.with_exposure(exposure), settings)
     else:

@@ -12,6 +12,7 @@ from numpy.linalg import LinAlgError
 from xextang.core.errors import Argument, InputError, Part
 from xextang.core.text import counted, joined
 from xextang.engines.approximate.exposure import find_exposure
+from xextang.engines.approximate.survey import Survey
 from xextang.engines.base import Settings
 from xextang.fitting.methods import engine_for
 from xextang.fitting.problem import build_problem
@@ -128,8 +129,9 @@ def _with_and_without(fitted: Fitted, lone: np.ndarray, settings: Settings) -> l
     whole = replace(fitted.observations, radians=None, angle_name=None, angle_kind=None)
     for one in (whole, whole.with_values(np.where(lone, np.nan, whole.maxima), np.ones_like(lone))):
         problem = build_problem(model, Designs(model, one.dataset), one)
-        exposure = fitted.exposure if one is whole else find_exposure(problem)
-        draws = engine_for("approximate").run(problem.with_exposure(exposure), settings).draws
+        survey = Survey(problem)
+        exposure = fitted.exposure if one is whole else find_exposure(problem, survey)
+        draws = engine_for("approximate", survey).run(problem.with_exposure(exposure), settings).draws
         hazards.append(_hazard({name: draws[name][0] for name in FIELDS}, whole.sign))
     return hazards
 

@@ -1,12 +1,15 @@
 """Which engine fits a model."""
 
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from xextang.core.errors import Argument, InputError
 from xextang.engines.base import Engine, Settings
 from xextang.model.formula import parse_formula
 from xextang.model.parameters import FIELDS
 from xextang.model.spec import Model
+
+if TYPE_CHECKING:
+    from xextang.engines.approximate.survey import Survey
 
 Method = Literal["auto", "mcmc", "approximate"]
 #: Beyond this, "auto" takes the approximation.
@@ -51,7 +54,7 @@ def _gev_terms(model: Model) -> list[str]:
     return [factor.label for factor in factors if factor.feature not in ("one", "event")]
 
 
-def engine_for(method: Method) -> Engine:
+def engine_for(method: Method, survey: "Survey | None" = None) -> Engine:
     """Return a method's engine. Each is imported only when it is used."""
     if method == "mcmc":
         from xextang.engines.mcmc.engine import McmcEngine
@@ -59,4 +62,4 @@ def engine_for(method: Method) -> Engine:
         return McmcEngine()
     from xextang.engines.approximate.engine import ApproximateEngine
 
-    return ApproximateEngine()
+    return ApproximateEngine(survey)

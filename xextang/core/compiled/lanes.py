@@ -1,7 +1,8 @@
 """Sixteen numbers as one value in compiled code, which then stays in the processor's vector registers.
 
 With plain loops in `processes.sparse.kernels`, an approximate fit of 2,000 sites takes 2.4 times as long.
-`load` and `store` take the address of a C-contiguous float64 array, and count in whole sets of lanes.
+`load` and `store` take a C-contiguous array of float32 or float64, or the address of one of float64. They
+count in whole sets of lanes.
 """
 
 from typing import Any, cast
@@ -12,7 +13,6 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -22,22 +22,28 @@ def has_wide_registers() -> bool:
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, number: Any) -> None:
+        self.vector = ir.VectorType(ir.FloatType() if number == types.float32 else ir.DoubleType(), LANES)
+        super().__init__(f"Lanes({self.vector})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Any) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+        super().__init__(manager, lanes, lanes.vector)
 
 
-_LANES = _Lanes()
+def _lanes_in(source: Any) -> _Lanes:
+    return _Lanes(getattr(source, "dtype", types.float64))
 
 
-def _pointer(builder: Any, address: Any, index: Any) -> Any:
-    offset = builder.mul(index, index.type(8 * LANES))
-    return builder.inttoptr(builder.add(address, offset), _VECTOR.as_pointer())
+def _pointer(context: Any, builder: Any, source: Any, arguments: Any) -> Any:
+    kind = _lanes_in(source).vector.as_pointer()
+    if isinstance(source, types.Array):
+        start = builder.bitcast(context.make_array(source)(context, builder, arguments[0]).data, kind)
+    else:
+        start = builder.inttoptr(arguments[0], kind)
+    return builder.gep(start, [arguments[1]])
 
 
 def _instruction(declare: Any) -> Any:
@@ -46,35 +52,36 @@ def _instruction(declare: Any) -> Any:
 
 
 @_instruction
-def load(context: Any, address: Any, index: Any) -> Any:
+def load(context: Any, source: Any, index: Any) -> Any:
     """Return the lanes at `index`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(builder, *arguments), align=8)
+        return builder.load(_pointer(context, builder, source, arguments), align=4)
 
-    return _LANES(types.uint64, types.int64), emit
+    return _lanes_in(source)(source, types.int64), emit
 
 
 @_instruction
-def store(context: Any, address: Any, index: Any, lanes: Any) -> Any:
+def store(context: Any, source: Any, index: Any, lanes: Any) -> Any:
     """Put the lanes at `index`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _pointer(builder, *arguments[:2]), align=8)
+        builder.store(arguments[2], _pointer(context, builder, source, arguments), align=4)
         return context.get_dummy_value()
 
-    return types.none(types.uint64, types.int64, _LANES), emit
+    return types.none(source, types.int64, _lanes_in(source)), emit
 
 
 @_instruction
 def spread(context: Any, number: Any) -> Any:
     """Return a number in every lane."""
+    number = number if number == types.float32 else types.float64
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0))
+        first = builder.insert_element(_Lanes(number).vector(ir.Undefined), arguments[0], _INDEX(0))
         return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
 
-    return _LANES(types.float64), emit
+    return _Lanes(number)(number), emit
 
 
 def _with_product(combine: str) -> Any:
@@ -83,7 +90,7 @@ def _with_product(combine: str) -> Any:
             product = builder.fmul(*arguments[1:], flags=["contract"])
             return getattr(builder, combine)(arguments[0], product, flags=["contract"])
 
-        return _LANES(_LANES, _LANES, _LANES), emit
+        return total(total, total, total), emit
 
     return _instruction(declare)
 

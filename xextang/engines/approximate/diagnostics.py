@@ -6,7 +6,7 @@ import numpy as np
 
 from xextang.core.errors import Argument, Part
 from xextang.core.text import listing
-from xextang.engines.approximate.smoother import MOST_ITERATIONS
+from xextang.engines.approximate.conditional import MOST_ITERATIONS
 from xextang.model.problem import Problem
 
 # The posterior mean's last move, in standard deviations; the effective size of a hyperparameters' sample.

@@ -1,6 +1,6 @@
 """The approximation as an engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -11,23 +11,27 @@ from xextang.core.progress import progress_bar
 from xextang.core.workers import workers
 from xextang.engines.approximate import limits, tasks
 from xextang.engines.approximate.angles import AnglePart
+from xextang.engines.approximate.conditional import DRAWS_PER_SOLVE
 from xextang.engines.approximate.diagnostics import PartDiagnosis, complaint
 from xextang.engines.approximate.latent import ModelPart
 from xextang.engines.approximate.magnitudes import MagnitudePart
-from xextang.engines.approximate.propagation import propagate
+from xextang.engines.approximate.propagation import OwnEstimates, propagate
+from xextang.engines.approximate.survey import Survey
 from xextang.engines.approximate.within_year import draw_within_year
 from xextang.engines.base import Result, Settings, Statistic
 from xextang.model.problem import Problem
-from xextang.processes.sparse.vecchia import Pattern
 
-# Draws come in at least this many groups, of at most this many.
-_FEWEST_GROUPS, _LARGEST_GROUP = 60, 16
+# Draws come in at least this many groups: more among few sites, whose hyperparameters matter more.
+_FEWEST_GROUPS, _FEWEST_AMONG_FEW, _FEW_SITES = 32, 60, 300
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 @dataclass(frozen=True)
 class ApproximateEngine:
-    """Independent draws from a Gaussian approximation at each site, smoothed by sparse processes."""
+    """Direct draws from a Gaussian approximation at each site, smoothed by sparse processes."""
+
+    #: That of the problem that it will run, if one was begun.
+    survey: Survey | None = field(default=None, compare=False)
 
     def refuse_too_large(self, stations: int, years: int, settings: Settings) -> None:
         limits.refuse_too_large(stations, years, settings.chains, settings.draws)
@@ -48,11 +52,13 @@ class ApproximateEngine:
         with bar, one_blas_thread():
             parts: list[ModelPart] = [MagnitudePart(problem)]
             parts += [AnglePart(problem.angle, problem.coordinates)] if problem.angle else []
-            work = tasks.Work({part.name: part for part in parts}, Pattern.of(problem.coordinates))
+            survey = self.survey or Survey(problem)
+            work = tasks.Work({part.name: part for part in parts}, survey.pattern, dict(survey.kept))
             with workers(work, settings.scheduler, limits.DRAW_TASKS, needed) as run_all:
                 for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
                     run = tasks.Runner(work, run_all, bar)
-                    own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed)
+                    known = survey.estimates.get(part.name)
+                    own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed, known)
                     draws |= {name: values.reshape(*shape, *values.shape[1:]) for name, values in own.items()}
                     diagnoses.append(diagnosis)
         if problem.sigma.varying and problem.sigma.varying.tied:
@@ -68,11 +74,17 @@ class ApproximateEngine:
 
 
 def _fit_part(
-    part: ModelPart, run: tasks.Runner, share: float, total: int, seed: np.random.SeedSequence
+    part: ModelPart,
+    run: tasks.Runner,
+    share: float,
+    total: int,
+    seed: np.random.SeedSequence,
+    known: OwnEstimates | None,
 ) -> tuple[dict[str, np.ndarray], PartDiagnosis]:
     """Return `total` draws of one part, (draw, ...), and its diagnosis."""
-    found, processes = propagate(part, run, 0.4 * share), part.latent.processes
-    width = int(np.clip(total // _FEWEST_GROUPS, 1, _LARGEST_GROUP))
+    found, processes = propagate(part, run, 0.4 * share, known), part.latent.processes
+    fewest = _FEWEST_GROUPS if len(found.mean) > _FEW_SITES else _FEWEST_AMONG_FEW
+    width = int(np.clip(total // fewest // 2 * 2, 1, DRAWS_PER_SOLVE))
     count, rng = -(-total // width), tasks.generator(seed)
     jobs = [
         partial(tasks.integrate, evidence, mode, count, own)

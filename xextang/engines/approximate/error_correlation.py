@@ -21,11 +21,16 @@ class Errors:
     def __init__(self, pattern: Pattern, shared: SharedErrors | None) -> None:
         self.pattern, self.shared, self.rotation = pattern, shared, shared.rotation if shared else None
         self.correlations = [process.on(pattern) for process in shared.processes] if shared else []
+        self._informative: dict[int, Errors] = {}
 
     @cached_property
     def factors(self) -> list[Factor]:
         """That of each error's correlation, or none."""
         return [self.pattern.factor(pairs, np.ones(len(self.pattern.sites))) for pairs in self.correlations]
+
+    @cached_property
+    def single_factors(self) -> list[Factor]:
+        return [factor.single for factor in self.factors]
 
     @cached_property
     def sharing(self) -> np.ndarray:
@@ -37,8 +42,8 @@ class Errors:
         """Return, for each error, how many independent values so many that share it are worth."""
         return values / self.sharing.mean(axis=1) if self.factors else np.array([values])
 
-    def informative(self, broad: bool) -> Pattern:
-        """Return the rows from which to learn hyperparameters: if `broad`, those with errors of their own.
+    def informative(self, broad: bool) -> "Errors":
+        """Return them at the rows that inform hyperparameters: if `broad`, those with errors of their own.
 
         Where errors are smooth, the others are many and tell only how rough a field is between neighbours.
         For one that is smoother than its family they would set a sill near 0, and lose its broad pattern.
@@ -48,4 +53,9 @@ class Errors:
             new = self.factors[0].weights[:, -1] ** -2
             if np.median(new) < _SMOOTH:
                 rows = rows[(new >= _LEAST_NEW) | (rows < _FEWEST_ROWS)]
-        return self.pattern.thinned(rows, _MOST_ROWS)
+        if len(rows) not in self._informative:
+            thinned = self.pattern.thinned(rows, _MOST_ROWS)
+            if thinned is self.pattern:
+                return self
+            self._informative[len(rows)] = Errors(thinned, self.shared)
+        return self._informative[len(rows)]

@@ -12,19 +12,15 @@ from scipy.spatial import KDTree
 
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import InputError
-from xextang.core.progress import progress_bar
-from xextang.core.workers import workers
-from xextang.engines.approximate import tasks
-from xextang.engines.approximate.error_correlation import Errors
 from xextang.engines.approximate.integration import find_mode
 from xextang.engines.approximate.magnitudes import MagnitudePart
-from xextang.engines.approximate.propagation import hyperparameter_rows, own_estimates
+from xextang.engines.approximate.propagation import hyperparameter_rows
 from xextang.engines.approximate.smoother import Pseudo, Smoother
+from xextang.engines.approximate.survey import Survey
 from xextang.likelihoods.levels import SPREAD_PRECISION, Levels
 from xextang.model.exposure import EXPOSED_FIELDS, Exposure
 from xextang.model.hyperprior import Prior
 from xextang.model.problem import FieldProblem, Problem
-from xextang.processes.sparse.vecchia import Pattern
 
 # A shorter record cannot tell its level from one storm, but by its months. Among fewer sites none stands out.
 _FEWEST_YEARS, _FEWEST_SITES = 5, 12
@@ -40,7 +36,7 @@ _MOST_TURNS, _NEIGHBOURS = 5, 8
 _LEAST_WIDTH = 0.4
 
 
-def find_exposure(problem: Problem) -> Exposure:
+def find_exposure(problem: Problem, survey: Survey | None = None) -> Exposure:
     """Find the sites whose own μ or σ departs from what all other sites predict.
 
     Each site's own estimate, on the link's scale, is tested by its `Smoother.departures` under the model.
@@ -61,7 +57,7 @@ def find_exposure(problem: Problem) -> Exposure:
             part = MagnitudePart(problem)
         except InputError:  # A site has too many parameters for estimates of its own.
             return start
-        return _screen(part, problem, names, tested, start)
+        return _screen(part, problem, names, tested, start, survey or Survey(problem))
 
 
 def _scaled_by_months(levels: Levels, sigma: FieldProblem, count: int) -> Exposure:
@@ -79,12 +75,14 @@ def _scaled_by_months(levels: Levels, sigma: FieldProblem, count: int) -> Exposu
 
 
 def _screen(
-    part: MagnitudePart, problem: Problem, names: list[str], tested: np.ndarray, start: Exposure
+    part: MagnitudePart,
+    problem: Problem,
+    names: list[str],
+    tested: np.ndarray,
+    start: Exposure,
+    survey: Survey,
 ) -> Exposure:
-    work = tasks.Work({part.name: part}, Pattern.of(problem.coordinates))
-    with workers(work, "synchronous", 1) as run_all:
-        own = own_estimates(part, tasks.Runner(work, run_all, progress_bar(False, total=1)), 0)
-    latent, errors = part.latent, Errors(work.pattern, own.shared)
+    latent, (own, errors) = part.latent, survey.of(part)
     pseudo = Pseudo(*own.by_expected(part.is_sparse), part.mixing(own.x))
     smoother = Smoother(latent, pseudo, errors)
     processes = {process.name: process for process in latent.processes if process.name in names}
@@ -102,7 +100,7 @@ def _screen(
             modes[name] = find_mode(process.space, evidence[name].log_likelihood(process), modes[name])
             values = process.space.values(modes[name].point)
             (offsets[name],), (variances,) = smoother.departures(process, values)
-            (nuggets,) = smoother.in_problem_order(usual.nuggets(work.pattern, values)[None])
+            (nuggets,) = smoother.in_problem_order(usual.nuggets(survey.pattern, values)[None])
             least = _LEAST_WIDTH * latent.components[process.components[0]].unit
             factors[name] = 1 + (offsets[name] ** 2 + least**2) / nuggets
             severe = (problem.magnitudes.sign if name == "mu" else 1) * offsets[name] / np.sqrt(variances)

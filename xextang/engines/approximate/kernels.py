@@ -5,14 +5,24 @@ import math
 import numpy as np
 
 from xextang.core.compiled.dense import add
-from xextang.core.compiled.fastmath import fast_exp
+from xextang.core.compiled.fastmath import fast_exp, fast_log
 from xextang.core.compiled.jit import kernel
 from xextang.likelihoods.kernels import direction_term, magnitude_term
-from xextang.likelihoods.standard_gev import MU, OUTSIDE, PER_XI, SIGMA, XI, add_plain_value, complete_table
+from xextang.likelihoods.standard_gev import (
+    LOG_SIGMA,
+    MU,
+    OUTSIDE,
+    PER_SIGMA,
+    PER_XI,
+    SIGMA,
+    XI,
+    add_plain_value,
+)
 
 #: The columns of a table of values: three that say what was recorded, how often, whether the weights differ
 #: from the row before, and from there on each component's weight.
 COUNT, FRESH, WEIGHTS = 3, 4, 5
+_WHOLE = 32
 
 
 @kernel
@@ -28,28 +38,55 @@ def _predictor(
 @kernel
 def _fill_parameters(
     row: np.ndarray,
+    before: np.ndarray,
     targets: np.ndarray,
     offsets: np.ndarray,
     logs: np.ndarray,
+    sign: float,
     points: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill the first rows of `out` with μ, σ, ξ and a break's effect at the `points`, (component, point)."""
+    linked: np.ndarray,
+    gev: np.ndarray,
+) -> bool:
+    """Complete the table `gev` at the `points`, (component, point), and say whether every σ is positive.
+
+    `linked` keeps the four predictors and then their parameters. Those whose weights are as `before` stay.
+    """
+    count, positive = points.shape[1], 0
     for index in range(4):
-        values = out[index]
+        stale = math.isnan(before[COUNT])
+        for component in range(len(targets)):
+            stale |= targets[component] == index and row[WEIGHTS + component] != before[WEIGHTS + component]
+        if not stale:
+            continue
+        values, parameters = linked[index], linked[4 + index]
         values.fill(offsets[index])
         for component in range(len(targets)):
             if targets[component] == index:
                 add(row[WEIGHTS + component], points[component], values)
         if logs[index]:
-            for p in range(len(values)):
-                values[p] = fast_exp(values[p])
-    mu, sigma, effect = out[MU], out[SIGMA], out[3]
-    if logs[3]:
-        for p in range(len(mu)):
-            mu[p], sigma[p] = mu[p] * effect[p], sigma[p] * effect[p]
-    else:
-        add(1.0, effect, mu)
+            for p in range(count):
+                parameters[p] = fast_exp(values[p])
+        else:
+            for p in range(count):
+                parameters[p] = values[p]
+        if index == SIGMA and not logs[SIGMA]:
+            for p in range(count):
+                values[p] = fast_log(parameters[p])
+        if index == XI:
+            for p in range(count):
+                gev[XI, p], gev[PER_XI, p] = parameters[p], 1 / parameters[p]
+    factor = 1.0 if logs[3] else 0.0
+    for p in range(count):
+        mu, effect = linked[4 + MU, p], linked[7, p]
+        gev[MU, p] = sign * (mu * effect if logs[3] else mu + effect)
+    for p in range(count):
+        gev[SIGMA, p] = linked[4 + SIGMA, p] * (linked[7, p] if logs[3] else 1.0)
+    for p in range(count):
+        gev[LOG_SIGMA, p] = linked[SIGMA, p] + factor * linked[3, p]
+    for p in range(count):
+        gev[PER_SIGMA, p] = 1 / gev[SIGMA, p]
+        positive += gev[SIGMA, p] > 0
+    return positive == count
 
 
 @kernel
@@ -68,34 +105,33 @@ def magnitude_records(
     The predictors are μ, σ, ξ and a break's effect. `logs` says which are logarithms: that of a factor, for
     the last.
     """
-    count = points.shape[1]
+    # Repeated points fill the last vectors, which spares slow scalar remainders.
+    count = -(-points.shape[1] // _WHOLE) * _WHOLE
     gev, columns = np.empty((PER_XI + 1, count)), np.empty((points.shape[2], count))
+    linked, totals, none = np.empty((8, count)), np.empty(count), np.full(table.shape[1], math.nan)
     mu, sigma, xi = gev[MU], gev[SIGMA], gev[XI]
     for site in range(len(points)):
-        totals = out[site]
         totals.fill(0.0)
         for p in range(count):
             for component in range(len(columns)):
-                columns[component, p] = points[site, p, component]
+                columns[component, p] = points[site, min(p, points.shape[1] - 1), component]
         for index in range(spans[site, 0], spans[site, 1]):
-            row = table[index]
-            if row[FRESH]:
-                _fill_parameters(row, targets, offsets, logs, columns, gev)
+            row, before = table[index], table[index - 1] if index > spans[site, 0] else none
+            if row[FRESH] and not _fill_parameters(
+                row, before, targets, offsets, logs, sign, columns, linked, gev
+            ):
                 for p in range(count):
-                    mu[p] *= sign
-                if not complete_table(gev):
-                    for p in range(count):
-                        totals[p] += 0.0 if sigma[p] > 0 else math.nan
+                    totals[p] += 0.0 if sigma[p] > 0 else math.nan
             mild, severe = (row[0], row[1]) if sign > 0 else (-row[1], -row[0])
             if mild == severe or mild == -math.inf:
                 add_plain_value(severe, mild == severe, row[2], row[COUNT], gev, totals)
             else:
-                for p in range(count):
+                for p in range(out.shape[1]):
                     totals[p] += (
                         row[COUNT] * magnitude_term(mild, severe, row[2], 1.0, mu[p], sigma[p], xi[p])[0]
                     )
-        for p in range(count):
-            totals[p] = totals[p] if totals[p] > 0.5 * OUTSIDE else -math.inf
+        for p in range(out.shape[1]):
+            out[site, p] = totals[p] if totals[p] > 0.5 * OUTSIDE else -math.inf
 
 
 @kernel

@@ -211,17 +211,18 @@ class MagnitudePart:
 
     def _named(self, support: Support, coefficients: np.ndarray, fields: np.ndarray) -> dict[str, np.ndarray]:
         draws = {"outside": support.enforce(coefficients, fields).T}
-        zeros = np.zeros(fields.shape[1:])
         for index, (name, field) in enumerate(zip(FIELDS, self.fields, strict=True)):
             keys = name, "mu_slope" if field.varying and field.varying.tied else f"{name}_slope"
-            own, slope = (fields[self._places[key]] if key in self._places else zeros for key in keys)
+            own, slope = (fields[self._places[key]].T if key in self._places else 0.0 for key in keys)
             whitened = coefficients[self._slots[index]]
             beta = field.beta_mean[:, None] + self._roots[index] @ whitened
-            linked = field.offset + field.design @ beta + own
+            linked = beta.T @ field.design.T
+            linked += own
+            linked += field.offset
             if field.varying:
                 linked += field.varying.time[-1] * slope
-                draws[f"{name}_slope"] = slope.T
-            draws[name] = (np.exp(linked) if field.log_link else linked).T
+                draws[f"{name}_slope"] = slope + np.zeros_like(linked)
+            draws[name] = np.exp(linked, out=linked) if field.log_link else linked
             if len(beta):
                 draws[f"{name}_beta"] = beta.T
         if stretches := self.magnitudes.stretches:

@@ -24,6 +24,7 @@ import numpy as np
 
 from xextang.dependence.estimates import SharedErrors
 from xextang.engines.approximate import tasks
+from xextang.engines.approximate.conditional import GaussianPosterior
 from xextang.engines.approximate.error_correlation import Errors
 from xextang.engines.approximate.integration import Peak
 from xextang.engines.approximate.latent import Latent, LatentProcess, ModelPart
@@ -37,7 +38,7 @@ from xextang.engines.approximate.site_moments import (
     solved,
     times,
 )
-from xextang.engines.approximate.smoother import GaussianPosterior, Pseudo, Smoother, left_out_variances
+from xextang.engines.approximate.smoother import Pseudo, Smoother, left_out_variances
 
 MOST_ROUNDS, _FEWEST_ROUNDS = 20, 3
 # The rounds end when the posterior mean moves by less than this many standard deviations.
@@ -100,27 +101,33 @@ def _summed(latent: Latent, information: np.ndarray) -> np.ndarray:
     return total * (1 + _RIDGE * np.eye(total.shape[1])) + np.diag(_NO_PRECISION / latent.units**2)
 
 
-def own_estimates(part: ModelPart, run: tasks.Runner, share: float) -> OwnEstimates:
-    """Fit each site alone, and find how the errors correlate. It takes `share` of the progress bar."""
+def own_estimates(part: ModelPart, run: tasks.Runner) -> OwnEstimates:
+    """Fit each site alone, and find how the errors correlate."""
     x, variances = part.start()
     expected = _summed(part.latent, part.information(x))
-    sites, tilted = _refit(part, run, share, Quadratics(x, expected), x, variances, expected)
+    sites, tilted = _refit(part, run, 0, Quadratics(x, expected), x, variances, expected)
     start, x = x, x + tilted.shift
     expected = _summed(part.latent, part.information(np.where(part.is_sparse[:, None], start, x)))
     shared = find_shared_errors(part, run.work.pattern, x, expected) if part.shares_errors else None
     return OwnEstimates(x, sites, tilted, expected, shared)
 
 
-def propagate(part: ModelPart, run: tasks.Runner, share: float) -> Propagated:
-    """Run the rounds, which take `share` of the progress bar."""
+def propagate(
+    part: ModelPart, run: tasks.Runner, share: float, own: OwnEstimates | None = None
+) -> Propagated:
+    """Run the rounds, which take `share` of the progress bar, from the `own` estimates if they are known."""
     latent, pattern = part.latent, run.work.pattern
-    x, sites, tilted, expected, shared = own = own_estimates(part, run, share / 5)
+    x, sites, tilted, expected, shared = own = own or own_estimates(part, run)
+    run.bar.update(share / 5)
     average = _summed(latent, part.information(x).mean(axis=0)[None])
     working = _working_precision(part, shared, own.by_expected(part.is_sparse).precision, average)
     # Chance in the sites' own curvatures would make shared errors look rough, so the expected ones serve.
     by_expected = shared is not None and part.knows_information
     weighed = own.by_expected(part.is_sparse) if by_expected else sites
-    errors, pseudo = Errors(pattern, shared), Pseudo(weighed.peak, weighed.precision, part.mixing(x))
+    errors, pseudo = (
+        run.work.errors(part.name, shared),
+        Pseudo(weighed.peak, weighed.precision, part.mixing(x)),
+    )
     rows = [hyperparameter_rows(part, process, pseudo, errors) for process in latent.processes]
     independent = errors.independent(latent.seen.sum()).min() if shared else np.inf
     errors = Errors(pattern, None) if working is None else errors
@@ -188,7 +195,7 @@ def hyperparameter_rows(part: ModelPart, process: LatentProcess, pseudo: Pseudo,
     values, design = weights * (pseudo.values[:, index] - component.mean), weights[:, None] * component.design
     left = values - design @ np.linalg.lstsq(design, values)[0]
     shows = sill * np.median(precision) > _VISIBLE or np.mean(np.square(left)) > _PLAIN_TO_SEE
-    return Errors(errors.informative(bool(shows)), errors.shared)
+    return errors.informative(bool(shows))
 
 
 def _refit(

@@ -2,27 +2,26 @@
 
 The model is y = Dβ + f + e, with β ~ N(0, I), the processes f ~ N(0, C) and the errors e ~ N(0, R), as in
 Max-and-Smooth (Hrafnkelsson and others, 2021). Where (C + DDᵀ + R) α = y, the posterior means are Dᵀα and Cα.
-Conjugate gradients find α, preconditioned by a sparse factor of each component's own C + R. Inside, arrays
+`conditional` finds α, preconditioned by a sparse factor of each component's own C + R. Inside, arrays
 are (component, site, column), with the sites in the pattern's order.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from xextang.core.compiled.lanes import LANES
 from xextang.engines.approximate.error_correlation import Errors
 from xextang.engines.approximate.integration import LogLikelihood, Values
 from xextang.engines.approximate.latent import Latent, LatentProcess
+from xextang.processes.sparse.columns import aligned, mix, normals
 from xextang.processes.sparse.vecchia import Factor
 
-MOST_ITERATIONS = 400
-# A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
-# and for each site. A draw's variance is then too large by about that share.
-_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 5e-4
+# Errors that correlate by less than this are weighed as if they were independent.
+_APART = 0.05
 # An estimate from n independent values varies more than their information says, by about 1 + this / n.
 _SMALL_SAMPLE = 10
 
@@ -37,14 +36,6 @@ class Pseudo:
     #: The precision by which sites are weighed, with their errors' correlation. With None they are weighed
     #: by their own, as if independent. Either way, draws carry the errors as they are.
     working: np.ndarray | None = None
-
-
-class Solution(NamedTuple):
-    """Posterior means or draws, with the stations in the problem's order."""
-
-    coefficients: np.ndarray  # (coefficient, column)
-    fields: np.ndarray  # (component, station, column): the processes' shares of the components
-    iterations: int
 
 
 class Smoother:
@@ -88,8 +79,24 @@ class Smoother:
         """Return the factor of one component's errors plus its process, whose covariance is `prior`."""
         pairs, variances = prior or (None, 0.0)
         errors = self._error_covariance(index) if shared and self.errors.correlations else None
-        total = errors if pairs is None else pairs if errors is None else pairs + errors
-        return self.pattern.factor(total, variances + self.variances[index])
+        return self.pattern.factor(pairs, variances + self.variances[index], errors)
+
+    @cached_property
+    def plain_factors(self) -> dict[int, Factor]:
+        """Those of the errors of the components with no process, as they are weighed."""
+        return {index: self.own_factor(index, None, self.pseudo.working is not None) for index in self.plain}
+
+    @cached_property
+    def coupled(self) -> list[int]:
+        """The components to solve for together. Those with no process stay out if they share no errors."""
+        shares = np.mean(np.square(self.roots) / self.variances.T[..., None], axis=0)
+        spatial = sorted(self.latent.spatial)
+        across = (shares + shares.T)[np.ix_(spatial, self.plain)].sum()
+        return spatial if spatial and across < _APART**2 else list(range(len(shares)))
+
+    @cached_property
+    def coupled_errors(self) -> "ErrorCovariance":
+        return ErrorCovariance(self)
 
     def log_likelihood(self, process: LatentProcess) -> LogLikelihood:
         """Return that of a process's hyperparameters: log N(y; 0, C + DDᵀ + R), with C + R by Vecchia."""
@@ -124,20 +131,19 @@ class Smoother:
         precisions, solved = inverse.diagonal(), inverse.apply(self.values[own, :, None])[0][..., 0]
         return self.in_problem_order(solved / precisions), self.in_problem_order(1 / precisions)
 
-    def draw_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Draw the pseudo-observations' errors."""
-        errors = rng.standard_normal((*self.values.shape, count))
-        widths = np.sqrt(1 + _SMALL_SAMPLE / self.errors.independent(self.latent.seen.sum()))
-        for index, factor in enumerate(self.errors.factors):
-            errors[index] = widths[index] * factor.colour(errors[index])
-        return _at_each_site(self._true_roots, errors)
+    def draw_errors(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw the pseudo-observations' errors, one set of lanes in single precision."""
+        noise = normals(rng, (*self.values.shape, LANES))
+        for factor, own in zip(self.errors.single_factors, noise, strict=False):
+            factor.colour(own, own)
+        errors = aligned(noise.shape, np.float32)
+        mix(self._drawn_roots, noise, errors)
+        return errors
 
-    def times_errors(self, x: np.ndarray, shared: bool) -> np.ndarray:
-        """Return R x."""
-        x = _at_each_site(self.roots.mT, x)
-        for index, factor in enumerate(self.errors.factors if shared else ()):
-            x[index] = factor.multiply(x[index])
-        return _at_each_site(self.roots, x)
+    @cached_property
+    def _drawn_roots(self) -> np.ndarray:
+        widths = np.sqrt(1 + _SMALL_SAMPLE / self.errors.independent(self.latent.seen.sum()))
+        return (self._true_roots * (widths if self.errors.factors else 1)).astype(np.float32)
 
     def redundancy(self) -> np.ndarray:
         """Return how many sites share the error of each component, (component, site)."""
@@ -160,6 +166,27 @@ def _at_each_site(matrices: np.ndarray, x: np.ndarray) -> np.ndarray:
     return out
 
 
+class ErrorCovariance:
+    """The matrix R by which the coupled components are weighed, in single precision."""
+
+    def __init__(self, smoother: Smoother) -> None:
+        coupled, shared = smoother.coupled, smoother.pseudo.working is not None
+        self._roots = np.ascontiguousarray(smoother.roots[:, coupled][..., coupled], np.float32)
+        self._turned = np.ascontiguousarray(self._roots.mT)
+        factors = smoother.errors.single_factors if shared else []
+        self._factors = [factor for index, factor in enumerate(factors) if index in coupled]
+        #: Weights for sums over components and sites: the inverse of R's diagonal, and none.
+        self.precisions = (1 / smoother.variances[coupled]).astype(np.float32).ravel()
+        self.ones = np.ones_like(self.precisions)
+
+    def multiply(self, x: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with R x."""
+        mix(self._turned, x, work)
+        for factor, own in zip(self._factors, work, strict=False):
+            factor.multiply(own, own)
+        mix(self._roots, work, out)
+
+
 class Anchor:
     """Holds what all sites share to the plain average of the sites' own estimates.
 
@@ -176,9 +203,8 @@ class Anchor:
     def __init__(self, smoother: Smoother) -> None:
         ones = np.ones((len(smoother.roots), 1))
         whitener = np.linalg.inv(smoother.roots * np.sqrt(smoother.errors.sharing.mean(axis=1)))
-        self.design = smoother.design
-        flat = self.design.reshape(-1, self.design.shape[2])
-        self.weights = _at_each_site(whitener.mT @ whitener, self.design).reshape(flat.shape).T
+        flat = smoother.design.reshape(-1, smoother.design.shape[2])
+        weights = _at_each_site(whitener.mT @ whitener, smoother.design).reshape(flat.shape).T
         directions = [
             linalg.orth(component.design.T)
             if index in smoother.plain
@@ -187,14 +213,16 @@ class Anchor:
         ]
         basis = np.hstack(directions)
         basis = linalg.orth(basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300))
-        precision = self.weights @ flat + np.eye(flat.shape[1])
+        precision = weights @ flat + np.eye(flat.shape[1])
         self.gain = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
+        self._of_values, self._of_change = (
+            (self.gain @ weights).astype(np.float32),
+            self.gain @ weights @ flat,
+        )
 
-    def held(self, values: np.ndarray, solution: Solution) -> Solution:
-        """Return the solution for `values`, with its coefficients moved."""
-        residual = values - solution.fields - self.design @ solution.coefficients
-        pull = self.weights @ residual.reshape(-1, residual.shape[2]) - solution.coefficients
-        return solution._replace(coefficients=solution.coefficients + self.gain @ pull)
+    def shift(self, rough: np.ndarray, change: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Return the move of the coefficients `start` + `change`, where r is `rough` − D `change`."""
+        return self._of_values @ rough - self._of_change @ change - self.gain @ (start + change)
 
 
 class Preconditioner:
@@ -219,84 +247,6 @@ class Preconditioner:
         for index, factor in enumerate(self.factors):
             out[index] += factor.solve(x[index])
         return out, coefficients
-
-
-class GaussianPosterior:
-    """The Gaussian posterior, given the hyperparameters of every process."""
-
-    def __init__(self, smoother: Smoother, hyperparameters: Sequence[Values]) -> None:
-        self.smoother = smoother
-        self.shared = shared = smoother.pseudo.working is not None
-        self.priors: dict[int, Factor] = {}
-        own = {index: smoother.own_factor(index, None, shared) for index in smoother.plain}
-        for process, values in zip(smoother.latent.processes, hyperparameters, strict=True):
-            covariance = process.covariance(smoother.pattern, values)
-            self.priors |= dict.fromkeys(process.components, smoother.pattern.factor(*covariance))
-            own |= {index: smoother.own_factor(index, covariance, shared) for index in process.components}
-        self.preconditioner = Preconditioner([own[index] for index in sorted(own)], smoother.design)
-
-    def mean(self) -> Solution:
-        """Return the posterior mean, as one column."""
-        return self._in_problem_terms(self._estimate(self.smoother.values[..., None], 0.01))
-
-    def draw(self, rng: np.random.Generator, count: int) -> Solution:
-        """Draw from the prior, and correct each draw by kriging what its own data miss (Matheron's rule)."""
-        smoother = self.smoother
-        coefficients = rng.standard_normal((smoother.design.shape[2], count))
-        fields = np.zeros((*smoother.values.shape, count))
-        for index, factor in self.priors.items():
-            fields[index] = factor.colour(rng.standard_normal(fields.shape[1:]))
-        data = smoother.design @ coefficients + fields + smoother.draw_errors(rng, count)
-        change = self._estimate(smoother.values[..., None] - data, 1.0)
-        return self._in_problem_terms(
-            Solution(coefficients + change.coefficients, fields + change.fields, change.iterations)
-        )
-
-    def _in_problem_terms(self, solution: Solution) -> Solution:
-        fields = np.tensordot(self.smoother.pseudo.mixing, solution.fields, 1)
-        return solution._replace(fields=self.smoother.in_problem_order(fields))
-
-    def _estimate(self, values: np.ndarray, strictness: float) -> Solution:
-        solution = self._solve(values.copy(), strictness)
-        return self.smoother.anchor.held(values, solution) if self.shared else solution
-
-    def _solve(self, residual: np.ndarray, strictness: float) -> Solution:
-        """Return Dᵀα and Cα by conjugate gradients, for each column of `residual`, which is used up."""
-        smoother = self.smoother
-        tolerance = strictness * (_TOLERANCE + _TOLERANCE_PER_SITE * residual.shape[1])
-        direction, along = self.preconditioner.apply(residual)
-        size = _column_products(residual, direction)
-        coefficients, fields = np.zeros_like(along), np.zeros_like(residual)
-        iteration = 0
-        while iteration < MOST_ITERATIONS:
-            iteration += 1
-            image = smoother.times_errors(direction, self.shared)
-            image += smoother.design @ along
-            smooth = {index: factor.multiply(direction[index]) for index, factor in self.priors.items()}
-            for index, values in smooth.items():
-                image[index] += values
-            step = size / np.maximum(_column_products(direction, image), 1e-300)
-            coefficients += step * along
-            for index, values in smooth.items():
-                values *= step
-                fields[index] += values
-            image *= step
-            residual -= image
-            if (
-                (1 / smoother.variances).ravel() @ np.square(residual).reshape(-1, len(step))
-            ).max() < tolerance:
-                break
-            improved, improved_along = self.preconditioner.apply(residual)
-            last, size = size, _column_products(residual, improved)
-            turn = size / np.maximum(last, 1e-300)
-            direction *= turn
-            direction += improved
-            along = improved_along + turn * along
-        return Solution(coefficients, fields, iteration)
-
-
-def _column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("csk,csk->k", a, b)
 
 
 def left_out_variances(smoother: Smoother, hyperparameters: Sequence[Values]) -> np.ndarray:

@@ -22,7 +22,7 @@ class Links(NamedTuple):
     xi: bool
     effect: bool
 
-    def parameters(self, predictors: np.ndarray) -> list[np.ndarray]:
+    def parameters(self, predictors: np.ndarray | list[np.ndarray]) -> list[np.ndarray]:
         """Return μ, σ and ξ from the four predictors."""
         mu, sigma, xi, effect = (np.exp(p) if log else p for p, log in zip(predictors, self, strict=True))
         return [mu * effect, sigma * effect, xi] if self.effect else [mu + effect, sigma, xi]
@@ -34,6 +34,9 @@ class _Watched(NamedTuple):
     weights: np.ndarray  # with a first axis of components
     bound: np.ndarray  # its end that is nearer to μ; NaN where there is none
     least: np.ndarray
+
+    def at(self, sites: np.ndarray) -> "_Watched":
+        return _Watched(self.weights[:, sites], self.bound[sites], self.least[sites])
 
 
 class Support:
@@ -73,9 +76,15 @@ class Support:
         σ, and the room 1 + ξ (x − μ) / σ of each watched value x, keep 0.15 of what they are at the posterior
         mean. The last of μ, σ and ξ that has a process is moved. The rule is our own.
         """
-        latent = self.latent
-        regression = latent.combined(coefficients, np.zeros(()))
+        latent, whole = self.latent, fields
         outside = np.zeros(fields.shape[1:], bool)
+        sites = self._at_risk(coefficients, fields)
+        if not len(sites):
+            return outside
+        regression = np.stack(
+            [c.mean[sites, None] + c.design[sites] @ coefficients for c in latent.components]
+        )
+        fields, past = whole[:, sites], outside[sites]
 
         def predictors(watched: _Watched) -> np.ndarray:
             belongs = np.arange(4)[:, None] == latent.targets
@@ -83,15 +92,15 @@ class Support:
                 belongs, watched.weights * (regression + fields), 1
             )
 
-        for watched in self.scales:
+        for watched in (each.at(sites) for each in self.scales):
             sigma = predictors(watched)[SIGMA]
-            outside |= sigma <= 0
+            past |= sigma <= 0
             if SIGMA in self.levers:
                 fields[self.levers[SIGMA]] += np.maximum(watched.least - sigma, 0)
-        for watched in self.values:
+        for watched in (each.at(sites) for each in self.values):
             drawn = self.links.parameters(predictors(watched))
             room = 1 + self.sign * drawn[XI] * (watched.bound - drawn[MU]) / drawn[SIGMA]
-            outside |= room <= 0
+            past |= room <= 0
             tight = np.nonzero(room < watched.least)
             if self.levers:
                 index = max(self.levers)
@@ -101,4 +110,35 @@ class Support:
                     index
                 ]
                 fields[self.levers[index]][tight] += np.log(new / old) if self.links[index] else new - old
+        whole[:, sites], outside[sites] = fields, past
         return outside
+
+    def _at_risk(self, coefficients: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Return the sites at which a draw may come too near an end, by interval arithmetic."""
+        latent, extremes = self.latent, []
+        for component, own in zip(latent.components, fields, strict=True):
+            drawn = coefficients.T @ component.design.T
+            drawn += own.T
+            extremes.append([component.mean + drawn.min(axis=0), component.mean + drawn.max(axis=0)])
+        low, high = np.swapaxes(extremes, 0, 1)
+        belongs = (np.arange(4)[:, None] == latent.targets).astype(float)
+
+        def ends(watched: _Watched) -> np.ndarray:
+            weights = watched.weights[..., 0]
+            centre = latent.offsets[:, None] + belongs @ (weights * (low + high) / 2)
+            half = belongs @ (np.abs(weights) * (high - low) / 2)
+            return np.stack([centre - half, centre + half], axis=1)
+
+        risk = np.zeros(fields.shape[1], bool)
+        for watched in self.scales:
+            risk |= ends(watched)[SIGMA, 0] <= watched.least[:, 0]
+        for watched in self.values:
+            mu, sigma, xi, effect = ends(watched)
+            mu, sigma, xi = self.links.parameters(
+                [mu[:, None, None], sigma[:, None], xi, effect[:, None, None, None]]
+            )
+            standard = ((watched.bound[:, 0] - mu) / sigma).reshape(-1, len(risk))
+            corners = self.sign * xi[:, None] * [standard.min(axis=0), standard.max(axis=0)]
+            risk |= 1 + corners.min(axis=(0, 1)) <= watched.least[:, 0]
+            risk |= sigma.reshape(-1, len(risk)).min(axis=0) <= 0
+        return np.flatnonzero(risk)

@@ -1,18 +1,20 @@
 """The engine's dask tasks. How work is cut into them depends on the problem alone, and so do the draws."""
 
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xextang.core.workers import RunAll
 from xextang.dependence.estimates import SharedErrors
+from xextang.engines.approximate.conditional import GaussianPosterior
 from xextang.engines.approximate.error_correlation import Errors
 from xextang.engines.approximate.integration import LogLikelihood, Peak, Space, Values, draw_values, find_mode
 from xextang.engines.approximate.latent import ModelPart
 from xextang.engines.approximate.site_moments import Cavities, Tilted, tilt
-from xextang.engines.approximate.smoother import GaussianPosterior, Pseudo, Smoother
+from xextang.engines.approximate.smoother import Pseudo, Smoother
 from xextang.processes.sparse.vecchia import Pattern
 
 # Sites are tilted in blocks whose points hold about this many numbers.
@@ -25,6 +27,22 @@ class Work:
 
     parts: dict[str, ModelPart]
     pattern: Pattern
+    #: What tasks in one process build once and share. It is not sent to others.
+    kept: dict[tuple[str, str], Any] = field(default_factory=dict)
+    _lock: Any = field(default_factory=threading.RLock)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Work, (self.parts, self.pattern)
+
+    def once(self, part: str, what: str, make: Callable[[], Any]) -> Any:
+        with self._lock:
+            if (part, what) not in self.kept:
+                self.kept[part, what] = make()
+            return self.kept[part, what]
+
+    def errors(self, part: str, shared: SharedErrors | None) -> Errors:
+        """Return a part's errors at all sites."""
+        return self.once(part, "errors", lambda: Errors(self.pattern, shared))
 
 
 class Evidence(NamedTuple):
@@ -103,7 +121,9 @@ def draw_groups(
 ) -> list[Drawn]:
     """Return each group's draws."""
     part, results = work.parts[name], []
-    smoother, to_named = Smoother(part.latent, pseudo, Errors(work.pattern, shared)), part.namer(x)
+    smoother, to_named = work.once(
+        name, "drawing", lambda: (Smoother(part.latent, pseudo, work.errors(name, shared)), part.namer(x))
+    )
     for group in groups:
         conditional = GaussianPosterior(smoother, group.hyperparameters)
         coefficients, fields, iterations = conditional.draw(generator(group.seed), group.size)

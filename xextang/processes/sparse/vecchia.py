@@ -13,6 +13,7 @@ from scipy import sparse
 
 from xextang.core.compiled.lanes import LANES
 from xextang.processes.families import FAMILIES
+from xextang.processes.sparse.columns import aligned, in_lanes
 from xextang.processes.sparse.kernels import fill_products, fill_weights, gather, scatter
 from xextang.processes.sparse.order import coarse_to_fine, earlier_neighbours
 from xextang.processes.tables import curve_for, fill_covariances, tabulate
@@ -93,13 +94,18 @@ class Pattern:
         fill_products(rows, self.first, self.second, out)
         return out
 
-    def factor(self, pairs: np.ndarray | None, diagonal: np.ndarray) -> "Factor":
-        """Return the factor of a covariance. With no `pairs` it is diagonal."""
+    def factor(
+        self, pairs: np.ndarray | None, diagonal: np.ndarray, more: np.ndarray | None = None
+    ) -> "Factor":
+        """Return the factor of a covariance, with `more` added to its `pairs`. With none it is diagonal."""
+        pairs, more = (more, None) if pairs is None else (pairs, more)
         if pairs is None:
             own = np.ascontiguousarray(self.members[:, -1:])
             return Factor(own, diagonal[own] ** -0.5)
-        weights, work = np.empty(self.members.shape), np.empty(self._places.shape[1:])
-        fill_weights(np.concatenate([pairs, diagonal, [0.0, 1.0]]), self._places, work, weights)
+        entries, weights = np.empty(len(pairs) + len(diagonal) + 2), np.empty(self.members.shape)
+        np.add(pairs, 0.0 if more is None else more, out=entries[: len(pairs)])
+        entries[len(pairs) : -2], entries[-2:] = diagonal, (0, 1)
+        fill_weights(entries, self._places, aligned(self._places.shape[1:]), weights)
         return Factor(self.members, weights)
 
 
@@ -107,8 +113,8 @@ class Pattern:
 class Factor:
     """A sparse triangular W such that WᵀW is nearly a covariance's inverse.
 
-    Methods take (site, column) and leave it as it was. Only `whiten` and `log_determinant` suit a thinned
-    pattern.
+    Methods take (site, column), and work in a copy of it, or in `out`, which has whole sets of lanes and may
+    be x itself. Only `whiten` and `log_determinant` suit a thinned pattern.
     """
 
     members: np.ndarray
@@ -124,41 +130,47 @@ class Factor:
         """The diagonal of the covariance's inverse."""
         return np.bincount(self.members.ravel(), np.square(self.weights).ravel())
 
+    @property
+    def single(self) -> "Factor":
+        """The factor in single precision, in which its methods then work."""
+        return Factor(self.members, self.weights.astype(np.float32))
+
     @cached_property
     def _substitution(self) -> np.ndarray:
-        weights = self.weights / -self.weights[:, -1:]
-        weights[:, -1] = 1 / self.weights[:, -1]
+        scales = 1 / self.weights[:, -1:]
+        weights = self.weights * -scales
+        weights[:, -1:] = scales
         return weights
 
     def whiten(self, x: np.ndarray) -> np.ndarray:
         """Return W x, (row, column)."""
-        out = _in_lanes(x)
+        out = self._filled(x, None)
         gather(self.weights, self.members, False, out)
         return out[slice(None) if len(x) == len(self.members) else self.members[:, -1], : x.shape[1]]
 
-    def colour(self, x: np.ndarray) -> np.ndarray:
+    def colour(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return W⁻¹ x, which turns independent standard normals into draws of the process."""
-        out = _in_lanes(x)
+        out = self._filled(x, out)
         gather(self._substitution, self.members, True, out)
         return out[:, : x.shape[1]]
 
-    def solve(self, x: np.ndarray) -> np.ndarray:
+    def solve(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the covariance's inverse times x."""
-        out = _in_lanes(x)
+        out = self._filled(x, out)
         gather(self.weights, self.members, False, out)
         scatter(self.weights, self.members, True, out)
         return out[:, : x.shape[1]]
 
-    def multiply(self, x: np.ndarray) -> np.ndarray:
+    def multiply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the covariance times x."""
-        out = _in_lanes(x)
+        out = self._filled(x, out)
         scatter(self._substitution, self.members, False, out)
         gather(self._substitution, self.members, True, out)
         return out[:, : x.shape[1]]
 
-
-def _in_lanes(x: np.ndarray) -> np.ndarray:
-    """Return a copy, with columns of 0 that fill its last set of lanes."""
-    out = np.empty((len(x), x.shape[1] + -x.shape[1] % LANES))
-    out[:, : x.shape[1]], out[:, x.shape[1] :] = x, 0.0
-    return out
+    def _filled(self, x: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        if out is None:
+            return in_lanes(x, self.weights.dtype)
+        if out is not x:
+            out[:] = x
+        return out
