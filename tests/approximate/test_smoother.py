@@ -156,3 +156,23 @@ def test_departures_are_the_errors_of_kriging_without_the_site():
     weights = np.linalg.solve(covariance[1:, 1:], covariance[0, 1:])
     assert 1.2 * offsets[0] == pytest.approx(values[0] - weights @ values[1:], rel=1e-4)
     assert 1.2**2 * variances[0] == pytest.approx(covariance[0, 0] - weights @ covariance[0, 1:], rel=1e-4)
+
+
+def test_a_component_whose_errors_are_its_own_is_solved_apart_and_as_exactly():
+    world = World(15, False, coupled=False)
+    assert world.smoother.coupled == [0, 1]
+    mean, covariance = world.posterior()
+    conditional, sd = GaussianPosterior(world.smoother, [VALUES]), np.sqrt(np.diag(covariance))
+    assert world.flat(conditional.mean())[:, 0] / sd == pytest.approx(mean / sd, abs=0.02)
+    draws = world.flat(conditional.draw(np.random.default_rng(0), 8001))
+    assert np.abs((np.cov(draws) - covariance) / np.outer(sd, sd)).max() < 4.5 * (2 / 4000) ** 0.5
+
+
+def test_a_very_vague_prior_on_the_coefficients_does_not_widen_the_draws():
+    world, spreads = World(15, True), []
+    for width in (1e2, 1e7):
+        components = tuple(replace(c, design=width * c.design) for c in world.latent.components)
+        latent = replace(world.latent, components=components)
+        vague = GaussianPosterior(Smoother(latent, world.pseudo, world.smoother.errors), [VALUES])
+        spreads.append(latent.combined(*vague.draw(np.random.default_rng(0), 60)[:2]).std(axis=2))
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.01)

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from xextang.processes.families import FAMILIES, correlation
+from xextang.processes.sparse.columns import normals
 from xextang.processes.sparse.order import coarse_to_fine, earlier_neighbours
 from xextang.processes.sparse.vecchia import Pattern
 
@@ -70,3 +72,9 @@ def test_leading_sites_are_spread_evenly():
     for count in (10, 100, 1000):
         leading = points[coarse_to_fine(points)[:count]]
         assert KDTree(leading).query(points)[0].max() <= 1.5 * pdist(leading).min()
+
+
+def test_normals_are_standard_and_independent():
+    values = normals(np.random.default_rng(0), (2, 50_000)).astype(float)
+    assert stats.kstest(values.ravel(), "norm").pvalue > 0.001
+    assert np.abs(np.corrcoef([*values, *values**2]) - np.eye(4)).max() < 4.5 / 50_000**0.5

@@ -18,7 +18,7 @@ from xextang.model.exposure import EXPOSURE_NAMES, Exposure
 from xextang.model.parameters import is_on_logs, parameter_dims
 from xextang.model.serial import to_json
 from xextang.model.spec import Model
-from xextang.posterior import checksums, types
+from xextang.posterior import checksums, compact, types
 from xextang.posterior.fitted import (
     FORMAT,
     FORMAT_ATTR,
@@ -136,6 +136,9 @@ def assemble(
     for name, dims in parameter_dims(model, designs, bool(stretches)).items():
         attrs, dims = _attributes(name, model, observations), ("chain", "draw", *dims)
         variables[name] = (dims, corrected.get(name, draws[name]), attrs)
+        if record.get("method") == "approximate" and dims[-1] == "station" and compact.is_large(draws[name]):
+            compact.round_draws(variables[name][1])
+            variables[name] += (dict(compact.ENCODING),)
         if name in corrected:
             label = f"{attrs['long_name']}, before the correction for shared storms"
             variables[OWN_PREFIX + name] = (dims, draws[name], attrs | {"long_name": label})

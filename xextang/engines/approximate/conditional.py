@@ -19,8 +19,8 @@ MOST_ITERATIONS = 400
 #: One solve gives so many draws: a lane has the mean, and each other lane a pair.
 DRAWS_PER_SOLVE = 2 * (LANES - 1)
 # A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
-# and for each site. A draw's variance is then too large by about that share.
-_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, 5e-4
+# and for each site in each lane. An error in the mean is a bias, while the others only add to a variance.
+_TOLERANCE, _TOLERANCE_PER_SITE = 0.02, np.array([5e-4] + [4e-3] * (LANES - 1))
 
 
 class Solution(NamedTuple):
@@ -135,7 +135,7 @@ class GaussianPosterior:
             for index, change in smooth.items():
                 add_scaled(step, change, fields[index], fields[index])
             add_scaled(-step, image, residual, residual)
-            if _dots(errors.precisions, residual, residual).max() < tolerance:
+            if (_dots(errors.precisions, residual, residual) < tolerance).all():
                 break
             improved = self._basis.T @ _rows(residual)
             self._precondition(residual, work)

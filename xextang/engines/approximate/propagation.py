@@ -56,6 +56,7 @@ _SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
 # How far a site's peak may move from its own estimate, in standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
+_PILOT_SITES = 200
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,11 @@ def own_estimates(part: ModelPart, run: tasks.Runner) -> OwnEstimates:
     """Fit each site alone, and find how the errors correlate."""
     x, variances = part.start()
     expected = _summed(part.latent, part.information(x))
+    if len(x) > 10 * _PILOT_SITES:
+        # What a spread of sites shares, such as a trend, spares all the others a step.
+        few = np.linspace(0, len(x) - 1, _PILOT_SITES).astype(int)
+        wide = Cavities(x[few], 1 / variances[few], 0 * x[few], expected[few])
+        x = x + np.median(tasks.tilt_sites(part.name, few, wide, _points(x), run.work).shift, axis=0)
     sites, tilted = _refit(part, run, 0, Quadratics(x, expected), x, variances, expected)
     start, x = x, x + tilted.shift
     expected = _summed(part.latent, part.information(np.where(part.is_sparse[:, None], start, x)))
@@ -198,6 +204,11 @@ def hyperparameter_rows(part: ModelPart, process: LatentProcess, pseudo: Pseudo,
     return errors.informative(bool(shows))
 
 
+def _points(x: np.ndarray) -> int:
+    """Return the size of each site's sample. Among many sites, the errors of a small one average out."""
+    return max(64 if len(x) <= 300 else 32, 2 * x.shape[1] * (x.shape[1] + 1))
+
+
 def _refit(
     part: ModelPart,
     run: tasks.Runner,
@@ -208,10 +219,9 @@ def _refit(
     expected: np.ndarray,
 ) -> tuple[Quadratics, Tilted]:
     """Return the Gaussians that give each cavity the same moments as the site's likelihood does."""
-    size, cavities = x.shape[1], Cavities(x, 1 / variances, -sites.slope(x), sites.precision)
+    cavities = Cavities(x, 1 / variances, -sites.slope(x), sites.precision)
     blocks = np.array_split(np.arange(len(x)), min(-(-len(x) // _SITES_PER_TASK), _MOST_TASKS))
-    # Among many sites, the errors of a small sample average out.
-    points = max(64 if len(x) <= 300 else 32, 2 * size * (size + 1))
+    points = _points(x)
     jobs = [
         partial(tasks.tilt_sites, part.name, b, Cavities(*(a[b] for a in cavities)), points) for b in blocks
     ]

@@ -175,7 +175,7 @@ class _Smoothing:
         self.assumed = np.outer(spectrum / spectrum.mean(), usual).ravel()
         self.shared_share = max(shared.nearest, 0.0) if shared else 0.0
         self._pattern, self._shared = pattern, shared
-        self._rows = pattern if shared is None else Errors(pattern, shared).informative(broad=True)
+        self._rows = pattern if shared is None else Errors(pattern, shared).informative(broad=True).pattern
         self._rows = self._rows.thinned(np.arange(len(self._rows.members)), _MOST_LEARNT_FROM)
         self._modes: dict[int, Peak] = {}
 

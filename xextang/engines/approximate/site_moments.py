@@ -143,14 +143,17 @@ def tilt(log_likelihoods: SiteLikelihoods, sites: np.ndarray, cavities: Cavities
     if pinned.any():
         deviates = np.vstack([deviates, deviates * np.where(pinned, -1, 1), deviates * ~pinned])
     lengths, deviates_used = 0.5 * np.square(deviates).sum(axis=1), deviates[: 2 * count]
+    # Where all components are pinned, two thirds of the points repeat others.
+    distinct, places = np.unique(deviates.round(12) + 0.0, axis=0, return_inverse=True)
     shift, share = np.zeros((len(sites), size)), np.zeros(len(sites))
     root = np.linalg.cholesky(np.linalg.inv(cavities.guess + cavities.precision[:, :, None] * np.eye(size)))
     pending = np.arange(len(sites))
     for _ in range(_REFITS):
-        steps = shift[pending, None] + deviates @ root[pending].mT
-        heights = log_likelihoods(sites[pending], cavities.centre[pending, None] + steps) + lengths
+        steps = shift[pending, None] + distinct @ root[pending].mT
+        heights = log_likelihoods(sites[pending], cavities.centre[pending, None] + steps)
         pull = cavities.slope[pending, None] - 0.5 * cavities.precision[pending, None] * steps
-        heights = np.nan_to_num(heights + (pull * steps).sum(axis=2), nan=_IMPOSSIBLE, neginf=_IMPOSSIBLE)
+        heights += np.einsum("spc,spc->sp", pull, steps)
+        heights = np.fmax(heights[:, places.ravel()] + lengths, _IMPOSSIBLE)
         possible = heights[:, : 2 * count].max(axis=1) > _IMPOSSIBLE
         mean, spread, effective = _moments(heights[:, : 2 * count], deviates_used)
         if pinned.any():
