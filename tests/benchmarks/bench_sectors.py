@@ -1,6 +1,6 @@
-"""Levels by sector: their skill on real daily gusts, and what they cost.
+"""Levels by sector: their skill on real daily gusts.
 
-python -m tests.benchmarks.bench_sectors [spain] [us] [cost] [--splits 4] [--method approximate]
+python -m tests.benchmarks.bench_sectors [spain] [us] [--splits 4] [--method approximate]
 
 Each split fits a random half of the years, and scores each sector's real yearly maxima in the others. A year
 in which a sector held no maximum has no value to score.
@@ -17,12 +17,8 @@ from scipy import stats
 
 import xextang
 from tests.benchmarks.common import DATA
-from tests.sectors.simulated import fitted, simulated_network
 from xextang.fitting import sectors as fitting
 from xextang.posterior.fitted import open_fit
-from xextang.prediction.arguments import period_axis
-from xextang.prediction.in_memory import draw_at
-from xextang.prediction.sectors.summaries import sector_summaries
 
 FILES = {"spain": "spain_north", "us": "us"}
 PERIODS = xr.DataArray([10, 50], {"return_period": [10, 50]})
@@ -146,37 +142,15 @@ def seconds(function, *arguments):
     return time.process_time() - start
 
 
-def cost():
-    print("\nCPU seconds that 12 sectors add to a fit of 40 simulated years")
-    for stations in (50, 600):
-        data = simulated_network(stations, 40).data
-        fit = fitted(data.drop_dims("sector"), draws=200)
-        print(f"{stations:6} stations {seconds(with_sectors, fit, data):6.1f}")
-
-    print("\nCPU µs for each cell, with 1,000 draws, 12 sectors and 3 periods, after kriging")
-    data, rng = simulated_network(50, 30).data, np.random.default_rng(0)
-    own = fitted(data, angle=None, draws=1000)
-    cells = pd.DataFrame({"lon": rng.uniform(-2, 6, 2048), "lat": rng.uniform(44, 50, 2048)})
-    for fit in (own, own.drop_dims("sector")):
-        drawn = draw_at(open_fit(fit), cells)
-        needs = drawn.extremes(), drawn.places if fit is own else drawn.angle
-        summary = sector_summaries(open_fit(fit), {}, period_axis([10, 50, 100]), None)[1]
-        each = min(seconds(summary.function, *needs) for _ in range(3))
-        print(
-            f"levels from {summary.variables['sector_return_level']['basis']} {1e6 * each / len(cells):6.0f}"
-        )
-    print(f"factors, with kriging     {1e6 * seconds(own.extang.factors, cells) / len(cells):6.0f}")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=[*FILES, "cost"])
+    parser.add_argument("parts", nargs="*", default=list(FILES))
     parser.add_argument("--splits", type=int, default=4)
     parser.add_argument("--method", default="approximate")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for part in arguments.parts:
-        cost() if part == "cost" else skill(part, arguments.splits, arguments.method)
+        skill(part, arguments.splits, arguments.method)
 
 
 if __name__ == "__main__":
