@@ -138,7 +138,7 @@ def directions_over_draws(
     count = max(one.shape[1] for one in given)
     x, y, tau, rho = (one if one.shape[1] == count else one.repeat(count, axis=1) for one in given)
     logs, doubtful = np.empty((len(radians), count)), np.zeros(len(radians), bool)
-    _fill_directions(radians, steps, x, y, tau, rho, _gauss_legendre(bool(steps.any())), logs, doubtful)
+    fill_directions(radians, steps, x, y, tau, rho, arc_rules(bool(steps.any())), logs, doubtful)
     if doubtful.any():
         own = (one[doubtful] if len(one) > 1 else one for one in (x, y, tau, rho))
         logs[doubtful] = Directions(radians[doubtful, None], steps[doubtful, None]).log_likelihood(*own)
@@ -146,7 +146,7 @@ def directions_over_draws(
 
 
 @cache
-def _gauss_legendre(has_arcs: bool) -> np.ndarray:
+def arc_rules(has_arcs: bool) -> np.ndarray:
     """Return the nodes and weights on (−1/2, 1/2) of each order, (order, 2, node)."""
     rules = np.zeros((_MOST_NODES + 1, 2, _MOST_NODES))
     for order in range(1, _MOST_NODES + 1 if has_arcs else 2):
@@ -155,7 +155,7 @@ def _gauss_legendre(has_arcs: bool) -> np.ndarray:
 
 
 @vector_kernel
-def _fill_directions(
+def fill_directions(
     radians: np.ndarray,
     steps: np.ndarray,
     east: np.ndarray,
@@ -166,6 +166,7 @@ def _fill_directions(
     logs: np.ndarray,
     doubtful: np.ndarray,
 ) -> None:
+    """Fill in `logs` as `directions_over_draws` does, but for the rows that it marks as `doubtful`."""
     count = logs.shape[1]
     work, sharpness = np.empty((9, count)), 0.0
     per_east, per_north, mean_x, mean_y, behind = work[0], work[1], work[2], work[3], work[4]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 #: The families that a prior may come from, by their names in `scipy.stats`.
@@ -25,9 +26,15 @@ class Prior:
 
     def frozen(self) -> Any:
         """Return the frozen SciPy distribution."""
-        from scipy import stats
+        return _frozen(self.family, tuple(self.shapes), self.loc, self.scale)
 
-        return getattr(stats, self.family)(*self.shapes, loc=self.loc, scale=self.scale)
+
+@lru_cache(256)
+def _frozen(family: str, shapes: tuple[float, ...], loc: float, scale: float) -> Any:
+    """SciPy writes a docstring for each frozen distribution, which takes longer than most uses of it."""
+    from scipy import stats
+
+    return getattr(stats, family)(*shapes, loc=loc, scale=scale)
 
 
 #: A number is fixed; a prior is sampled, within the values that its parameter can take.

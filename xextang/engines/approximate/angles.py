@@ -7,6 +7,7 @@ from xextang.engines.approximate.kernels import direction_records
 from xextang.engines.approximate.latent import Component, Latent, LatentProcess, Namer, is_absent
 from xextang.engines.approximate.site_moments import value_table
 from xextang.engines.hyperparameters import Unbounded, component_bounds
+from xextang.likelihoods.over_draws import arc_rules
 from xextang.likelihoods.projected_normal import colour
 from xextang.model.parameters import COMPONENTS
 from xextang.model.problem import AngleProblem
@@ -73,8 +74,9 @@ class AnglePart:
     def site_log_likelihoods(self, sites: np.ndarray, points: np.ndarray) -> np.ndarray:
         out, latent = np.empty(points.shape[:2]), self.latent
         limits = np.array([(shape.lower, shape.upper) for shape in self._shape], float)
+        rules = arc_rules(self.directions.step is not None)
         direction_records(
-            self._table, self._spans[sites], latent.targets, latent.offsets, limits, points, out
+            self._table, self._spans[sites], latent.targets, latent.offsets, limits, rules, points, out
         )
         return out
 

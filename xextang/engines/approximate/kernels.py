@@ -8,6 +8,7 @@ from xextang.core.compiled.dense import add
 from xextang.core.compiled.fastmath import fast_exp, fast_log
 from xextang.core.compiled.jit import kernel
 from xextang.likelihoods.kernels import direction_term, magnitude_term
+from xextang.likelihoods.over_draws import fill_directions
 from xextang.likelihoods.standard_gev import (
     LOG_SIGMA,
     MU,
@@ -23,16 +24,6 @@ from xextang.likelihoods.standard_gev import (
 #: from the row before, and from there on each component's weight.
 COUNT, FRESH, WEIGHTS = 3, 4, 5
 _WHOLE = 32
-
-
-@kernel
-def _predictor(
-    index: int | np.int64, start: float, targets: np.ndarray, row: np.ndarray, point: np.ndarray
-) -> float:
-    for component in range(len(targets)):
-        if targets[component] == index:
-            start += row[WEIGHTS + component] * point[component]
-    return start
 
 
 @kernel
@@ -135,38 +126,63 @@ def magnitude_records(
 
 
 @kernel
-def _bounded(z: float, lower: float, upper: float) -> float:
-    return lower + (math.exp(z) if math.isinf(upper) else (upper - lower) / (1 + math.exp(-z)))
-
-
-@kernel
 def direction_records(
     table: np.ndarray,
     spans: np.ndarray,
     targets: np.ndarray,
     offsets: np.ndarray,
     limits: np.ndarray,
+    rules: np.ndarray,
     points: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """As `magnitude_records`, for the projected normal.
+    """As `magnitude_records`, for the projected normal. `rules` are the `arc_rules`.
 
     The predictors are the mean's east and north, and the logs or logits of τ and ρ within their `limits`.
     """
-    east = north = variance = correlation = 0.0
+    count, longest = points.shape[1], 0
     for site in range(len(points)):
-        for index in range(points.shape[1]):
-            point, total = points[site, index], 0.0
-            for row in range(spans[site, 0], spans[site, 1]):
-                values = table[row]
-                if table[row, FRESH]:
-                    east = _predictor(np.int64(0), offsets[0], targets, values, point)
-                    north = _predictor(np.int64(1), offsets[1], targets, values, point)
-                if row == spans[site, 0]:
-                    variance = _predictor(np.int64(2), offsets[2], targets, values, point)
-                    correlation = _predictor(np.int64(3), offsets[3], targets, values, point)
-                    variance = _bounded(variance, limits[0, 0], limits[0, 1])
-                    correlation = _bounded(correlation, limits[1, 0], limits[1, 1])
-                term = direction_term(table[row, 0], table[row, 1], east, north, variance, correlation)
-                total += table[row, COUNT] * term
-            out[site, index] = total
+        longest = max(longest, spans[site, 1] - spans[site, 0])
+    radians, steps, doubtful = np.empty(longest), np.empty(longest), np.empty(longest, np.bool_)
+    parameters, logs = np.empty((4, 1, count)), np.empty((longest, count))
+    east, north, variance, correlation = parameters[0], parameters[1], parameters[2], parameters[3]
+    for site in range(len(points)):
+        first, totals = spans[site, 0], out[site]
+        totals.fill(0.0)
+        while first < spans[site, 1]:
+            _fill_directed(table[first], targets, offsets, limits, points[site], parameters)
+            size = 0
+            while size == 0 or (first + size < spans[site, 1] and not table[first + size, FRESH]):
+                radians[size], steps[size] = table[first + size, 0], table[first + size, 1]
+                size += 1
+            fill_directions(radians[:size], steps, east, north, variance, correlation, rules, logs, doubtful)
+            for row in range(size):
+                for p in range(count if doubtful[row] else 0):
+                    logs[row, p] = direction_term(
+                        radians[row], steps[row], east[0, p], north[0, p], variance[0, p], correlation[0, p]
+                    )
+                add(table[first + row, COUNT], logs[row], totals)
+            first += size
+
+
+@kernel
+def _fill_directed(
+    row: np.ndarray,
+    targets: np.ndarray,
+    offsets: np.ndarray,
+    limits: np.ndarray,
+    points: np.ndarray,
+    parameters: np.ndarray,
+) -> None:
+    """Fill in the mean's east and north, τ and ρ at the `points`, (point, component)."""
+    for index in range(4):
+        values = parameters[index, 0]
+        values.fill(offsets[index])
+        for component in range(len(targets)):
+            for p in range(len(values) if targets[component] == index else 0):
+                values[p] += row[WEIGHTS + component] * points[p, component]
+        if index > 1:
+            lower, width = limits[index - 2, 0], limits[index - 2, 1] - limits[index - 2, 0]
+            for p in range(len(values)):
+                odds = fast_exp(values[p])
+                values[p] = lower + (odds if math.isinf(width) else width / (1 + 1 / odds))

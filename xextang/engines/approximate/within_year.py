@@ -43,8 +43,8 @@ def draw_within_year(
 
 
 def _log_likelihood(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random.Generator) -> LogLikelihood:
-    radians = part.directions.radians
-    across, size = (pairs.sums(each) for each in _products(radians[:, pairs.first], radians[:, pairs.second]))
+    vectors = np.exp(1j * part.directions.radians)
+    across, size = (pairs.sums(each) for each in _products(vectors[:, pairs.first], vectors[:, pairs.second]))
     found = across.sum(axis=0) / size.sum(axis=0)
     influence = (across - found * size) / size.sum(axis=0)
     covariance = influence.T @ influence
@@ -67,9 +67,9 @@ def _log_likelihood(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random
 def _products(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the products of two records' centred unit vectors, and their mean square, (year, pair)."""
     common = ~np.isnan(first + second)
-    a, b = (np.where(common, np.exp(1j * np.nan_to_num(radians)), 0) for radians in (first, second))
+    a, b = (np.where(common, vectors, 0) for vectors in (first, second))
     a, b = ((vectors - vectors.sum(axis=0) / common.sum(axis=0)) * common for vectors in (a, b))
-    return (a * b.conj()).real, (np.abs(a) ** 2 + np.abs(b) ** 2) / 2 + 1e-12
+    return (a * b.conj()).real, (a * a.conj() + b * b.conj()).real / 2 + 1e-12
 
 
 def _simulated(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -81,19 +81,19 @@ def _simulated(part: AnglePart, pairs: Pairs, x: np.ndarray, rng: np.random.Gene
     )
     parameters = np.array(part.parameters(part.latent.by_year(x)))
 
-    def angles(sites: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def unit_vectors(sites: np.ndarray, noise: np.ndarray) -> np.ndarray:
         east, north, *shape = parameters[..., sites]
         shift_east, shift_north = colour(*noise, *shape)
-        radians = np.arctan2(east + shift_east, north + shift_north) + 0 * recorded[:, sites]
+        vectors = north + shift_north + 1j * (east + shift_east) + 0 * recorded[:, sites]
         if step is None:
-            return radians
+            return vectors * (1 / np.abs(vectors))
         width = np.maximum(step[:, sites], 1e-9)
-        return np.round(radians / width) * width
+        return np.exp(1j * np.round(np.angle(vectors) / width) * width)
 
     noise, other = rng.standard_normal((2, 2, len(recorded), len(chosen)))
-    first, likeness = angles(pairs.first[chosen], noise), []
+    first, likeness = unit_vectors(pairs.first[chosen], noise), []
     for latent in _CORRELATIONS:
-        second = angles(pairs.second[chosen], latent * noise + np.sqrt(1 - latent**2) * other)
+        second = unit_vectors(pairs.second[chosen], latent * noise + np.sqrt(1 - latent**2) * other)
         across, size = (each.sum(axis=0).reshape(-1, copies).sum(axis=1) for each in _products(first, second))
         likeness.append(across / size)
     return np.array(likeness)
