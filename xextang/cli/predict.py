@@ -24,6 +24,8 @@ from xextang.posterior.fitted import open_fit
 from xextang.prediction.arguments import interval_bounds
 from xextang.prediction.attribution import attribution_table
 from xextang.prediction.design_wind import code_of, design_table, design_values, leading_period
+from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.maps import predicted
 from xextang.prediction.reach import length_units
 from xextang.prediction.sectors.factor_table import factor_table
 from xextang.report.terminal import attribution_text, design_text, levels_text
@@ -64,10 +66,8 @@ def run(arguments: Namespace) -> None:
         if as_rows:
             _give_table(fit, points, arguments)
         else:
-            maps = _maps(fit, where, arguments)
-            if design := _design(fit, arguments):
-                winds = design_values(open_fit(fit), where, **design)[0]
-                maps = maps.assign({name: one.variable for name, one in winds.items() if name not in maps})
+            design = _design(fit, arguments)
+            maps = _with_winds(fit, where, arguments, design) if design else _maps(fit, where, arguments)
             _write_layers(points.label(maps) if points else maps, arguments, resampling)
 
 
@@ -115,6 +115,17 @@ def _maps(fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace, **mor
         start, end = arguments.change
         return fit.extang.change(where, start=start, end=end, **given_to(arguments, "change"))
     return fit.extang.predict(where, **given_to(arguments, "predict"))
+
+
+def _with_winds(
+    fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace, design: dict[str, Any]
+) -> xr.Dataset:
+    """Return the maps of `predict` and of `design_wind`, which share each tile's kriging."""
+    fitted = open_fit(fit)
+    predictor = predictor_of(fitted, **given(arguments, "draws", "seed"))
+    maps = predicted(fitted, predictor, where, **given_to(arguments, "predict"))
+    winds = design_values(fitted, where, predictor=predictor, **design)[0]
+    return maps.assign({name: one.variable for name, one in winds.items() if name not in maps})
 
 
 def _design(fit: xr.Dataset, arguments: Namespace) -> dict[str, Any]:

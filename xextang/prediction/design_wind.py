@@ -17,6 +17,7 @@ from xextang.hazards.extremes import Extremes
 from xextang.posterior.fitted import Fitted, open_fit
 from xextang.prediction.arguments import labelled
 from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.drawing.predictor import Predictor
 from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import CLIMATE, climate
 from xextang.prediction.sectors.factors import checked_period, equal_risk_summary
@@ -97,7 +98,7 @@ def design_wind(
 
 
 def design_values(
-    fitted: Fitted, where: Any, *, on_own_grid: bool = True, **given: Any
+    fitted: Fitted, where: Any, *, on_own_grid: bool = True, predictor: Predictor | None = None, **given: Any
 ) -> tuple[xr.Dataset, Structure]:
     """Return `design_wind` laid out as `predict` is, and what it is for. `given` holds its options."""
     asked = {**(design_wind.__kwdefaults__ or {}), **given}
@@ -114,7 +115,7 @@ def design_values(
     summaries = [SiteSummary({key: {} for key in periods}, levels, (time,)), *reach_summaries(fitted, time)]
     if has_sectors(fitted) and not are_months(axis := own_axis(fitted)):
         summaries.append(equal_risk_summary(fitted, own_levels(fitted), axis, time, period))
-    predictor = predictor_of(fitted, asked["draws"], asked["seed"])
+    predictor = predictor or predictor_of(fitted, asked["draws"], asked["seed"])
     values = evaluate(fitted, predictor, where, summaries, on_own_grid=False)
 
     winds, statement = (

@@ -17,6 +17,7 @@ from xextang.prediction.arguments import labelled, period_axis, quantile_axis, t
 from xextang.prediction.climates import along_climates, each_climate
 from xextang.prediction.directions import AngleDraws, circular_summaries
 from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.drawing.predictor import Predictor
 from xextang.prediction.output import climate, level_name, passing
 from xextang.prediction.parameters import parameter_summaries
 from xextang.prediction.reach import BEYOND, Reach, climate_extrapolation, length_units
@@ -91,16 +92,28 @@ def predict(
         On a raster they are lazy: select those you need before you compute.
     """
     fitted = open_fit(fit)
-    periods, (axes, climates) = period_axis(return_periods), each_climate(fitted, covariates, "covariates")
-    times, stated = zip(*(climate(fitted, year, one, axes) for one in climates), strict=True)
+    asked: dict[str, Any] = {"return_periods": return_periods, "quantiles": quantiles, "sectors": sectors}
+    asked |= {"thresholds": thresholds, "recurrence": recurrence, "year": year, "covariates": covariates}
+    return predicted(fitted, predictor_of(fitted, draws, seed), where, **asked)
+
+
+def predicted(fitted: Fitted, predictor: Predictor, where: Any, **given: Any) -> xr.Dataset:
+    """Do as `predict`, with a predictor that other results may share. `given` holds its other options."""
+    asked = {**(predict.__kwdefaults__ or {}), **given}
+    periods, (axes, climates) = (
+        period_axis(asked["return_periods"]),
+        each_climate(fitted, asked["covariates"], "covariates"),
+    )
+    times, stated = zip(*(climate(fitted, asked["year"], one, axes) for one in climates), strict=True)
+    quantiles, thresholds = quantile_axis(asked["quantiles"]), asked["thresholds"]
     each = [
         [
-            *level_summaries(fitted, time, periods, quantile_axis(quantiles)),
-            *recurrence_summaries(fitted, time, recurrence),
+            *level_summaries(fitted, time, periods, quantiles),
+            *recurrence_summaries(fitted, time, asked["recurrence"]),
             *type_summaries(fitted, time, periods),
-            *parameter_summaries(fitted, time, quantile_axis(quantiles)),
+            *parameter_summaries(fitted, time, quantiles),
             *angle_summaries(fitted),
-            *sector_summaries(fitted, time, periods, sectors),
+            *sector_summaries(fitted, time, periods, asked["sectors"]),
             *reach_summaries(fitted, time),
         ]
         for time in times
@@ -110,7 +123,6 @@ def predict(
         chance = threshold_summary(fitted, thresholds, {"exceedance_probability": attrs}, _probabilities)
         for summaries, time in zip(each, times, strict=True):
             summaries.append(replace(chance, needs=(*chance.needs, time)))
-    predictor = predictor_of(fitted, draws, seed)
     return evaluate(fitted, predictor, where, along_climates(axes, each)).assign_attrs(stated[0])
 
 

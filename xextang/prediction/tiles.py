@@ -121,7 +121,10 @@ def _tile_shape(sites: Sites, samples: int) -> dict[str, int]:
 
 def _stages(fitted: Fitted, predictor: Predictor, sites: Sites, at_stations: bool) -> dict[Any, Any]:
     """Return the predictor and the reach as keys of the graph, and the others as one object per tile."""
-    shared, shape = _as_key(predictor), _tile_shape(sites, predictor.sample.count * len(predictor.parts))
+    shared, shape = (
+        _as_key(predictor, predictor.key),
+        _tile_shape(sites, predictor.sample.count * len(predictor.parts)),
+    )
     if at_stations:
         indices = da.arange(len(predictor.sample.stations.coordinates), chunks=shape["station"])
         places = _map_tiles("places", _station_tile, shared, indices)
@@ -129,7 +132,11 @@ def _stages(fitted: Fitted, predictor: Predictor, sites: Sites, at_stations: boo
         predictor.refuse_if_too_large()
         places = _cut_into_tiles(sites, shared, shape, cell_size(fitted.observations, sites))
         shared = dask.delayed(_with_kriging, pure=True)(shared)
-    stages: dict[Stage, Any] = {"predictor": shared, "reach": _as_key(Reach(fitted)), "places": places}
+    stages: dict[Stage, Any] = {
+        "predictor": shared,
+        "reach": _as_key(Reach(fitted), f"reach-{uuid.uuid4().hex}"),
+        "places": places,
+    }
     stages["margins"] = _map_tiles("margins", _margins, shared, places)
     if predictor.angle_mean:
         source = stages["margins"] if predictor.angle_needs_margins else places
@@ -137,9 +144,9 @@ def _stages(fitted: Fitted, predictor: Predictor, sites: Sites, at_stations: boo
     return stages
 
 
-def _as_key(value: object) -> Delayed:
+def _as_key(value: object, name: str) -> Delayed:
     # A name from the content would mean reading gigabytes of draws, for a large grid.
-    return dask.delayed(value, name=f"{type(value).__name__.lower()}-{uuid.uuid4().hex}", traverse=False)
+    return dask.delayed(value, name=name, traverse=False)
 
 
 class _Producer(Task):

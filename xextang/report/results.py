@@ -18,8 +18,10 @@ from xextang.plot.station_data import site_names
 from xextang.posterior.fitted import Fitted
 from xextang.prediction.arguments import interval_bounds
 from xextang.prediction.design_wind import code_of, leading_period
+from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.drawing.predictor import Predictor
 from xextang.prediction.in_memory import SiteDraws, draw_at
-from xextang.prediction.maps import predict
+from xextang.prediction.maps import predicted
 from xextang.prediction.reach import far_distance
 from xextang.prediction.sectors.factors import factors
 from xextang.prediction.tiles import checked_sites
@@ -69,10 +71,15 @@ class Results:
         """The distance from every station beyond which a site gets a warning."""
         return far_distance(self.fitted.observations)
 
-    def predict(self, where: Any, **changes: Any) -> xr.Dataset:
+    def predict(self, where: Any, draws: int | None = None, **changes: Any) -> xr.Dataset:
         """Return `predict` as asked for. The quantiles are the lower bound, the median and the upper."""
         asked = {"return_periods": self.periods, "quantiles": interval_bounds(self.interval)}
-        return predict(self.fitted.dataset, where, **{**asked, **self.time, **self.sampling, **changes})
+        predictor = predictor_of(self.fitted, draws, self.sampling["seed"]) if draws else self._predictor
+        return predicted(self.fitted, predictor, where, **{**asked, **self.time, **changes})
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return predictor_of(self.fitted, **self.sampling)
 
     @cached_property
     def everywhere(self) -> xr.Dataset:

@@ -40,7 +40,8 @@ class TypesPredictor(Predictor):
             Predictor(one, count, None if seed is None else whole_number(seed, "seed", 0) + index)
             for index, one in enumerate(fitted.parts)
         ]
-        vars(self).update(vars(self._types[fitted.parts.index(fitted.leading)]))
+        leading = self._types[fitted.parts.index(fitted.leading)]
+        self.sample, self.angle_mean = leading.sample, leading.angle_mean
         self.processes = [process for one in self._types for process in one.processes]
         self.angle_needs_margins = True
 
@@ -52,7 +53,7 @@ class TypesPredictor(Predictor):
         return _TypesMargins(places, {}, {}, tuple(one.margins(places) for one in self.parts))
 
     def extremes(self, margins: Margins, time: Time) -> Extremes:
-        return Extremes(self._hazard(margins, time), self.sample.sign, self._floor)
+        return Extremes(self._hazard(margins, time), self.sample.sign, self.sample.floor)
 
     def angle(self, at: Places | Margins) -> AngleDraws:
         """Mix the types' angles, each by its probability of giving the year's maximum in today's climate."""

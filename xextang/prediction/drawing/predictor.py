@@ -1,5 +1,6 @@
 """The paper's Algorithm 1: the hazard and the angle's distribution at any sites, once for each draw."""
 
+import uuid
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from xextang.core.errors import Argument, InputError
 from xextang.core.memory import GIGABYTE, fits_in_memory, memory_limit
 from xextang.hazards.extremes import Extremes
-from xextang.metadata.crs import EARTH_RADIUS
 from xextang.model.design import Time
 from xextang.posterior.fitted import FORMAT_ATTR, Fitted
 from xextang.prediction.directions import AngleDraws
@@ -25,14 +25,18 @@ class Predictor:
     def __init__(self, fitted: Fitted, draws: int = 1000, seed: int | None = 0) -> None:
         self.sample = sample = PosteriorSample(fitted, draws, seed)
         self._fields = fields = GevFields(sample, fitted.dataset.attrs[FORMAT_ATTR])
-        self._builder, self._floor = HazardBuilder(fitted, sample, fields), fitted.observations.floor
+        self._builder = HazardBuilder(fitted, sample, fields)
         self.angle_mean = AngleMean(sample) if fitted.model.angle else None
-        self.recorded_angles = RecordedAngles(blend, fitted.observations) if (blend := fitted.blend) else None
+        self._recorded = RecordedAngles(blend, fitted.observations) if (blend := fitted.blend) else None
         self.angle_needs_margins = bool(self.angle_mean and self.angle_mean.has_gev_terms)
         parts = (*fields.values(), *(field.slope for field in fields.values()), self.angle_mean)
         #: The processes that a new site needs kriged.
         self.processes = [part for part in parts if part]
-        self._radius = EARTH_RADIUS if fitted.observations.geometry.kind == "lonlat" else None
+
+    @cached_property
+    def key(self) -> str:
+        """Its name in dask's graphs. Results that have one predictor share their tiles' draws."""
+        return f"predictor-{uuid.uuid4().hex}"
 
     @property
     def parts(self) -> list["Predictor"]:
@@ -45,14 +49,14 @@ class Predictor:
 
     def extremes(self, margins: Margins, time: Time) -> Extremes:
         """Return the yearly extremes at a time from `Designs.time`."""
-        return Extremes(self._builder.hazard(margins, time), self.sample.sign, self._floor)
+        return Extremes(self._builder.hazard(margins, time), self.sample.sign, self.sample.floor)
 
     def angle(self, at: Places | Margins) -> AngleDraws:
         """Draw the angle's distribution. GEV terms need the margins just drawn, and take the last year's."""
         assert self.angle_mean
         places, gev = (at.places, at.last_year) if isinstance(at, Margins) else (at, {})
         fitted = AngleDraws.of(self.angle_mean.angle(places, gev))
-        return self.recorded_angles.blended(fitted, places) if self.recorded_angles else fitted
+        return self._recorded.blended(fitted, places) if self._recorded else fitted
 
     def refuse_if_too_large(self) -> None:
         """Refuse to krige draws that would not fit in memory."""
@@ -74,4 +78,4 @@ class Predictor:
         draws = ((process.sample.draws, process.name) for process in self.processes)
         ranges = [own[f"{name}_range"] for own, name in draws if own[f"{name}_sill"].any()]
         shortest = min((float(np.quantile(values, 0.1)) for values in ranges), default=np.inf)
-        return Lattice(self.sample.stations.coordinates, shortest, self._radius)
+        return Lattice(self.sample.stations.coordinates, shortest, self.sample.radius)

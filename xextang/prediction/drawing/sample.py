@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from xextang.core.arguments import whole_number
 from xextang.hazards.hazard import Index
+from xextang.metadata.crs import EARTH_RADIUS
 from xextang.model.parameters import COMPONENTS, FIELDS
 from xextang.posterior.fitted import Fitted
 from xextang.processes.kriging.lattice import Stencils
@@ -44,7 +45,9 @@ class PosteriorSample:
             None if seed is None else whole_number(seed, "seed", 0)
         ).entropy
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
-        self.sign, self.exposure = observations.sign, fitted.exposure
+        self.sign, self.floor, self.exposure = observations.sign, observations.floor, fitted.exposure
+        #: That of the sphere that the sites lie on, or None in a plane.
+        self.radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self.recorded, covariates = np.flatnonzero(observations.recorded), station_covariates(fitted)
         self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
         self.draws = fitted.draws(whole_number(draws, "draws", 1), self._entropy)
