@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from tests.prediction.coded import sector_fit
 from tests.report.pages import read
+from xextang.prediction.drawing.predictor import Predictor
 
 SITES = pd.DataFrame(
     {"name": ["A", "B"], "lon": [3.2, 3.1], "lat": [46.4, 48.6], "height": [60, 8], "ground": ["0", "III"]}
@@ -60,3 +61,13 @@ def test_flags_that_cannot_apply_are_refused(run, wind, fit_file):
     ):
         status, _, err = run("predict", *words)
         assert status and message in err
+
+
+def test_a_tile_is_kriged_once_for_the_levels_and_the_design_wind(run, wind, monkeypatch):
+    calls, margins = [], Predictor.margins
+    monkeypatch.setattr(Predictor, "margins", lambda self, at: calls.append(at) or margins(self, at))
+    options = ("--resolution", "1", "--crs", "4326", "--draws", "20", "--only", "peak_pressure", "mu")
+    for out in "maps", "maps.nc":
+        calls.clear()
+        assert run("predict", "fit.nc", *options, "--out", out)[0] == 0
+        assert len(calls) == 1

@@ -87,10 +87,10 @@ def _axis(dataset: xr.Dataset, name: str, dim: str) -> xr.DataArray:
 
 def _refuse_out_of_range(lon: xr.DataArray, lat: xr.DataArray) -> None:
     for axis, low, high in ((lat, -90, 90), (lon, -360, 360)):
-        outside = (axis < low) | (axis > high)
-        if outside.any():
+        if (beyond := (axis.values < low) | (axis.values > high)).any():
+            outside = axis.copy(data=beyond)
             raise InputError(
-                f"{axis.name!r} is {axis.values[outside.values][0]:g} at {place(outside)}, outside {low} to "
+                f"{axis.name!r} is {axis.values[beyond][0]:g} at {place(outside)}, outside {low} to "
                 f"{high} degrees. Check that longitude and latitude are not swapped; name projected "
                 "positions x and y, and give their CRS."
             )

@@ -24,6 +24,12 @@ class Prior:
         lower, upper = bounded.get(self.family, (0.0, math.inf))
         return self.loc + self.scale * lower, self.loc + self.scale * upper
 
+    def cdf(self, values: list[float]) -> Any:
+        """Return the distribution function, far sooner than the frozen distribution would."""
+        from scipy import stats
+
+        return getattr(stats, self.family).cdf(values, *self.shapes, loc=self.loc, scale=self.scale)
+
     def frozen(self) -> Any:
         """Return the frozen SciPy distribution."""
         return _frozen(self.family, tuple(self.shapes), self.loc, self.scale)

@@ -79,7 +79,7 @@ def hyperparameter(value: Any, name: str, support: ValidRange) -> Hyperparameter
             f"stats.gamma(2, 0, 100), of the families {', '.join(FAMILIES)}; not {family or value!r}."
         )
     with np.errstate(all="ignore"):
-        mass = np.diff(value.frozen().cdf([support.low, support.high]))[0]
+        mass = np.diff(value.cdf([support.low, support.high]))[0]
     if not mass > 1e-6:
         raise InputError(
             f"The prior of {name}, {value}, is invalid or gives no weight to {support}, where {name} lies. "

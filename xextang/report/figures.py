@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import xarray as xr
+from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap
 
 from xextang.gis.raster import open_raster
@@ -68,6 +69,9 @@ def drawing() -> Iterator[None]:
 def _picture(figure: Any, subject: str, caption: str, trim: bool = False) -> Picture:
     box = figure.bbox_inches
     if trim:
+        # SVG describes a curved frame anew for each dot that it clips.
+        for dots in figure.findobj(PathCollection):
+            dots.set_clip_path(None)
         # A map is slow to lay out, so that is done once, and not again when it is saved.
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)

@@ -65,9 +65,10 @@ class FittedRecords:
         lost = (self._is_dropped | ((yearly(observations, COUNT) > 0) & ~seen)).sum(axis=0)
         axes = [name for name in ("lon", "lat", "x", "y") if name in data.variables]
         for station, column in enumerate(seen.T):
-            years = data["year"].values[column]
+            years = data.variables["year"].values[column]
             row = {
-                "Position": words.position({name: data[name].values[station] for name in axes}) or MISSING,
+                "Position": words.position({name: data.variables[name].values[station] for name in axes})
+                or MISSING,
                 "Altitude": words.altitude(data, station),
                 "Span": f"{years[0]}–{years[-1]}" if len(years) else MISSING,
                 "Years": str(len(years)),

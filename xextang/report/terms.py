@@ -101,9 +101,9 @@ def drivers(fitted: Fitted, *parts: str) -> str:
 
 
 def altitude(data: xr.Dataset, station: int) -> str:
-    if "alt" not in data.variables or data["alt"].dims != ("station",):
+    if "alt" not in data.variables or data.variables["alt"].dims != ("station",):
         return ""
-    value = data["alt"].values[station]
+    value = data.variables["alt"].values[station]
     return covariate("alt", value, data) if value == value else MISSING
 
 

@@ -22,8 +22,8 @@ _MOST_AT_ONE_PLACE = 8
 
 def station_label(ds: xr.Dataset, index: int) -> str:
     """Return "Calais (62548002)", "Station S07", or for a grid's row and column "Cell 12_40"."""
-    label = str(ds["station"].values[index])
-    name = ds["name"].values[index] if "name" in ds.variables and ds["name"].dims == ("station",) else ""
+    label, names = str(ds.variables["station"].values[index]), ds.variables.get("name")
+    name = names.values[index] if names is not None and names.dims == ("station",) else ""
     if isinstance(name, str) and name not in ("", label):
         return f"{name} ({label})"
     if is_lone_series(ds) and label == "1":

@@ -24,9 +24,10 @@ class AngleMean(KrigedProcess):
     def at_stations(self, stations: Places) -> np.ndarray:
         own = self.sample.own
         gev = {name: own(name, stations) for name in FIELDS if self.has_gev_terms}
-        return np.stack(
-            [(own(f"angle_{c}", stations) - self._regress(c, stations, gev)).T for c in COMPONENTS]
-        )
+        effects = np.empty((len(COMPONENTS), len(stations.coordinates), self.sample.count))
+        for name, effect in zip(COMPONENTS, effects, strict=True):
+            np.subtract(own(f"angle_{name}", stations), self._regress(name, stations, gev), out=effect)
+        return effects.transpose(0, 2, 1)
 
     def angle(self, places: Places, gev: Mapping[str, np.ndarray]) -> ProjectedDraws:
         """Draw the angle's parameters. `gev` holds the GEV's at the places, if any term needs them."""

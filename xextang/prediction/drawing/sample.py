@@ -73,7 +73,7 @@ class PosteriorSample:
 
     def own(self, name: str, stations: Places) -> np.ndarray:
         """Return a variable's draws at some fitted stations, as (station, sample)."""
-        return np.ascontiguousarray(self.draws[name][:, stations.stations].T)
+        return np.ascontiguousarray(self.draws[name].T[stations.stations])
 
     def correlation(self, process: str) -> tuple[str, np.ndarray, np.ndarray]:
         """Return a process's family of covariance, and the draws of its range and its smoothness."""
