@@ -68,7 +68,7 @@ def directions(kind, method, seed, side):
 
 def simulated(measure, options):
     """Yield each setting's means over the records, with their standard errors."""
-    engine._FEWEST_GROUPS = 10  # More would take most of a small fit's time.
+    engine._FEWEST_GROUPS = engine._FEWEST_AMONG_FEW = 10  # More would take most of a small fit's time.
     for kind, method in (each for each in SETTINGS if each[0] in options.kinds):
         rows = pd.DataFrame(
             measure(kind, method, seed, options.side) for seed in range(1000, 1000 + options.records)

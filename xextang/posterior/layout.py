@@ -185,11 +185,13 @@ def assemble(
 
 def plain_text(fit: xr.Dataset) -> xr.Dataset:
     """Return the fit with its text as objects, since Zarr has no settled form for text of a fixed width."""
-    fit = fit.copy()
-    for key, variable in list(fit.variables.items()):
-        if variable.dtype.kind == "U":
-            fit[key] = (variable.dims, variable.values.astype(object), variable.attrs)
-    return fit
+    text = {
+        key: (v.dims, v.values.astype(object), v.attrs)
+        for key, v in fit.variables.items()
+        if v.dtype.kind == "U"
+    }
+    coords = {key: text.pop(key) for key in fit.coords if key in text}
+    return fit.assign_coords(coords).assign(text)
 
 
 def _corrected(

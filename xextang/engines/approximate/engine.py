@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from xextang.engines.approximate.conditional import DRAWS_PER_SOLVE
 from xextang.engines.approximate.diagnostics import PartDiagnosis, complaint
 from xextang.engines.approximate.latent import ModelPart
 from xextang.engines.approximate.magnitudes import MagnitudePart
-from xextang.engines.approximate.propagation import OwnEstimates, propagate
+from xextang.engines.approximate.propagation import propagate
 from xextang.engines.approximate.survey import Survey
 from xextang.engines.approximate.within_year import draw_within_year
 from xextang.engines.base import Result, Settings, Statistic
@@ -57,8 +58,7 @@ class ApproximateEngine:
             with workers(work, settings.scheduler, limits.DRAW_TASKS, needed) as run_all:
                 for part, seed in zip(parts, np.random.SeedSequence(settings.seed).spawn(2), strict=False):
                     run = tasks.Runner(work, run_all, bar)
-                    known = survey.estimates.get(part.name)
-                    own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed, known)
+                    own, diagnosis = _fit_part(part, run, 100 / len(parts), shape[0] * shape[1], seed, survey)
                     draws |= {name: values.reshape(*shape, *values.shape[1:]) for name, values in own.items()}
                     diagnoses.append(diagnosis)
         if problem.sigma.varying and problem.sigma.varying.tied:
@@ -79,10 +79,11 @@ def _fit_part(
     share: float,
     total: int,
     seed: np.random.SeedSequence,
-    known: OwnEstimates | None,
+    survey: Survey,
 ) -> tuple[dict[str, np.ndarray], PartDiagnosis]:
     """Return `total` draws of one part, (draw, ...), and its diagnosis."""
-    found, processes = propagate(part, run, 0.4 * share, known), part.latent.processes
+    found = propagate(part, run, 0.4 * share, survey.estimates.get(part.name), survey.modes)
+    processes = part.latent.processes
     fewest = _FEWEST_GROUPS if len(found.mean) > _FEW_SITES else _FEWEST_AMONG_FEW
     width = int(np.clip(total // fewest // 2 * 2, 1, DRAWS_PER_SOLVE))
     count, rng = -(-total // width), tasks.generator(seed)
@@ -91,15 +92,20 @@ def _fit_part(
         for evidence, mode, own in zip(found.evidence, found.modes, seed.spawn(len(processes)), strict=True)
     ]
     integrated = run(jobs, 0.1 * share)
+    places = rng.permutation(total)
     groups = [
-        tasks.Group([values[index] for values, _ in integrated], min(width, total - index * width), own)
+        tasks.Group([values[index] for values, _ in integrated], places[index * width :][:width], own)
         for index, own in enumerate(seed.spawn(count))
     ]
     draw = partial(tasks.draw_groups, part.name, found.pseudo, found.shared, found.mean)
     drawing = [
         partial(draw, groups[first :: limits.DRAW_TASKS]) for first in range(min(limits.DRAW_TASKS, count))
     ]
-    draws, iterations = _shuffled(run(drawing, (0.5 if processes else 0.6) * share), rng.permutation(total))
+    joined, iterations = run.work.once(part.name, "joined", lambda: tasks.Joined(total)), 0
+    for drawn in chain.from_iterable(run(drawing, (0.5 if processes else 0.6) * share)):
+        joined.take(drawn)
+        iterations = max(iterations, drawn.iterations)
+    draws = joined.draws
     effective = {process.name: size for process, (_, size) in zip(processes, integrated, strict=True)}
     if isinstance(part, AnglePart):
         within, effective["angle"] = draw_within_year(part, run.work.pattern, found.mean, total, rng)
@@ -110,20 +116,6 @@ def _fit_part(
     return draws, PartDiagnosis(
         part.name, found.rounds, found.change, sizes, iterations, found.shares, outside, shared
     )
-
-
-def _shuffled(results: list[list[tasks.Drawn]], places: np.ndarray) -> tasks.Drawn:
-    """Join the groups' draws at their `places`, emptying `results` so that they are never held twice."""
-    joined = {name: np.empty((len(places), *v.shape[1:]), v.dtype) for name, v in results[0][0].draws.items()}
-    start = most = 0
-    for groups in results:
-        while groups:
-            draws, iterations = groups.pop()
-            size = len(next(iter(draws.values())))
-            for name, values in draws.items():
-                joined[name][places[start : start + size]] = values
-            start, most = start + size, max(most, iterations)
-    return tasks.Drawn(joined, most)
 
 
 def _statistics(diagnoses: list[PartDiagnosis]) -> dict[str, Statistic]:

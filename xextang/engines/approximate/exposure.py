@@ -90,7 +90,7 @@ def _screen(
         name: Smoother(latent, pseudo, hyperparameter_rows(part, process, pseudo, errors))
         for name, process in processes.items()
     }
-    modes = {name: process.space.start for name, process in processes.items()}
+    survey.modes = modes = {name: process.space.start for name, process in processes.items()}
     share = _FALSE_BESIDE_FORMULA if problem.mu.nugget_by else _FALSE_DISCOVERIES
     exposed, found = np.zeros(len(tested), bool), start
     for _ in range(_MOST_TURNS):

@@ -15,6 +15,8 @@ Values = dict[str, Any]
 LogLikelihood = Callable[[Values], float]
 
 _NEWTON_STEPS, _LONGEST_STEP, _DIFFERENCE = 40, 2.0, 0.2
+# A peak is near within this squared distance, in standard deviations. A curvature holds within this share.
+_NEAR, _SAME_CURVATURE = 4.0, 0.3
 _FREEDOM, _BATCHES, _BATCH = 5, 10, 80
 # Every second proposal has this many times the variance. It finds the tails where sill and nugget trade.
 _WIDER = 3.0
@@ -90,22 +92,31 @@ class Space:
 
 
 def find_mode(space: Space, log_likelihood: LogLikelihood, start: Peak | None = None) -> Peak:
-    """Climb by Newton's method, with differences taken along the axes of the last curvature."""
+    """Climb by Newton's method, with differences taken along the axes of the last curvature.
+
+    Where that curvature still holds along each of them, and the peak is near, its cross terms are kept.
+    """
     point, root = start or space.start
     if not space.size:
         return Peak(point, root)
     axes, pairs = np.eye(space.size), list(itertools.combinations(range(space.size), 2))
-    stencil = np.vstack([axes, -axes, *(axes[i] + axes[j] for i, j in pairs)])
+    along, diagonals = np.vstack([axes, -axes]), np.array([axes[i] + axes[j] for i, j in pairs])
     height = space.log_posterior(point[None], log_likelihood)[0]
+    if not np.isfinite(height):
+        return Peak(point, root)
     for _ in range(_NEWTON_STEPS):
         basis = _DIFFERENCE * root
-        rises = space.log_posterior(point + stencil @ basis.T, log_likelihood) - height
-        if not np.isfinite(rises).all():
+        up, down = np.split(space.log_posterior(point + along @ basis.T, log_likelihood) - height, 2)
+        if not np.isfinite(up + down).all():
             break
-        up, down, across = np.split(rises, [space.size, 2 * space.size])
         bend = np.diag(up + down)
-        for (i, j), rise in zip(pairs, across, strict=True):
-            bend[i, j] = bend[j, i] = rise - up[i] - up[j]
+        is_near = np.square((up - down) / (2 * _DIFFERENCE)).sum() < _NEAR
+        if pairs and not (is_near and (np.abs((up + down) / _DIFFERENCE**2 + 1) < _SAME_CURVATURE).all()):
+            across = space.log_posterior(point + diagonals @ basis.T, log_likelihood) - height
+            for (i, j), rise in zip(pairs, across, strict=True):
+                bend[i, j] = bend[j, i] = rise - up[i] - up[j]
+        if not np.isfinite(bend).all():
+            break
         inverse = np.linalg.inv(basis)
         values, vectors = np.linalg.eigh(-inverse.T @ bend @ inverse)
         # Far from the peak the surface may bend the wrong way. No posterior is much wider than its prior.

@@ -16,6 +16,7 @@ The rounds, 3 to 20, end when x moves by under 0.06 standard deviations. The saf
 - A cavity has a least variance, and the expected information has a small ridge (`_summed`).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -56,7 +57,6 @@ _SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
 # How far a site's peak may move from its own estimate, in standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
-_PILOT_SITES = 200
 
 
 @dataclass(frozen=True)
@@ -106,11 +106,6 @@ def own_estimates(part: ModelPart, run: tasks.Runner) -> OwnEstimates:
     """Fit each site alone, and find how the errors correlate."""
     x, variances = part.start()
     expected = _summed(part.latent, part.information(x))
-    if len(x) > 10 * _PILOT_SITES:
-        # What a spread of sites shares, such as a trend, spares all the others a step.
-        few = np.linspace(0, len(x) - 1, _PILOT_SITES).astype(int)
-        wide = Cavities(x[few], 1 / variances[few], 0 * x[few], expected[few])
-        x = x + np.median(tasks.tilt_sites(part.name, few, wide, _points(x), run.work).shift, axis=0)
     sites, tilted = _refit(part, run, 0, Quadratics(x, expected), x, variances, expected)
     start, x = x, x + tilted.shift
     expected = _summed(part.latent, part.information(np.where(part.is_sparse[:, None], start, x)))
@@ -119,9 +114,9 @@ def own_estimates(part: ModelPart, run: tasks.Runner) -> OwnEstimates:
 
 
 def propagate(
-    part: ModelPart, run: tasks.Runner, share: float, own: OwnEstimates | None = None
+    part: ModelPart, run: tasks.Runner, share: float, own: OwnEstimates | None, peaks: Mapping[str, Peak]
 ) -> Propagated:
-    """Run the rounds, which take `share` of the progress bar, from the `own` estimates if they are known."""
+    """Run the rounds, which take `share` of the progress bar, from any `own` estimates and `peaks`."""
     latent, pattern = part.latent, run.work.pattern
     x, sites, tilted, expected, shared = own = own or own_estimates(part, run)
     run.bar.update(share / 5)
@@ -137,7 +132,7 @@ def propagate(
     rows = [hyperparameter_rows(part, process, pseudo, errors) for process in latent.processes]
     independent = errors.independent(latent.seen.sum()).min() if shared else np.inf
     errors = Errors(pattern, None) if working is None else errors
-    modes: list[Peak] = [process.space.start for process in latent.processes]
+    modes: list[Peak] = [peaks.get(process.name, process.space.start) for process in latent.processes]
     own_estimate = weighed.peak
     change, pace, left = np.inf, 1.0, 0.8 * share
     for rounds in range(1, MOST_ROUNDS + 1):
@@ -204,11 +199,6 @@ def hyperparameter_rows(part: ModelPart, process: LatentProcess, pseudo: Pseudo,
     return errors.informative(bool(shows))
 
 
-def _points(x: np.ndarray) -> int:
-    """Return the size of each site's sample. Among many sites, the errors of a small one average out."""
-    return max(64 if len(x) <= 300 else 32, 2 * x.shape[1] * (x.shape[1] + 1))
-
-
 def _refit(
     part: ModelPart,
     run: tasks.Runner,
@@ -219,9 +209,10 @@ def _refit(
     expected: np.ndarray,
 ) -> tuple[Quadratics, Tilted]:
     """Return the Gaussians that give each cavity the same moments as the site's likelihood does."""
-    cavities = Cavities(x, 1 / variances, -sites.slope(x), sites.precision)
+    size, cavities = x.shape[1], Cavities(x, 1 / variances, -sites.slope(x), sites.precision)
     blocks = np.array_split(np.arange(len(x)), min(-(-len(x) // _SITES_PER_TASK), _MOST_TASKS))
-    points = _points(x)
+    # Among many sites, the errors of a small sample average out.
+    points = max(64 if len(x) <= 300 else 32, 2 * size * (size + 1))
     jobs = [
         partial(tasks.tilt_sites, part.name, b, Cavities(*(a[b] for a in cavities)), points) for b in blocks
     ]

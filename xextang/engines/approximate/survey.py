@@ -7,6 +7,7 @@ from xextang.core.progress import progress_bar
 from xextang.core.workers import workers
 from xextang.engines.approximate import limits, tasks
 from xextang.engines.approximate.error_correlation import Errors
+from xextang.engines.approximate.integration import Peak
 from xextang.engines.approximate.latent import ModelPart
 from xextang.engines.approximate.propagation import OwnEstimates, own_estimates
 from xextang.model.problem import Problem
@@ -20,6 +21,8 @@ class Survey:
         self._problem, self._scheduler = problem, scheduler
         #: By the part's name.
         self.estimates: dict[str, OwnEstimates] = {}
+        #: The peak of a process's hyperparameters, by its name, where one is known to start from.
+        self.modes: dict[str, Peak] = {}
         #: See `tasks.Work.kept`.
         self.kept: dict[tuple[str, str], Any] = {}
 

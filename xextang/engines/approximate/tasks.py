@@ -105,7 +105,7 @@ class Group(NamedTuple):
     """Draws that share their hyperparameters, and so the cost of factoring."""
 
     hyperparameters: list[Values]
-    size: int
+    places: np.ndarray  # of its draws among all
     seed: np.random.SeedSequence
 
 
@@ -113,7 +113,23 @@ class Drawn(NamedTuple):
     """A group's draws, named as in a fit, and the iterations that its solver took."""
 
     draws: dict[str, np.ndarray]
+    places: np.ndarray
     iterations: int
+
+
+class Joined:
+    """All of a part's draws. Tasks in its own process put theirs here at once, so none is held twice."""
+
+    def __init__(self, total: int) -> None:
+        self.draws: dict[str, np.ndarray] = {}
+        self._total = total
+
+    def take(self, drawn: Drawn) -> None:
+        """Move a group's draws to their places."""
+        while drawn.draws:
+            name, values = drawn.draws.popitem()
+            whole = self.draws.setdefault(name, np.empty((self._total, *values.shape[1:]), values.dtype))
+            whole[drawn.places] = values
 
 
 def draw_groups(
@@ -126,10 +142,12 @@ def draw_groups(
     )
     for group in groups:
         conditional = GaussianPosterior(smoother, group.hyperparameters)
-        coefficients, fields, iterations = conditional.draw(generator(group.seed), group.size)
+        coefficients, fields, iterations = conditional.draw(generator(group.seed), len(group.places))
         draws = to_named(coefficients, fields)
         for process, values in zip(part.latent.processes, group.hyperparameters, strict=True):
             for key in process.space.names:
-                draws[f"{process.name}_{key}"] = np.repeat([values[key]], group.size, axis=0)
-        results.append(Drawn(draws, iterations))
+                draws[f"{process.name}_{key}"] = np.repeat([values[key]], len(group.places), axis=0)
+        results.append(Drawn(draws, group.places, iterations))
+        if joined := work.kept.get((name, "joined")):
+            joined.take(results[-1])
     return results
