@@ -21,6 +21,7 @@ PLAIN = Field(sill=0, nugget=0)
 def fewer_groups(monkeypatch):
     """Spare most of the time that small fits take."""
     monkeypatch.setattr(engine, "_FEWEST_GROUPS", 15)
+    monkeypatch.setattr(engine, "_FEWEST_AMONG_FEW", 15)
 
 
 def assert_calibrated(shares, name):
