@@ -26,7 +26,9 @@ QUICK = 150
 # With fewer replicates, the means of this move's changes have heavier tails than the test assumes.
 MORE = {"amplitudes": 500}
 NOTHING = Schedule(*(type(default)(0) for default in Schedule()))
-EVERYTHING = Schedule(year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2)
+EVERYTHING = Schedule(
+    year_refreshes=1, spread_steps=1, coefficient_steps=1, carried_steps=2, site_steps=2, extra_angle_rounds=1
+)
 
 
 def paper_field(mean, sd, sill, **options):

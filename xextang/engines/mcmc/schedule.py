@@ -13,6 +13,8 @@ _MOST_TO_OVERRELAX = 600
 # The mean resultant length of all angles, and the share of rounded ones that are tied, over which the latent
 # vectors pin their parameters.
 _CONCENTRATED, _TIED = 0.9, 0.4
+# Missing angles are drawn too. With over this share of them, the angles mix far slower than the magnitudes.
+_GAPS = 0.2
 
 
 class Schedule(NamedTuple):
@@ -32,6 +34,7 @@ class Schedule(NamedTuple):
     amplitude_rounds: int = 2
     break_effects: bool = True
     trajectories: int = 1
+    extra_angle_rounds: int = 0
 
 
 def _is_coupled(problem: Problem) -> bool:
@@ -65,6 +68,8 @@ def schedule_for(problem: Problem) -> Schedule:
         schedule = pinned._replace(site_shifts=3, year_refreshes=2, spread_steps=4, coefficient_steps=2)
     elif angle and abs(angle.resultant) > _CONCENTRATED:
         schedule = pinned._replace(year_refreshes=2, spread_steps=2, coefficient_steps=2)
+    elif angle and not _is_coupled(problem) and np.isnan(angle.directions.radians).mean() > _GAPS:
+        schedule = schedule._replace(trajectories=1 + is_large, extra_angle_rounds=2)
     return schedule
 
 

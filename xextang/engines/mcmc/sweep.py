@@ -66,9 +66,13 @@ class Sweeper:
         """Make each move. `gain` is how strongly to tune, and 0 after warm-up."""
         self.gain, angles = gain, self.chain.angles
         if angles:
-            self._move_latent(angles)
-            self._carry_latent(angles)
-            self._move_covariances(angles)
+            extra = self.schedule.extra_angle_rounds
+            for done in range(1 + (min(extra, 1) if gain else extra)):  # Tuning needs fewer.
+                if done:
+                    self._draw_mean(angles)
+                self._move_latent(angles)
+                self._carry_latent(angles)
+                self._move_covariances(angles)
         # From the site effect's hyperparameters to the draw of the mean, the mean is integrated out.
         for field in range(len(FIELDS)):
             self._move_hyperparameters_of(field)
