@@ -7,7 +7,6 @@ in which a sector held no maximum has no value to score.
 """
 
 import argparse
-import time
 import warnings
 
 import numpy as np
@@ -134,12 +133,6 @@ def skill(country, splits, method):
         rows.append(pd.DataFrame(cases))
     table = pd.concat(rows).groupby(level=0, sort=False).mean()
     print(f"\n{country}, mean of {splits} splits\n{table.round(3).to_string(na_rep='')}", flush=True)
-
-
-def seconds(function, *arguments):
-    start = time.process_time()
-    function(*arguments)
-    return time.process_time() - start
 
 
 def main():

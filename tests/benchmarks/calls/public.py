@@ -192,7 +192,7 @@ def calls(data):
     yield "fit, approximate", method("fit", annual, **quick)
     yield "fit, 12 sectors", method("fit", sectored, **quick)
     yield "fit, peaks", method("fit", lambda: data.daily.extang.storm_peaks(), **quick)
-    yield "fit, grid", method("fit", of("cells"), magnitude="rain", seed=0)
+    yield "fit, grid", method("fit", of("cells"), magnitude="rain", angle=False, seed=0)
     yield "cross_validate", method("cross_validate", annual, method="approximate")
 
     for name in ("summary", "waic", "to_arviz", "at_site", "table"):

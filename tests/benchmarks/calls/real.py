@@ -24,7 +24,9 @@ def half_of_australia():
 
 
 def uk_to_map():
-    xr.load_dataset(DATA / "uk_rain_grid.nc").extang.fit(magnitude="precip", seed=0).to_netcdf("uk.nc")
+    xr.load_dataset(DATA / "uk_rain_grid.nc").extang.fit(magnitude="precip", angle=False, seed=0).to_netcdf(
+        "uk.nc"
+    )
     print(f"The fit of the UK grid has {Path('uk.nc').stat().st_size / 1e6:.0f} MB.")
     with xr.open_dataset("uk.nc") as fit:
         return fit.extang.predict().compute()
@@ -41,7 +43,9 @@ def calls():
             xextang.make_grid(DATA / "france_outline.geojson", 5000, crs=2154), RELIEF
         ).compute()
     )
-    australia = saved("australia.nc", lambda: half_of_australia().extang.fit(magnitude="rain", seed=0))
+    australia = saved(
+        "australia.nc", lambda: half_of_australia().extang.fit(magnitude="rain", angle=False, seed=0)
+    )
 
     yield (
         "read_meteofrance",
