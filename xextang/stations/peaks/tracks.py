@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pyproj import Transformer
-from scipy.spatial import KDTree
 
 from xextang.core.arguments import is_number
 from xextang.core.errors import Argument, InputError, warn
@@ -72,13 +71,17 @@ def near_tracks(ds: xr.Dataset, tracks: Any, within: float = 300, *, crs: Any = 
     if step is None or step > DAY:
         raise InputError("Tracks are matched with daily or finer series, and this one has longer steps.")
     starts = stamps // DAY * DAY if step == DAY else stamps - step / 2
-    stations = _stations(ds, crs)
-    reached = KDTree(points).query_ball_point(stations, 2 * np.sin(within / _RADIUS / 2))
+    stations, ends = _stations(ds, crs), starts + step
+    order, least = np.argsort(seconds), np.cos(within / _RADIUS)
+    seconds, points = seconds[order], np.asfortranarray(points[order])
     near = np.zeros((len(times), len(stations)), bool)
-    for station, rows in enumerate(reached):
-        ahead = np.arctan2(*stations[station, 1::-1]) / (2 * np.pi) * DAY if step == DAY and not zone else 0
-        passes = np.sort(np.r_[seconds[rows], seconds[rows] + ahead])
-        near[:, station] = np.searchsorted(passes, starts + step) > np.searchsorted(passes, starts)
+    for column, station in enumerate(stations):
+        passes = seconds[points @ station >= least]
+        solar = np.arctan2(*station[1::-1]) / (2 * np.pi) * DAY if step == DAY and not zone else 0
+        for ahead in {0, solar}:
+            near[:, column] |= (
+                np.append(passes, np.inf)[np.searchsorted(passes, starts - ahead)] + ahead < ends
+            )
     if not near.any():
         warn(f"No track comes within {within:g} km of a station. Check the times, and the signs of 'lon'.")
     elif (
