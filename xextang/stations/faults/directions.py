@@ -32,11 +32,16 @@ def _small_runs(degrees: np.ndarray) -> tuple[Runs, np.ndarray]:
     return runs, runs.key & (2 * runs.count(telling) > runs.length)
 
 
+def _has_dense_codes(degrees: np.ndarray) -> bool:
+    """Say whether a record could hold a stretch of codes, in which every other value at least is small."""
+    small, span = np.flatnonzero(degrees[np.isfinite(degrees)] <= 36), _FEWEST_CODES - 1
+    return bool((small[span:] - small[:-span] <= 2 * span).any())
+
+
 def coded_in_series(degrees: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Say where a series is in tens of degrees, compass numbers or radians, for over 200 days."""
     found = np.zeros_like(degrees, bool)
-    stations = np.flatnonzero(2 * _could_be_codes(degrees)[1].sum(axis=0) > _FEWEST_CODES)
-    if len(stations):
+    if stations := [station for station, own in enumerate(degrees.T) if _has_dense_codes(own)]:
         degrees = degrees[:, stations]
         runs = _small_runs(degrees)[0]
         # A lone larger value does not end a stretch of codes.

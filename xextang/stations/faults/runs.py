@@ -4,6 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+_SHORTEST_STUCK = 7
+
 
 class Runs:
     """The runs of equal `keys` among the values that are `present`."""
@@ -75,9 +77,19 @@ def stuck_in_series(values: np.ndarray, days: np.ndarray, least_days: float = 6)
     A run of n values has the chance pⁿ⁻¹, where p is the chance of a repeat. Its root must be under 10⁻⁹,
     since weather persists for longer than that rule says.
     """
-    runs = Runs(values, np.isfinite(values))
-    odd = runs.unlikely(np.flatnonzero(runs.length >= 7), 1e-9**2)
-    return runs.cells(odd[runs.lasting(days, odd) >= least_days])
+    found = np.zeros_like(values, bool)
+    if stations := [station for station, own in enumerate(values.T) if _has_long_run(own)]:
+        values = values.T[stations].T
+        runs = Runs(values, np.isfinite(values))
+        odd = runs.unlikely(np.flatnonzero(runs.length >= _SHORTEST_STUCK), 1e-9**2)
+        found[:, stations] = runs.cells(odd[runs.lasting(days, odd) >= least_days])
+    return found
+
+
+def _has_long_run(series: np.ndarray) -> bool:
+    series, span = series[np.isfinite(series)], _SHORTEST_STUCK - 2
+    repeats = np.flatnonzero(series[1:] == series[:-1])
+    return bool((repeats[span:] - repeats[:-span] == span).any())
 
 
 def stuck_in_years(values: np.ndarray) -> np.ndarray:
