@@ -100,12 +100,16 @@ def with_effect_of_lone_values(fit: xr.Dataset, request: FitRequest) -> xr.Datas
     if not lone.any():
         return fit
     observations, data = fitted.observations, fitted.observations.dataset
-    settings = Settings(1, _DRAWS, seed=fitted.run["seed"], scheduler=request.settings.scheduler)
+    sizes = fitted.leading.posterior.sizes
+    # An approximate fit with enough draws is itself the first of the two.
+    is_first = fitted.run["method"] == "approximate" and sizes["chain"] * sizes["draw"] >= _DRAWS
+    shape = (sizes["chain"], sizes["draw"]) if is_first else (1, _DRAWS)
+    settings = Settings(*shape, scheduler=request.settings.scheduler)
     stations = [str(station) for station in data["station"].values]
     # The fit is done and sound, even if the approximation cannot take this model or these data.
     with warnings.catch_warnings(action="ignore"), suppress(InputError, ArithmeticError, LinAlgError):
         pairs = (
-            _with_and_without(one, lone & (one.observations.maxima == given.maxima), settings)
+            _with_and_without(one, lone & (one.observations.maxima == given.maxima), settings, is_first)
             for one in fitted.parts
         )
         both = np.transpose([_design_levels(list(parts), observations) for parts in zip(*pairs, strict=True)])
@@ -120,20 +124,26 @@ def with_effect_of_lone_values(fit: xr.Dataset, request: FitRequest) -> xr.Datas
     return fit.assign_attrs({RUN_ATTR: json.dumps(run, allow_nan=False)})
 
 
-def _with_and_without(fitted: Fitted, lone: np.ndarray, settings: Settings) -> list[Hazard]:
+def _with_and_without(fitted: Fitted, lone: np.ndarray, settings: Settings, is_first: bool) -> list[Hazard]:
     """Return one type's hazard at the stations in the last year, with all its values and without the lone."""
+    assert settings.draws is not None
+    count, sign = settings.chains * settings.draws, fitted.observations.sign
+    own = fitted.draws(count)
+    as_fitted = _hazard({name: np.resize(own[name], (count, lone.shape[1])) for name in FIELDS}, sign)
     if not lone.any():
-        own = fitted.draws(_DRAWS)
-        return [_hazard({name: np.resize(own[name], (_DRAWS, lone.shape[1])) for name in FIELDS}, 1.0)] * 2
-    model, hazards = replace(fitted.model, angle=False), []
+        return [as_fitted] * 2
+    model, settings = replace(fitted.model, angle=False), replace(settings, seed=fitted.run["seed"])
     whole = replace(fitted.observations, radians=None, angle_name=None, angle_kind=None)
-    for one in (whole, whole.with_values(np.where(lone, np.nan, whole.maxima), np.ones_like(lone))):
+
+    def refitted(one: Observations) -> Hazard:
         problem = build_problem(model, Designs(model, one.dataset), one)
         survey = Survey(problem)
         exposure = fitted.exposure if one is whole else find_exposure(problem, survey)
         draws = engine_for("approximate", survey).run(problem.with_exposure(exposure), settings).draws
-        hazards.append(_hazard({name: draws[name][0] for name in FIELDS}, whole.sign))
-    return hazards
+        return _hazard({name: draws[name].reshape(count, -1) for name in FIELDS}, sign)
+
+    without = whole.with_values(np.where(lone, np.nan, whole.maxima), np.ones_like(lone))
+    return [as_fitted if is_first else refitted(whole), refitted(without)]
 
 
 def _hazard(draws: dict[str, np.ndarray], sign: float) -> Hazard:
