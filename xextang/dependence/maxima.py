@@ -28,8 +28,8 @@ _SPREAD = np.array([3.0, 2.0, 2.0, 3.0, 2.0, 2.0, 3.0, 2.0])
 _STARTS = (_CENTRE, [0, 1, 0, -4, 3, 3, -3, 0], [-1.5, 1.5, -1, -1, 0, 0, 2, -1.5])
 # A larger network tells no more, since its pairs are thinned.
 _MOST_STATIONS = 1000
-# No unbounded parameter goes beyond this.
-_LIMIT = 8
+# The limit of an unbounded parameter, and the gain in log likelihood at which a climb ends.
+_LIMIT, _SETTLED = 8, 0.003
 
 
 @dataclass(frozen=True)
@@ -147,4 +147,5 @@ class PairCounts:
             deviances = np.sqrt(2 * np.maximum(special.kl_div(seen, expected), 0))
             return np.append(np.copysign(deviances, expected - seen), (free - _CENTRE) / _SPREAD)
 
-        return optimize.least_squares(residuals, start, bounds=(-_LIMIT, _LIMIT), x_scale=_SPREAD, ftol=1e-5)
+        share = _SETTLED / max(np.square(residuals(start)).sum() / 2, 1)
+        return optimize.least_squares(residuals, start, bounds=(-_LIMIT, _LIMIT), x_scale=_SPREAD, ftol=share)
