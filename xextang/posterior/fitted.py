@@ -41,7 +41,7 @@ FORMAT_ATTR, MODEL_ATTR, RUN_ATTR = "xextang_format", "xextang_model", "xextang_
 
 _CREDIT = ("source", "institution", "credit", "attribution", "license", "licence")
 # Larger variables of draws are handed out as they are, and must not be changed.
-_MOST_COPIED = 10**7
+_MOST_COPIED = 10**6
 _REFIT = "Use the fit as it was returned, or fit the data again."
 
 

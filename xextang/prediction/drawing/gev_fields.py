@@ -9,7 +9,7 @@ from scipy import special
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import warn
 from xextang.model.design import Time
-from xextang.model.parameters import BY_RATE, FIELDS, linked, log_link
+from xextang.model.parameters import BY_RATE, FIELDS, log_link
 from xextang.model.patchy import followed
 from xextang.model.warming import has_one_slope
 from xextang.prediction.drawing.kriged import Departure, KrigedProcess
@@ -69,8 +69,10 @@ class GevField(KrigedProcess):
         return (mu - self.sample.model.mu.above) / sigma
 
     def at_stations(self, stations: Places) -> np.ndarray:
-        process = linked(self.sample.model, self.name, self.own(stations))
-        process -= sums.regression(*self._regression(stations, None))
+        process = self.own(stations)
+        sums.into_residuals(
+            process, log_link(self.sample.model, self.name), *self._regression(stations, None)
+        )
         if self._by_rate is not None:
             process -= self._by_rate * followed(self._log_rate(stations), self._highest_rate)
         if (slope := self._slope(stations)) is not None:

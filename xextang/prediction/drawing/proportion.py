@@ -37,17 +37,17 @@ class Proportion:
         varies = sample.draws["sigma_sill"].any() or sample.draws["sigma_nugget"].any()
         if not on_logs or not varies or len(columns) < columns.shape[1] + _SPARE_STATIONS:
             return None
-        _take_out(judged := np.log(mu[:_JUDGED_DRAWS]), columns)
+        _take_out(judged := np.log(mu[:_JUDGED_DRAWS], order="F"), columns)
         if judged.std() <= _WIDE:
             return None
         process = sigma()
-        size, rest = np.log(mu), process.values[0].copy()
+        size, rest = np.log(mu, order="F"), process.values[0]
         of_size, of_process = _take_out(size, columns), _take_out(rest, columns)
-        whole = np.vecdot(rest, rest)
-        slope = np.vecdot(size, rest) / np.vecdot(size, size)
-        rest -= slope[:, None] * size
+        whole = _products(rest, rest)
+        slope = _products(size, rest) / _products(size, size)
+        rest -= np.multiply(size, slope[:, None], out=size)
         freedom = len(columns) - columns.shape[1]
-        share = np.vecdot(rest, rest) / np.maximum(whole, 1e-300) * freedom / (freedom - 1)
+        share = _products(rest, rest) / np.maximum(whole, 1e-300) * freedom / (freedom - 1)
         left = replace(process, values=rest[None], sill=share * process.sill, nugget=share * process.nugget)
         return cls(of_process - slope[:, None] * of_size, slope, left)
 
@@ -60,8 +60,13 @@ def _take_out(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Subtract from each row its least-squares fit on the columns, and return the coefficients."""
     columns = _with_constant(columns)
     coefficients = values @ np.linalg.pinv(columns, rtol=1e-11).T
-    values -= coefficients @ columns.T
+    sums.into_residuals(values.T, False, columns, coefficients)
     return coefficients
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return each sample's dot product. Unlike `vecdot`, this reads the memory in its own order."""
+    return np.einsum("ds,ds->d", first, second)
 
 
 def _with_constant(columns: np.ndarray) -> np.ndarray:

@@ -28,6 +28,14 @@ def regression(
     return total
 
 
+def into_residuals(values: np.ndarray, in_logs: bool, matrix: np.ndarray, beta: np.ndarray) -> None:
+    """Take the regression from the values, or from their logarithms."""
+    if in_logs:
+        np.log(values, out=values)
+    columns, slopes = _rows(matrix, beta.T)
+    _take_regression(columns, slopes, values)
+
+
 def into_normal(mean: np.ndarray, deviation: np.ndarray, deviates: np.ndarray) -> None:
     """Add deviation * deviates to the mean. The deviates may be one row for all sites."""
     _add_noise(mean, deviation, np.array(deviates, mean.dtype, order="C", ndmin=2))
@@ -58,6 +66,15 @@ def _regress_site(columns: np.ndarray, beta: np.ndarray, row: np.ndarray) -> Non
         value, slopes = columns[term], beta[term]
         for sample in range(len(row)):
             row[sample] += value * slopes[sample]
+
+
+@kernel
+def _take_regression(matrix: np.ndarray, beta: np.ndarray, values: np.ndarray) -> None:
+    for site in range(len(values)):
+        for term in range(len(beta)):
+            column = matrix[site, term]
+            for sample in range(values.shape[1]):
+                values[site, sample] -= column * beta[term, sample]
 
 
 @kernel

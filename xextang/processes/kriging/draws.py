@@ -1,6 +1,7 @@
 """What kriging starts from."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,5 +67,11 @@ class ProcessDraws:
 
 def neighbour_gaps(stations: np.ndarray) -> np.ndarray:
     """Return the distance from each distinct position to the next nearest; nothing if there is only one."""
-    positions = np.unique(stations, axis=0)
+    return _gaps(np.asarray(stations, float).tobytes(), stations.shape[1]).copy()
+
+
+# Each of a fit's processes asks for those of the same stations.
+@lru_cache(maxsize=1)
+def _gaps(stations: bytes, axes: int) -> np.ndarray:
+    positions = np.unique(np.frombuffer(stations).reshape(-1, axes), axis=0)
     return KDTree(positions).query(positions, 2)[0][:, 1] if len(positions) > 1 else np.empty(0)
