@@ -32,7 +32,7 @@ def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
         One row per parameter, named as in ``mu_beta[Intercept]``, ``mu_sill`` or ``mu[01089001]``, with
         ``median``, ``lower_95``, ``upper_95``, the bulk ``ess`` and the rank-normalised ``r_hat``.
         Where intervals were corrected for shared storms, ``widening`` is their width over the engine's own.
-        ``ess`` and ``r_hat`` concern the engine's own draws; an approximation's are independent, so there
+        ``ess`` and ``r_hat`` concern the engine's own draws; an approximation's form no chain, so there
         they say nothing of its quality. If the posterior has several modes, ``mode_weight`` gives the share
         of each, and rows such as ``east_beta[mu] in mode 1`` say where it lies.
         In a fit by type, each name starts with the type's, as in ``cyclone: mu_sill``.

@@ -29,7 +29,7 @@ def trace(
 ) -> Any:
     """Plot each chain's draws, with R-hat and bulk ESS: in orange where they fall short.
 
-    The draws of an approximate fit are independent, so each panel is then their histogram.
+    The draws of an approximate fit form no chain, so each panel is then their histogram.
 
     Parameters
     ----------

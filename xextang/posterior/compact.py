@@ -18,7 +18,7 @@ def is_large(draws: np.ndarray) -> bool:
 
 
 def round_draws(draws: np.ndarray) -> None:
-    """Round independent draws, (chain, draw, site), in place. The bits that this clears cost no space.
+    """Round draws in random order, (chain, draw, site), in place. The bits that this clears cost no space.
 
     A site's step is the largest power of 2 up to 1/32 of its standard deviation. That adds under 1/10,000 to
     its variance. Where its draws are all positive, the step is also at most 1/32 of the least of them.

@@ -20,7 +20,7 @@ def parameter_table(fitted: Fitted, summary: pd.DataFrame) -> pd.DataFrame:
         "Units": [_units(fitted, label) for label in summary.index],
     }
     for name, (heading, form) in _DIAGNOSTICS.items():
-        # R-hat and ESS say nothing of the approximation, whose draws are independent.
+        # R-hat and ESS say nothing of the approximation, whose draws form no chain.
         if name in summary and (name == "widening" or fitted.run["method"] == "mcmc"):
             columns[heading] = [MISSING if pd.isna(value) else form.format(value) for value in summary[name]]
     return pd.DataFrame(columns, summary.index)
@@ -50,10 +50,7 @@ def convergence(fitted: Fitted) -> str:
     run, sizes = fitted.run, fitted.posterior.sizes
     verdict, seed = "Converged" if run.get("converged", True) else "NOT CONVERGED", run.get("seed")
     if run["method"] != "mcmc":
-        return (
-            f"{verdict}: approximate method, {sizes['chain'] * sizes['draw']:,} independent draws, seed "
-            f"{seed}."
-        )
+        return f"{verdict}: approximate method, {sizes['chain'] * sizes['draw']:,} draws, seed {seed}."
     rhat = "undefined" if run.get("rhat") is None else f"{run['rhat']:.3f}"
     return (
         f"{verdict}: highest R-hat {rhat}, lowest bulk ESS {run.get('ess', 0):,.0f}. "
