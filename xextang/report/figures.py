@@ -69,9 +69,10 @@ def drawing() -> Iterator[None]:
 def _picture(figure: Any, subject: str, caption: str, trim: bool = False) -> Picture:
     box = figure.bbox_inches
     if trim:
-        # SVG describes a curved frame anew for each dot that it clips.
-        for dots in figure.findobj(PathCollection):
-            dots.set_clip_path(None)
+        # SVG describes a map's frame anew for each dot that it clips, so its box does that instead.
+        for dots in figure.axes[0].collections:
+            if isinstance(dots, PathCollection):
+                dots.set(clip_path=None, clip_box=figure.axes[0].bbox)
         # A map is slow to lay out, so that is done once, and not again when it is saved.
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)
