@@ -120,13 +120,13 @@ def _search(values: np.ndarray, coordinates: np.ndarray, false_alarms: float) ->
     length, size = values.shape
     scores, candidates = _normal_scores(values), nearest_others(coordinates, _CANDIDATES)
     spans = np.array([np.arange(size), np.zeros(size, int), np.full(size, length)])
-    rows, p_values, evidence = _test(values, scores, candidates, spans, np.zeros(size, bool))
+    rows, p_values, evidence = _test(values, scores, candidates, spans, np.zeros(size, bool), false_alarms)
     # A neighbour's step shows as a smaller one of the other sign, so test again without the worst stations.
     worst_near = p_values[candidates[:, :_NEIGHBOURS]].min(axis=1)
     suspects = (p_values < _SUSPECT) & (p_values**2 < worst_near)
     again = (p_values < _CLEARED) & suspects[candidates].any(axis=1)
     rows[again], p_values[again], evidence[again] = _test(
-        values, scores, candidates, spans[:, again], suspects
+        values, scores, candidates, spans[:, again], suspects, false_alarms
     )
     found: list[_Step] = []
     adjusted = stats.false_discovery_control(p_values)
@@ -134,7 +134,7 @@ def _search(values: np.ndarray, coordinates: np.ndarray, false_alarms: float) ->
         (stations, starts, stops), rows = spans[:, broken], rows[broken]
         found += map(_Step, stations, rows, adjusted[broken], evidence[broken])
         spans = np.hstack([[stations, starts, rows], [stations, rows, stops]])
-        rows, p_values, evidence = _test(values, scores, candidates, spans, suspects)
+        rows, p_values, evidence = _test(values, scores, candidates, spans, suspects, false_alarms)
         adjusted = np.minimum(p_values * size, 1)
     if not found:
         return found
@@ -142,7 +142,7 @@ def _search(values: np.ndarray, coordinates: np.ndarray, false_alarms: float) ->
     stations, rows, p_values, evidence = map(np.array, zip(*sorted(found), strict=True))
     is_same = stations[1:] == stations[:-1]
     starts, stops = np.r_[0, rows[:-1] * is_same], np.r_[np.where(is_same, rows[1:], length), length]
-    alone = _test(values, scores, candidates, np.array([stations, starts, stops]), suspects)[2]
+    alone = _test(values, scores, candidates, np.array([stations, starts, stops]), suspects, 1.0)[2]
     return list(map(_Step, stations, rows, p_values, np.where(alone > _DRIFT, alone, evidence)))
 
 
@@ -153,9 +153,17 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 
 def _test(
-    values: np.ndarray, scores: np.ndarray, candidates: np.ndarray, spans: np.ndarray, suspects: np.ndarray
+    values: np.ndarray,
+    scores: np.ndarray,
+    candidates: np.ndarray,
+    spans: np.ndarray,
+    suspects: np.ndarray,
+    most: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the likeliest break in each span (station, first row, end row), its p-value and its evidence."""
+    """Return the likeliest break in each span (station, first row, end row), its p-value and its evidence.
+
+    Only those with a p-value up to `most` get a row and evidence.
+    """
     rows, (p_values, evidence) = np.zeros(spans.shape[1], int), np.ones((2, spans.shape[1]))
     time = np.arange(len(values))[:, None]
     present = np.isfinite(scores)
@@ -172,10 +180,13 @@ def _test(
         left_out = suspects[near] & (np.arange(near.shape[1]) >= _FEWEST_NEIGHBOURS)
         contrast, weights = _contrast(own, np.where(left_out, np.nan, scores[:, near]))
         rough, p_values[part], _ = _largest_step(contrast, weights)
+        if not len(some := np.flatnonzero(p_values[part] <= most)):
+            continue
         # Ranks blur the edge of a large step, so the values themselves date it.
-        series = _less_neighbours(record, own - contrast, weights, time >= rough)
-        rows[part], _, of_step = _largest_step(series, weights)
-        evidence[part] = of_step - _drift_likelihood(series, weights)
+        weights, reference = weights[:, some], (own - contrast)[:, some]
+        series = _less_neighbours(record[:, some], reference, weights, time >= rough[some])
+        rows[first + some], _, of_step = _largest_step(series, weights)
+        evidence[first + some] = of_step - _drift_likelihood(series, weights)
     return rows, p_values, evidence
 
 

@@ -24,8 +24,8 @@ def yearly_faults(values: np.ndarray, quantity: Quantity, sign: float) -> np.nda
     faults, values = np.zeros(values.shape, np.int16), np.where(is_gap_code(values), np.nan, values)
     if not np.isfinite(values).any():
         return faults
-    stuck = stuck_in_years(values)
-    faults[stuck & ~_at_bounds(values, stuck, quantity.true_zero and sign < 0)] = Fault.STUCK
+    if (stuck := stuck_in_years(values)).any():
+        faults[stuck & ~_at_bounds(values, stuck, quantity.true_zero and sign < 0)] = Fault.STUCK
     faults[magnitudes.repeated(sign * values, scales(values).min()) & (values != 0)] = Fault.REPEATED
     if quantity.is_wind and sign > 0:
         speeds = values * (metres_per_second(quantity.units) or 0)
@@ -34,13 +34,14 @@ def yearly_faults(values: np.ndarray, quantity: Quantity, sign: float) -> np.nda
 
 
 def _at_bounds(values: np.ndarray, stuck: np.ndarray, may_dry_up: bool) -> np.ndarray:
-    """Say which values may lie at a sensor's top or at the network's lower bound, where runs are true.
+    """Say which `stuck` values may lie at a sensor's top or the network's lower bound, where runs are true.
 
-    A top is reached twice outside the `stuck` runs. The rest of a record comes near a true lower bound.
+    A top is reached twice outside those runs. The rest of a record comes near a true lower bound.
     A record that is one run throughout is refused as constant.
     """
     at_top, lowest = values == np.fmax.reduce(values), np.nanmin(values)
-    least, median = quantiles(np.where(stuck, np.nan, values), 0, 0.5) - lowest
+    own, (least, median) = stuck.any(axis=0), np.zeros((2, values.shape[1]))
+    least[own], median[own] = quantiles(np.where(stuck[:, own], np.nan, values[:, own]), 0, 0.5) - lowest
     is_near = may_dry_up | ~(least > median / 4)
     tops, counts = np.unique(values[at_top & ~stuck], return_counts=True)
     is_top = at_top & (np.isin(values, tops[counts > 1]) | np.isnan(median))
