@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.peers
 
-It needs xclim. Each gives the 50-year level of simulated data, in CPU seconds. A peer's interval is its own
+It needs xclim 1.0 or later. Each gives the 50-year level of simulated data, in CPU seconds. A peer's interval is its own
 bootstrap, which is timed at a few sites and scaled to all.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 import pyextremes
 import xarray as xr
 from scipy import stats
-from xclim.indices import stats as xclim_stats
+from xclim.compute import stats as xclim_stats
 
 from tests.benchmarks.calls.public import Simulated
 from tests.benchmarks.common import timed

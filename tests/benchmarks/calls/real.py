@@ -1,6 +1,6 @@
 """The calls on real data that users wait for most."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -23,10 +23,10 @@ def half_of_australia():
     return xr.load_dataset(DATA / "australia_rain.nc").isel(station=slice(None, None, 2))
 
 
-def uk_to_map():
-    xr.load_dataset(DATA / "uk_rain_grid.nc").extang.fit(magnitude="precip", angle=False, seed=0).to_netcdf(
-        "uk.nc"
-    )
+def uk_to_map(model):
+    xr.load_dataset(DATA / "uk_rain_grid.nc").extang.fit(
+        model, magnitude="precip", angle=False, seed=0
+    ).to_netcdf("uk.nc")
     print(f"The fit of the UK grid has {Path('uk.nc').stat().st_size / 1e6:.0f} MB.")
     with xr.open_dataset("uk.nc") as fit:
         return fit.extang.predict().compute()
@@ -65,7 +65,12 @@ def calls():
     yield "France, areal_risk", method("areal_risk", fit)
     yield "France, cross_validate", method("cross_validate", france, model)
     yield "Australia, waic", method("waic", australia)
-    yield "UK, fit to file to map", lambda: uk_to_map
+    for name, stated in {
+        "default": None,
+        "no trend": xextang.Model(),
+        "trend": xextang.Model(mu="year"),
+    }.items():
+        yield f"UK, fit to file to map, {name}", partial(partial, uk_to_map, stated)
     spain = f"{DATA}/spain_north_daily.csv.gz --stations {DATA}/spain_north_stations.csv"
     typed = command(f"fit {spain} --sectors 12 --relief {RELIEF} --seed 0 --overwrite --out spain.nc")
     # The first run compiles.
