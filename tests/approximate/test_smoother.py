@@ -108,6 +108,28 @@ def test_few_neighbours_lose_little_even_where_noise_is_far_above_the_signal(sha
     assert np.mean(draws.std(axis=1)[:800] / sd[:800]) == pytest.approx(1, abs=0.04)
 
 
+def test_draws_are_unbiased_where_many_noisy_sites_pin_a_smooth_field():
+    rng, count, noise = np.random.default_rng(0), 2000, 3.0
+    points = rng.uniform(0, 100, (count, 2))
+    design, pattern = 10 * np.column_stack([np.ones(count), points / 100]), Pattern.of(points)
+    process = LatentProcess.of("a", (0,), Process(family="matern", smoothness=2.5), None, Sizes(1.0, points))
+    values = {"sill": 1.0, "range": 30.0, "nugget": 0.0, "smoothness": 2.5}
+    root = pattern.factor(*process.covariance(pattern, values)).colour(np.eye(count))[
+        np.argsort(pattern.sites)
+    ]
+    data = root @ rng.normal(size=count) + noise * rng.normal(size=count)
+    inverse = np.linalg.inv(root @ root.T + design @ design.T + noise**2 * np.eye(count))
+    mean, sd = data - noise**2 * inverse @ data, noise * np.sqrt(1 - noise**2 * np.diag(inverse))
+
+    component = Component(0, np.ones(()), np.zeros(count), design, 1.0)
+    latent = Latent((component,), (process,), np.zeros(3), np.ones((5, count), bool))
+    pseudo = Pseudo(data[:, None], np.full((count, 1, 1), noise**-2), np.eye(1))
+    conditional = GaussianPosterior(Smoother(latent, pseudo, Errors(pattern, None)), [values])
+    # The draws are pairs around the mean, so theirs has no Monte Carlo error.
+    (draws,) = latent.combined(*conditional.draw(rng, 30)[:2])
+    assert np.sqrt(np.mean(np.square((draws.mean(axis=1) - mean) / sd))) < 0.1
+
+
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_hyperparameters_likelihood_is_the_dense_one_where_components_errors_are_apart(shared):
     world = World(20, False, coupled=False)

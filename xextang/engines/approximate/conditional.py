@@ -21,6 +21,9 @@ DRAWS_PER_SOLVE = 2 * (LANES - 1)
 # A solve ends when its squared residuals, in units of the errors' variance, sum to less than these: in all,
 # and for each site in each lane. An error in the mean is a bias, while the others only add to a variance.
 _TOLERANCE, _TOLERANCE_PER_SITE = 0.02, np.array([5e-4] + [4e-3] * (LANES - 1))
+# Independent errors average out over many sites, to a posterior far narrower than they are. Draws then keep
+# to this share of those limits.
+_IF_INDEPENDENT = 0.05
 
 
 class Solution(NamedTuple):
@@ -68,14 +71,14 @@ class GaussianPosterior:
         smoother = self.smoother
         size, sites = smoother.values.shape
         coefficients, fields = np.empty((len(self._root), count)), np.empty((size, count, sites))
-        most = 0
+        most, strictness = 0, 1.0 if smoother.errors.factors else _IF_INDEPENDENT
         for start in range(0, count, DRAWS_PER_SOLVE):
             drawn, values = rng.standard_normal((len(self._root), LANES)), smoother.draw_errors(rng)
             prior = {index: _coloured(factor, rng) for index, factor in self.priors.items()}
             for index, field in prior.items():
                 values[index] += field
             values[..., 0] = self._values
-            found, smooth, iterations = self._estimate(values, drawn, 1.0)
+            found, smooth, iterations = self._estimate(values, drawn, strictness)
             for index, field in prior.items():
                 field[:, 0] = 0
                 smooth[index] -= field
