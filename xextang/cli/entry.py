@@ -20,7 +20,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The libraries make many lasting objects as they load, which the collector would search again and again.
     gc.set_threshold(50_000)
     arguments = build_parser().parse_args(argv)
-    gc.set_threshold(50_000)  # By default Python would search the libraries for cycles as they load.
     seen = set()
 
     def report(kind: str, message: object) -> None:

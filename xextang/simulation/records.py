@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from xextang.core.compiled.jit import kernel
+from xextang.processes.sparse.columns import normals
 
 
 class QuickNormals(np.random.Generator):
-    """A generator whose normals are Box and Muller's (1958) in single precision, which NumPy vectorises."""
+    """A generator whose normals come from `normals`, in single precision."""
 
     def standard_normal(self, size: Any) -> np.ndarray:  # type: ignore[override]
         count = int(np.prod(size))
-        uniform, angles = self.random((2, -(-count // 2)), np.float32)
-        radii, angles = np.sqrt(-2 * np.log(1 - uniform)), 2 * math.pi * angles
-        return np.append(radii * np.cos(angles), radii * np.sin(angles))[:count].reshape(size).astype(float)
+        return normals(self, (count + count % 2,))[:count].reshape(size).astype(float)
 
 
 def top_years(gumbel: np.ndarray, length: int, count: int) -> np.ndarray:
