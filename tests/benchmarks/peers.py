@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.peers
 
-It needs xclim 1.0 or later. Each gives the 50-year level of simulated data, in CPU seconds. A peer's interval is its own
-bootstrap, which is timed at a few sites and scaled to all.
+It needs xclim 1.0 or later. Each gives the 50-year level of simulated data, in CPU seconds.
+A peer's interval is its own bootstrap, which is timed at a few sites and scaled to all.
 """
 
 import warnings

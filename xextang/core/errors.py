@@ -12,6 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from xextang.core.nested import held_warnings
+
 
 @dataclass(frozen=True)
 class Argument:
@@ -70,6 +72,8 @@ class ConvergenceWarning(Message, UserWarning):
 
 def warn(*parts: Part, category: type[Warning] = DataWarning) -> None:
     """Warn at the line of the user's code that led here."""
+    if (held := held_warnings()) is not None:
+        return held.append(category(*parts))
     package = __name__.partition(".")[0]
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:

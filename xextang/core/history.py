@@ -21,7 +21,7 @@ from typing import Any, ParamSpec, TypeVar
 #: and the number of values that it left out for their flags.
 HISTORY = "xextang_history"
 # These change no result, but for the seed, which results state themselves whether it was given or picked.
-_UNRECORDED = ("seed", "progress", "scheduler", "checkpoint", "overwrite")
+_UNRECORDED = ("seed", "progress", "scheduler", "checkpoint", "store", "overwrite")
 _MOST_HASHED_BYTES, _MOST_ITEMS = 4_000_000_000, 24
 _SHAPEFILE_PARTS = (".dbf", ".prj")
 

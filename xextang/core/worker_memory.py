@@ -1,17 +1,21 @@
 """A dask worker that is short of memory pauses, or is killed and restarted, and work on it never ends."""
 
 import sys
+import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from xextang.core.errors import InputError
-from xextang.core.memory import GIGABYTE
+from xextang.core.memory import GIGABYTE, memory_limit
 
 # What a worker holds once it has loaded the libraries and the compiled code.
 _BASE = 0.35 * GIGABYTE
 # By default, a worker starts no task beyond this share of its limit.
 _PAUSE_SHARE = 0.8
 _LOOK_SECONDS, _LOOKS_WHILE_PAUSED = 3, 4
+_LOCK = threading.Lock()
 _REMEDY = "Give each worker more memory, as with LocalCluster(memory_limit='2GB'), or start fewer workers."
 
 
@@ -35,6 +39,25 @@ def refuse_small_workers(needed: float, client: Any = None) -> None:
             f"The cluster's workers have {max(limits) / GIGABYTE:.2g} GB of memory each, and this work needs "
             f"at least {least / GIGABYTE:.2g} GB. {_REMEDY}"
         )
+
+
+@contextmanager
+def room_for(needed: float) -> Iterator[None]:
+    """Wait until this process has room for one more task of `needed` bytes, however many threads it has."""
+    with _LOCK:
+        slots = _slots(needed)
+    with slots:
+        yield
+
+
+@cache
+def _slots(needed: float) -> threading.Semaphore:
+    from distributed import get_worker
+
+    limit = memory_limit()
+    with suppress(ValueError):
+        limit = get_worker().memory_manager.memory_limit or limit
+    return threading.Semaphore(max(int((_PAUSE_SHARE * limit - _BASE) / needed), 1))
 
 
 def finished(client: Any, futures: Sequence[Any]) -> Iterator[Any]:

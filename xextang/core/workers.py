@@ -65,7 +65,7 @@ def workers(problem: Any, scheduler: Any, width: int, needed: float = 0.0) -> It
 
 
 @contextmanager
-def scheduled(scheduler: str | None) -> Iterator[None]:
+def scheduled(scheduler: Any) -> Iterator[None]:
     """Send all of dask's work to this scheduler."""
     with ExitStack() as stack:
         if scheduler is not None:

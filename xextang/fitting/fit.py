@@ -5,22 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from xextang.core.errors import Argument, ConvergenceWarning, warn
-from xextang.core.history import recorded, stamped
+from xextang.core.history import recorded
 from xextang.engines.base import Settings
-from xextang.fitting.estimate import estimate
-from xextang.fitting.lone_values import LoneValues, with_effect_of_lone_values
+from xextang.fitting.in_memory import fit_in_memory
 from xextang.fitting.methods import Method
-from xextang.fitting.request import checked_request
-from xextang.fitting.sectors import sectors_to_fit, with_sectors, without_earlier_sectors
-from xextang.gis.cf import described
 from xextang.model.spec import Model
-from xextang.posterior import latest
-from xextang.posterior.exceedances import warn_of_contradictions
-from xextang.posterior.fitted import open_fit
 from xextang.stations.as_recorded import Breaks, Recording
-from xextang.stations.checks.sector_directions import refuse_lost_directions
-from xextang.stations.dims import as_station_data
 from xextang.stations.faults.exclusions import Exclude
 from xextang.stations.observations import StatedRoles
 from xextang.stations.recording.decide import Censor, Rounding, Tail
@@ -48,6 +38,7 @@ def fit(
     seed: int | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    store: str | os.PathLike[str] | None = None,
     scheduler: Any = None,
 ) -> xr.Dataset:
     """Fit a model to yearly maxima and their angles.
@@ -107,6 +98,9 @@ def fit(
         Whether to show a progress bar. By default it shows in terminals and notebooks.
     checkpoint
         A file in which the run is saved as it goes, and from which the same run resumes.
+    store
+        A Zarr store, as a folder or a URL that every worker can reach, to fit a grid into tile by tile. The
+        grid may then be larger than the memory. The same call goes on with a store that is unfinished.
     scheduler
         ``"threads"``, ``"processes"``, ``"synchronous"``, or a dask scheduler's address. A
         ``distributed.Client`` serves too. None means the active Client if there is one, and otherwise
@@ -116,6 +110,7 @@ def fit(
     -------
     xarray.Dataset
         The data, the draws along (chain, draw), and the model with all its priors as JSON in ``attrs``.
+        With a `store` it is that store, opened lazily, whose data and draws lie on the grid.
 
     Warns
     -----
@@ -126,30 +121,11 @@ def fit(
         moves a level; if a given model leaves out a sure trend towards more severe values; or if the data's
         spread contradicts a trend in μ alone.
     """
-    stations = without_earlier_sectors(as_station_data(ds, magnitude, crs))
     roles = StatedRoles(magnitude, angle, crs)
     recording = Recording(rounding, censor_below, censor_above, part_years, breaks, exclude, tail)
     settings = Settings(chains, draws, warmup, seed, progress, checkpoint, scheduler)
-    refuse_lost_directions(stations, angle if getattr(model, "angle", True) else False)
-    request = checked_request(stations, model, roles, recording, method, settings)
-    refuse_lost_directions(request.observations.dataset, request.observations.angle_name or False)
-    sectors = sectors_to_fit(request.observations, stations, as_they_are=exclude is False)
-    before = latest.snapshot(ds)
-    result, complaint = estimate(request)
-    result = with_effect_of_lone_values(result, request)
-    if sectors is not None:
-        result = with_sectors(result, sectors, progress=progress)
-    result = stamped(described(result, "A fit by xextang"))
-    latest.remember(ds, before, result)
-    if complaint:
-        warn(*complaint, category=ConvergenceWarning)
-    fitted = open_fit(result)
-    if fitted.trend and not fitted.trend.added:
-        remedy = " Give no model, or add ", Argument("mu", " + ".join(fitted.trend.terms)), " to it."
-        warn(fitted.climate()["trend"], *remedy)
-    if spread := fitted.spread:
-        warn(spread.in_words(), *spread.remedy())
-    if lone := LoneValues.of(fitted):
-        warn(*lone.message())
-    warn_of_contradictions(fitted)
-    return result
+    if store is not None:
+        from xextang.fitting.tiled.run import fit_in_tiles  # Zarr is slow to import.
+
+        return fit_in_tiles(ds, model, roles, recording, method, settings, store)
+    return fit_in_memory(ds, model, roles, recording, method, settings)[0]

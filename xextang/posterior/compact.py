@@ -27,7 +27,8 @@ def round_draws(draws: np.ndarray) -> None:
     sample, least = draws.reshape(-1, sites)[:_SAMPLE], draws.min(axis=(0, 1))
     size = np.minimum((sample - sample[0]).std(axis=0), np.where(least > 0, least, np.inf)) / _STEPS_PER_SD
     # A sum with this has the step as its last bit.
-    rounder = np.where(size > 0, np.ldexp(1.5, np.frexp(size)[1] + 51), 0)
+    rounder = np.where(size > 0, np.ldexp(1.5, np.frexp(size)[1] + np.finfo(draws.dtype).nmant - 1), 0)
+    rounder = rounder.astype(draws.dtype)
     rows = max(_AT_ONCE // sites, 1)
     for chain in draws:
         for start in range(0, len(chain), rows):

@@ -23,6 +23,7 @@ from xextang.model.spec import Model
 from xextang.model.warming import in_words
 from xextang.posterior import checksums, types
 from xextang.posterior.blend import Blend
+from xextang.posterior.region import is_tiled, open_region
 from xextang.posterior.spread import Spread
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
@@ -151,8 +152,8 @@ class Fitted:
             **self.climate(),
             "method": self.run["method"],
             "years": f"{years[0]}-{years[-1]}",
-            "stations": int(self.observations.recorded.sum()),
-            "fit_id": self._fingerprint(),
+            "stations": self.run.get("cells") or int(self.observations.recorded.sum()),
+            "fit_id": self.run.get("id") or self._fingerprint(),
             "fit_seed": str(self.run.get("seed")),
             "convergence": self.run.get("warning") or "converged",
             "data_credit": "; ".join(dict.fromkeys(credit)) or "not stated",
@@ -203,7 +204,7 @@ def is_fit(dataset: xr.Dataset) -> bool:
 
 def open_fit(fit: xr.Dataset) -> Fitted:
     """Check a fit, as `fit` returned it or as it was read from a file, and rebuild its model."""
-    if not isinstance(fit, xr.Dataset) or FORMAT_ATTR not in fit.attrs:
+    if not isinstance(fit, xr.Dataset) or not (is_tiled(fit) or FORMAT_ATTR in fit.attrs):
         raise InputError("This is not a fit. Pass the Dataset that ds.extang.fit() returns.")
     stated = fit.attrs[FORMAT_ATTR]
     if np.ndim(stated) or stated not in range(1, FORMAT + 1):
@@ -221,6 +222,8 @@ def open_fit(fit: xr.Dataset) -> Fitted:
         quantity = Quantity(**said | {"months": tuple(said["months"])}) if said else None
     except (KeyError, TypeError, ValueError):
         raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
+    if model and is_tiled(fit):
+        return Fitted(**open_region(fit, model, run, roles, quantity)._asdict())
     fit = _loaded(fit)
     for dim, fitted in labels.items():
         _refuse_subset(fit, dim, fitted)

@@ -7,6 +7,7 @@ import xarray as xr
 from xextang.core.errors import InputError
 from xextang.core.text import listing
 from xextang.posterior.fitted import FORMAT_ATTR, is_fit
+from xextang.posterior.region import is_tiled
 
 # By the Dataset's id, since Datasets cannot be hashed: a copy of its data when fitted, and the fit.
 _latest: dict[int, tuple[xr.Dataset, xr.Dataset]] = {}
@@ -28,7 +29,7 @@ def remember(dataset: xr.Dataset, before: xr.Dataset, fit: xr.Dataset) -> None:
 
 def fit_of(dataset: xr.Dataset) -> xr.Dataset:
     """Return the dataset if it is a fit, and otherwise the latest fit of that same object."""
-    if is_fit(dataset) or (id(dataset) not in _latest and FORMAT_ATTR in dataset.attrs):
+    if is_tiled(dataset) or is_fit(dataset) or (id(dataset) not in _latest and FORMAT_ATTR in dataset.attrs):
         return dataset
     if id(dataset) not in _latest:
         raise InputError(

@@ -57,15 +57,21 @@ def storable(observations: Observations) -> Observations:
     for name, variable in list(data.variables.items()):
         if variable.dtype.kind in "OT" and name not in data.dims:
             data[name] = variable.copy(data=_plain_cells(variable.values))
-    holders: list[Any] = [data, *data.variables.values()]
-    for holder in holders:
-        holder.attrs = {str(key): _plain_attribute(value) for key, value in holder.attrs.items()}
     return replace(
         observations,
-        dataset=data,
+        dataset=plain_attributes(data),
         magnitude_name=_file_name(observations.magnitude_name),
         angle_name=observations.angle_name and _file_name(observations.angle_name),
     )
+
+
+def plain_attributes(data: xr.Dataset) -> xr.Dataset:
+    """Return a copy whose attributes every file format takes."""
+    data = data.copy()
+    holders: list[Any] = [data, *data.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(key): _plain_attribute(value) for key, value in holder.attrs.items()}
+    return data
 
 
 def _file_name(name: Hashable) -> str:

@@ -22,6 +22,7 @@ from xextang.prediction.output import averaged
 from xextang.prediction.ratios import defined_quantiles, difference, ratio
 from xextang.prediction.site_levels import GivenLevels, RecordedLevels, SiteLevels
 from xextang.prediction.table import beside_sites
+from xextang.prediction.tiled import by_chunks
 from xextang.prediction.tiles import SiteSummary, evaluate
 from xextang.prediction.time import Ends
 
@@ -29,6 +30,7 @@ from xextang.prediction.time import Ends
 _MILDEST, _RAREST = -3.0, 20.0
 
 
+@by_chunks
 def attribute(
     fit: xr.Dataset,
     where: Any = None,

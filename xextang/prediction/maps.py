@@ -24,12 +24,14 @@ from xextang.prediction.reach import BEYOND, Reach, climate_extrapolation, lengt
 from xextang.prediction.recurrence import recurrence_summaries
 from xextang.prediction.sectors.summaries import sector_summaries
 from xextang.prediction.site_levels import GivenLevels, is_along_sites
+from xextang.prediction.tiled import by_chunks
 from xextang.prediction.tiles import SiteSummary, evaluate
 from xextang.prediction.types import type_summaries
 
 DAYS = 365
 
 
+@by_chunks
 def predict(
     fit: xr.Dataset,
     where: Any = None,

@@ -40,13 +40,14 @@ class GivenLevels:
         on_cells = np.ndim(self.values) > 0 and "station" not in getattr(self.values, "dims", ())
         if at_stations and is_grid(data) and on_cells:
             layout = json.loads(data[CELL].attrs["grid"])
-            grid = self._aligned(dict(zip(layout["dims"], layout["shape"], strict=True)), grid_coords(data))
+            grid = self.aligned(dict(zip(layout["dims"], layout["shape"], strict=True)), grid_coords(data))
             levels = xr.Variable("station", grid.values.ravel()[data[CELL].values], grid.attrs)
         else:
-            levels = self._aligned(sizes, sites.coords)
+            levels = self.aligned(sizes, sites.coords)
         return in_units(levels, self.argument, fitted.observations.units)
 
-    def _aligned(self, sizes: dict[str, int], coords: xr.Coordinates) -> xr.Variable:
+    def aligned(self, sizes: dict[str, int], coords: xr.Coordinates) -> xr.Variable:
+        """Return them along dims of these sizes."""
         values, name = self.values, Argument(self.argument)
         remedy = f"Give one number, or an array with the sites' sizes, {sizes}."
         if isinstance(values, pd.Series) and len(sizes) == 1:

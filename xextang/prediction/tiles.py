@@ -22,6 +22,7 @@ from dask.task_spec import Task, TaskRef
 
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import Argument, InputError
+from xextang.core.nested import held_warnings
 from xextang.core.worker_memory import refuse_small_workers
 from xextang.gis.sites.reading import BlockReader, Sites
 from xextang.hazards.extremes import Extremes
@@ -92,7 +93,7 @@ def evaluate(
         result = result.assign_coords({axis.dims[0]: axis for axis in summary.axes})
         for (name, attrs), array in zip(summary.variables.items(), _arrays(summary, stages), strict=True):
             result[name] = xr.Variable(dims, array, attrs)
-    alone = len(sites.dims) == 1 and stages["places"].npartitions == 1
+    alone = len(sites.dims) == 1 and (stages["places"].npartitions == 1 or held_warnings() is not None)
     if not alone:
         tile_values = predictor.sample.count * len(predictor.parts) * np.prod(stages["places"].chunksize)
         refuse_small_workers(

@@ -35,9 +35,11 @@ from xextang.prediction.maps import level_summaries, reach_summaries, threshold_
 from xextang.prediction.output import ADD_A_TREND, EACH, averaged, in_words, is_list, passing
 from xextang.prediction.parameters import parameter_changes
 from xextang.prediction.ratios import defined_quantiles, difference
+from xextang.prediction.tiled import by_chunks
 from xextang.prediction.tiles import SiteSummary, evaluate
 
 
+@by_chunks
 def change(
     fit: xr.Dataset,
     where: Any = None,
@@ -138,6 +140,7 @@ class Ends:
         return cls(first, last, axes + more, list(zip(flat[::2], flat[1::2], strict=True)))
 
 
+@by_chunks
 def lifetime_risk(
     fit: xr.Dataset,
     where: Any = None,

@@ -31,6 +31,11 @@ def is_yearly(time: xr.DataArray) -> bool:
 
 def as_station_data(ds: xr.Dataset, magnitude: Any = None, crs: Any = None) -> xr.Dataset:
     """Return decoded data, with yearly values along `year`, and cells or a lone station along `station`."""
+    return _with_one_site_dim(as_stations(along_years(ds, magnitude), magnitude, crs))
+
+
+def along_years(ds: xr.Dataset, magnitude: Any = None) -> xr.Dataset:
+    """Return decoded data, with yearly values along `year`. It stays lazy."""
     if not isinstance(ds, xr.Dataset):
         raise InputError(
             f"Station data must be an xarray Dataset, not a {type(ds).__name__}. See read_table."
@@ -40,7 +45,7 @@ def as_station_data(ds: xr.Dataset, magnitude: Any = None, crs: Any = None) -> x
         given, ds = ds, ds.drop_dims("year", errors="ignore")
         if is_yearly(ds["time"]):
             ds = with_year_covariates(ds.drop_vars("year", errors="ignore").rename(time="year"), given)
-    return _with_one_site_dim(as_stations(ds, magnitude, crs))
+    return ds
 
 
 def lies_along_time(ds: xr.Dataset, magnitude: Any = None) -> bool:

@@ -19,6 +19,8 @@ from xextang.stations.ensembles import MEMBER, member_dims, stack_members, witho
 CELL = "grid_cell"
 #: The dims of the grid's own coordinates, which a fit keeps as ``grid_<name>``.
 GRID_DIMS = ("grid_row", "grid_column")
+#: Coordinates of a part of a grid, which number its rows and columns as in the whole.
+IN_WHOLE = ("cell_row", "cell_column")
 # Stacking, masking and checking hold about this many copies of the data.
 _COPIES = 6
 
@@ -34,8 +36,8 @@ def as_stations(dataset: xr.Dataset, magnitude: Any = None, crs: Any = None) -> 
         return dataset
     has_members = MEMBER in member_dims(dataset)
     dataset = without_copies(dataset) if has_members else dataset
-    if "station" not in dataset.dims and (axes := find_axes(dataset, crs)) and len(_dims(dataset, axes)) == 2:
-        dataset = _stack_cells(dataset, axes, magnitude, crs)
+    if dims := cell_dims(dataset, crs):
+        dataset = _stack_cells(dataset, dims, magnitude, crs)
     return stack_members(dataset, magnitude) if has_members else dataset
 
 
@@ -46,28 +48,51 @@ def _dims(dataset: xr.Dataset, axes: tuple[str, str]) -> tuple[Hashable, ...]:
     return tuple(dim for dim in data[0] if dim in dims) if data else dims
 
 
-def _stack_cells(grid: xr.Dataset, axes: tuple[str, str], magnitude: Any, crs: Any) -> xr.Dataset:
-    dims = _dims(grid, axes)
-    wanted = {"year", "sector", *dims, MEMBER}
-    yearly = [name for name, v in grid.data_vars.items() if {"year", *dims} <= set(v.dims)]
-    # The magnitude's other dims stay, to be named in an error; bounds and the like go.
-    grid = grid.drop_dims(
-        [dim for dim in grid.dims if dim not in wanted and not any(dim in grid[name].dims for name in yearly)]
-    )
-    _refuse_too_large(grid)
-    grid = grid.compute()
+def cell_dims(dataset: xr.Dataset, crs: Any = None) -> tuple[Hashable, ...]:
+    """Return the two dims of a yearly grid's cells, or none if the data is no such grid."""
+    axes = "year" in dataset.dims and "station" not in dataset.dims and find_axes(dataset, crs)
+    return dims if axes and len(dims := _dims(dataset, axes)) == 2 else ()
+
+
+def _yearly(grid: xr.Dataset, dims: tuple[Hashable, ...]) -> list[Hashable]:
+    return [name for name, v in grid.data_vars.items() if {"year", *dims} <= set(v.dims)]
+
+
+def without_other_dims(grid: xr.Dataset, dims: tuple[Hashable, ...]) -> xr.Dataset:
+    """Drop bounds and the like. The magnitude's other dims stay, to be named in an error."""
+    wanted = {
+        "year",
+        "sector",
+        *dims,
+        MEMBER,
+        *(dim for name in _yearly(grid, dims) for dim in grid[name].dims),
+    }
+    return grid.drop_dims([dim for dim in grid.dims if dim not in wanted])
+
+
+def filled_cells(grid: xr.Dataset, dims: tuple[Hashable, ...], magnitude: Any) -> np.ndarray:
+    """Say which cells have a value in some year."""
+    yearly = _yearly(grid, dims)
     name = magnitude if magnitude in yearly else find_variable(grid[yearly], "speed")
     filled = xr.Variable(dims, np.zeros([grid.sizes[dim] for dim in dims], bool))
     for variable in (grid.variables[one] for one in ([name] if name else yearly)):
-        filled = filled | variable.notnull().any([dim for dim in variable.dims if dim not in dims])
-    cells = np.flatnonzero(filled.transpose(*dims).values)
-    if not cells.size:
+        filled = filled | variable.notnull().any([dim for dim in variable.dims if dim not in dims]).compute()
+    if not filled.any():
         raise InputError(
             f"No cell of the grid has a value along year and {listing(dims)}. Check its mask, or name "
             "the variable with ",
             Argument("magnitude"),
             ".",
         )
+    return filled.transpose(*dims).values
+
+
+def _stack_cells(grid: xr.Dataset, dims: tuple[Hashable, ...], magnitude: Any, crs: Any) -> xr.Dataset:
+    grid, axes = without_other_dims(grid, dims), find_axes(grid, crs)
+    assert axes is not None
+    _refuse_too_large(grid)
+    grid = grid.compute()
+    cells = np.flatnonzero(filled := filled_cells(grid, dims, magnitude))
     rows, columns = np.unravel_index(cells, filled.shape)
     stated = crs if crs is not None else stated_crs(grid)
     named = dict.fromkeys((*dims, *axes, find_variable(grid, "lon"), find_variable(grid, "lat")))
@@ -88,8 +113,15 @@ def _stack_cells(grid: xr.Dataset, axes: tuple[str, str], magnitude: Any, crs: A
     else:
         # Beside longitudes, an x and a y with no CRS only count the cells.
         stations = stations.drop_vars([dim for dim in dims if dim not in axes], errors="ignore")
-    layout = {"dims": list(map(str, dims)), "shape": list(filled.shape), "coords": list(map(str, place))}
+    layout: dict[str, Any] = {
+        "dims": list(map(str, dims)),
+        "shape": list(filled.shape),
+        "coords": list(map(str, place)),
+    }
     layout["crs"] = None if stated is None else crs_text(stated)
+    if set(IN_WHOLE) <= set(grid.variables):
+        rows, columns = (stations[name].values for name in IN_WHOLE)
+        stations = stations.drop_vars(IN_WHOLE)
     ids = np.strings.add(np.strings.add(rows.astype(str), "_"), columns.astype(str))
     cell = "station", cells, {"long_name": "the cell's number, row by row", "grid": json.dumps(layout)}
     return stations.assign_coords({"station": ids, CELL: cell, **own})
@@ -105,7 +137,9 @@ def _refuse_too_large(grid: xr.Dataset) -> None:
     if not fits_in_memory(needed):
         raise InputError(
             f"This grid, of sizes {dict(grid.sizes)}, needs about {needed / GIGABYTE:,.0f} GB of memory, "
-            f"and this machine's limit is {memory_limit() / GIGABYTE:,.0f} GB. Fit a part, or coarsen it."
+            f"and this machine's limit is {memory_limit() / GIGABYTE:,.0f} GB. Fit it in tiles, with ",
+            Argument("store"),
+            ".",
         )
 
 

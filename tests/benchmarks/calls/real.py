@@ -49,7 +49,7 @@ def calls():
 
     yield (
         "read_meteofrance",
-        function("read_meteofrance", AGENCY / "Q_93_previous-1950-2024_RR-T-Vent.csv.gz"),
+        function("read_meteofrance", AGENCY / "Q_93_previous-1950-2024_RR-T-Vent.csv.gz", variable="rain"),
     )
     yield (
         "read_knmi",

@@ -21,6 +21,7 @@ from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import climate, level_name
 from xextang.prediction.sectors.own_levels import Groups, OwnLevels
 from xextang.prediction.sectors.summaries import SECTOR_MAXIMA, own_axis, own_levels
+from xextang.prediction.tiled import by_chunks
 from xextang.prediction.tiles import SiteSummary, evaluate
 from xextang.sectors.stored import has_sectors
 from xextang.stations.blocks.reduction import has_months
@@ -30,6 +31,7 @@ from xextang.stations.sectors import has_ratios
 _MOST_GROUPS = 100
 
 
+@by_chunks
 def factors(
     fit: xr.Dataset,
     where: Any = None,

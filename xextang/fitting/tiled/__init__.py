@@ -1,0 +1,1 @@
+"""Fitting a grid in overlapping tiles, into a Zarr store."""
