@@ -66,7 +66,7 @@ class Predictor:
         if not fits_in_memory(needed):
             raise InputError(
                 f"Kriging {count:,} draws from {stations:,} stations would take "
-                f"{needed / GIGABYTE:.0f} GB, and there is {memory_limit() / GIGABYTE:.0f} GB. "
+                f"{needed / GIGABYTE:.1f} GB, and there is {memory_limit() / GIGABYTE:.1f} GB. "
                 "Use fewer, as in ",
                 Argument("draws", max(int(count * memory_limit() / needed / 2), 1)),
                 ".",
