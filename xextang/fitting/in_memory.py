@@ -6,6 +6,7 @@ from xextang.core.errors import Argument, ConvergenceWarning, warn
 from xextang.core.history import stamped
 from xextang.engines.base import Settings
 from xextang.fitting.estimate import estimate
+from xextang.fitting.grid_size import refuse_large_grid
 from xextang.fitting.lone_values import LoneValues, with_effect_of_lone_values
 from xextang.fitting.methods import Method
 from xextang.fitting.request import checked_request
@@ -31,6 +32,7 @@ def fit_in_memory(
 ) -> tuple[xr.Dataset, Fitted]:
     """Return the fit, as a Dataset and opened, after any warnings about it."""
     magnitude, angle, crs = roles
+    refuse_large_grid(ds, roles, settings)
     stations = without_earlier_sectors(as_station_data(ds, magnitude, crs))
     refuse_lost_directions(stations, angle if getattr(model, "angle", True) else False)
     request = checked_request(stations, model, roles, recording, method, settings)

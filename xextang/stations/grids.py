@@ -90,7 +90,7 @@ def filled_cells(grid: xr.Dataset, dims: tuple[Hashable, ...], magnitude: Any) -
 def _stack_cells(grid: xr.Dataset, dims: tuple[Hashable, ...], magnitude: Any, crs: Any) -> xr.Dataset:
     grid, axes = without_other_dims(grid, dims), find_axes(grid, crs)
     assert axes is not None
-    _refuse_too_large(grid)
+    refuse_beyond_memory(grid)
     grid = grid.compute()
     cells = np.flatnonzero(filled := filled_cells(grid, dims, magnitude))
     rows, columns = np.unravel_index(cells, filled.shape)
@@ -132,12 +132,13 @@ def _plain(attrs: dict[Any, Any]) -> dict[Any, Any]:
     return {f"grid_{key}": value for key, value in attrs.items() if key not in ("bounds", "crs")}
 
 
-def _refuse_too_large(grid: xr.Dataset) -> None:
+def refuse_beyond_memory(grid: xr.Dataset) -> None:
+    """Raise if a grid cannot be loaded and laid out as stations."""
     needed = _COPIES * 8.0 * sum(variable.size for variable in grid.variables.values())
     if not fits_in_memory(needed):
         raise InputError(
-            f"This grid, of sizes {dict(grid.sizes)}, needs about {needed / GIGABYTE:,.0f} GB of memory, "
-            f"and this machine's limit is {memory_limit() / GIGABYTE:,.0f} GB. Fit it in tiles, with ",
+            f"This grid, of sizes {dict(grid.sizes)}, needs about {needed / GIGABYTE:,.1f} GB of memory, "
+            f"and this machine's limit is {memory_limit() / GIGABYTE:,.1f} GB. Fit it in tiles, with ",
             Argument("store"),
             ".",
         )

@@ -4,6 +4,7 @@ from dask.system import CPU_COUNT
 
 from xextang.core.errors import Argument, InputError
 from xextang.core.memory import GIGABYTE, fits_in_memory, memory_limit
+from xextang.core.nested import held_warnings
 
 MAX_STATIONS = 1_000_000
 #: The work on a site grows with the square of the numbers that its likelihood depends on.
@@ -37,10 +38,14 @@ def memory_needed(stations: int, years: int, draws: int) -> float:
 
 def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) -> None:
     """Raise an InputError that gives the estimate and the limit, if a fit cannot be done."""
+    if held_warnings() is not None:  # A tile was cut to fit its worker, and takes only one core.
+        return
+    in_tiles = "Fit a grid in tiles, with ", Argument("store"), ". "
     if stations > MAX_STATIONS:
         raise InputError(
-            f"{stations:,} sites are over the limit of {MAX_STATIONS:,}. "
-            "Fit each region apart, or coarsen the grid."
+            f"{stations:,} sites are over the limit of {MAX_STATIONS:,}. ",
+            *in_tiles,
+            "Otherwise fit each region apart.",
         )
     total = chains * draws_per_chain(stations, chains, draws)
     needed = memory_needed(stations, years, total)
@@ -48,7 +53,9 @@ def refuse_too_large(stations: int, years: int, chains: int, draws: int | None) 
         raise InputError(
             f"{total:,} draws at {stations:,} sites over {years:,} years need about "
             f"{needed / GIGABYTE:,.1f} GB of memory, and this machine's limit is "
-            f"{memory_limit() / GIGABYTE:,.1f} GB. Fit fewer sites, or keep fewer draws with ",
+            f"{memory_limit() / GIGABYTE:,.1f} GB. ",
+            *in_tiles,
+            "Otherwise fit fewer sites, or keep fewer draws with ",
             Argument("draws"),
             ".",
         )
