@@ -12,6 +12,7 @@ is our own; such blending is a partition of unity, as in Shepard (1968).
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 import zarr
 
 from xextang.core.errors import InputError
@@ -40,7 +41,11 @@ def fit_tile(number: int, tile: Tile, model: str, settings: Settings, job: Job) 
         return
     seed = int(np.random.SeedSequence([settings.seed or 0, number]).generate_state(1, np.uint64)[0] >> 1)
     with room_for(TILE_BYTES):
-        data = job.data(tile.rows.indices, tile.columns.indices)
+        rows, columns, taken = tile.with_halo()
+        data, mask = job.data(rows, columns), xr.Variable(job.dims, taken)
+        data = data.assign(
+            {name: v.where(mask) for name, v in data.items() if {"year", *job.dims} <= set(v.dims)}
+        )
         try:
             fitted, held = job.fit(
                 data, from_json(model), Settings(settings.chains, settings.draws, seed=seed)
@@ -48,7 +53,7 @@ def fit_tile(number: int, tile: Tile, model: str, settings: Settings, job: Job) 
         except InputError as error:
             raise InputError(f"In {place_of(tile)}: ", *error.args) from error
         group, trend = work.create_group(str(number), overwrite=True), TileTrend(fitted)
-        blocks = _save_pieces(group, fitted, tile, trend)
+        blocks = _save_pieces(group, fitted, tile, np.ix_(rows, columns), trend)
     posterior = fitted.posterior
     record = {
         "blocks": blocks,
@@ -81,20 +86,23 @@ def _on_link(model: Model, name: str, values: np.ndarray, *, back: bool = False)
     return (unlinked if back else linked)(model, name, values) if hasattr(model, name) else values
 
 
-def _save_pieces(group: zarr.Group, fitted: Fitted, tile: Tile, trend: TileTrend) -> list[list[int]]:
+def _save_pieces(
+    group: zarr.Group, fitted: Fitted, tile: Tile, window: tuple[np.ndarray, ...], trend: TileTrend
+) -> list[list[int]]:
     """Save the draws without the tile's own trend, as standard scores. Returns their chunks."""
     cells = fitted.observations.dataset[CELL].values
-    rows, columns = (indices.ravel()[cells] for indices in np.broadcast_arrays(*tile.cells))
-    weights, names = tile.weights.ravel()[cells], _fields(fitted)
+    rows, columns = (indices.ravel()[cells] for indices in np.broadcast_arrays(*window))
+    weights, names = tile.rows.weight_of(rows) * tile.columns.weight_of(columns), _fields(fitted)
     extras = fitted.exposure.named()
     extras |= (
         dict(zip(BLEND_SHARES, (fitted.blend.own, fitted.blend.nearby), strict=True)) if fitted.blend else {}
     )
     added = [np.broadcast_to(extras.get(name, usual), len(cells)) for name, usual in EXTRAS.items()]
     levers = [trend.lever(name) for name in names]
-    blocks, found = np.unique(np.c_[rows, columns] // BLOCK, axis=0, return_inverse=True)
-    for index, block in enumerate(blocks):
-        at = np.flatnonzero(found.ravel() == index)
+    homes = np.c_[rows, columns] // BLOCK
+    blocks = np.unique(homes[weights > 0], axis=0)
+    for block in blocks:
+        at = np.flatnonzero((homes == block).all(axis=1) & (weights > 0))
         scores, sds, means = np.empty((len(names), len(trend.draws), len(at)), np.float16), [], []
         for name, lever, out in zip(names, levers, scores, strict=True):
             own = np.take(fitted.posterior[name].values.reshape(len(out), -1), at, axis=1)

@@ -11,7 +11,11 @@ from xextang.metadata.geometry import Geometry
 from xextang.metadata.grid_mapping import find_pair
 
 #: Neighbouring tiles share so many rows or columns.
-OVERLAP = 12
+OVERLAP = 16
+# Up to so many cells away, a tile also fits every so-manieth row and column. ξ is smoothed over that reach, but
+# over storms that span many cells, so a few of them tell nearly all.
+_HALOS = ((0, 1), (24, 4), (88, 8))
+_DENSE_SHARE = 0.87
 
 
 class Span(NamedTuple):
@@ -19,6 +23,12 @@ class Span(NamedTuple):
 
     indices: np.ndarray
     weights: np.ndarray
+    distances: np.ndarray  # from it, of all the grid's
+
+    def weight_of(self, indices: np.ndarray) -> np.ndarray:
+        weights = np.zeros(len(self.distances))
+        weights[self.indices] = self.weights
+        return weights[indices]
 
 
 class Tile(NamedTuple):
@@ -34,6 +44,18 @@ class Tile(NamedTuple):
     @property
     def weights(self) -> np.ndarray:
         return np.outer(self.rows.weights, self.columns.weights)
+
+    def with_halo(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the rows and the columns that the tile's fit reads, and which of their cells it takes."""
+        halos = [
+            [
+                (span.distances <= reach) & (np.arange(len(span.distances)) % step == 0)
+                for reach, step in _HALOS
+            ]
+            for span in self
+        ]
+        rows, columns = (np.flatnonzero(np.any(own, axis=0)) for own in halos)
+        return rows, columns, np.array(halos[0])[:, rows].T @ np.array(halos[1])[:, columns]
 
 
 class Shape(NamedTuple):
@@ -68,11 +90,12 @@ def shape_of(grid: xr.Dataset, dims: tuple[Hashable, ...]) -> tuple[tuple[Hashab
 
 
 def cut_into_tiles(shape: Shape, most_cells: int) -> list[Tile]:
-    """Return tiles of at most about `most_cells`. One that holds a pole has all the columns."""
+    """Return tiles of at most about `most_cells` with their halos. One that holds a pole has all the columns."""
     rows, columns, wraps, polar = shape
     whole, half = _spans([0, columns], [0, 0], columns), OVERLAP // 2
     if rows * columns <= most_cells:
         return [Tile(*_spans([0, rows], [0, 0], rows), *whole)]
+    most_cells = int(_DENSE_SHARE * most_cells)
     height = max(most_cells // columns, 3)
     cap_half = min(half, (height - 1) // 2, rows // 8)
     top, bottom = (min(height - cap_half, rows // 3) * is_polar for is_polar in polar)
@@ -90,7 +113,7 @@ def cut_into_tiles(shape: Shape, most_cells: int) -> list[Tile]:
     )
     ends = half * (wraps and across > 1)
     cuts = _spans(
-        [*np.linspace(0, columns, across + 1).round()], [ends, *[half] * (across - 1), ends], columns
+        [*np.linspace(0, columns, across + 1).round()], [ends, *[half] * (across - 1), ends], columns, wraps
     )
     kinds = [whole] * polar[0] + [cuts] * bands + [whole] * polar[1]
     return [
@@ -100,7 +123,7 @@ def cut_into_tiles(shape: Shape, most_cells: int) -> list[Tile]:
     ]
 
 
-def _spans(edges: list[int], halves: list[int], size: int) -> list[Span]:
+def _spans(edges: list[int], halves: list[int], size: int, wraps: bool = False) -> list[Span]:
     """Return the spans between edges. Across each, one weight falls as cos² and the next rises as sin²."""
 
     def risen(places: np.ndarray, edge: int, half: int) -> np.ndarray:
@@ -111,5 +134,7 @@ def _spans(edges: list[int], halves: list[int], size: int) -> list[Span]:
     for start, stop in pairwise(zip(map(int, edges), halves, strict=True)):
         places = np.arange(start[0] - start[1], sum(stop))
         weights = risen(places, *start) - risen(places, *stop)
-        spans.append(Span(places[weights > 0] % size, weights[weights > 0]))
+        turns = np.arange(size) + size * np.array([[-1], [0], [1]] if wraps else [[0]])
+        distances = np.abs(turns - np.clip(turns, places[0], places[-1])).min(axis=0)
+        spans.append(Span(places % size, weights, distances))
     return spans
