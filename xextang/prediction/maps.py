@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,7 @@ def predict(
 
 def predicted(fitted: Fitted, predictor: Predictor, where: Any, **given: Any) -> xr.Dataset:
     """Do as `predict`, with a predictor that other results may share. `given` holds its other options."""
-    asked = {**(predict.__kwdefaults__ or {}), **given}
+    asked = {**unwrap(predict).__kwdefaults__, **given}
     periods, (axes, climates) = (
         period_axis(asked["return_periods"]),
         each_climate(fitted, asked["covariates"], "covariates"),
