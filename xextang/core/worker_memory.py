@@ -8,7 +8,8 @@ from functools import cache
 from typing import Any
 
 from xextang.core.errors import InputError
-from xextang.core.memory import GIGABYTE, memory_limit
+from xextang.core.memory import GIGABYTE, fits_in_memory, memory_limit
+from xextang.core.nested import held_warnings
 
 # What a worker holds once it has loaded the libraries and the compiled code.
 _BASE = 0.35 * GIGABYTE
@@ -39,6 +40,16 @@ def refuse_small_workers(needed: float, client: Any = None) -> None:
             f"The cluster's workers have {max(limits) / GIGABYTE:.2g} GB of memory each, and this work needs "
             f"at least {least / GIGABYTE:.2g} GB. {_REMEDY}"
         )
+
+
+def room_here(needed: float) -> int:
+    """Return how many processes with a task of `needed` bytes this machine holds. Raise if no task fits."""
+    if held_warnings() is None and not fits_in_memory(needed):
+        raise InputError(
+            f"A task needs about {needed / GIGABYTE:.2g} GB of memory, and this machine's limit is "
+            f"{memory_limit() / GIGABYTE:.2g} GB. Raise that limit, or use a cluster."
+        )
+    return max(int(memory_limit() / (_BASE + needed)), 1)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 
 from xextang.core.blas import one_blas_thread
 from xextang.core.errors import Argument, InputError
-from xextang.core.worker_memory import finished, refuse_small_workers
+from xextang.core.worker_memory import finished, refuse_small_workers, room_here
 
 Tasks = Sequence[Callable[[Any], Any]]
 #: ``run_all(tasks, done=None)`` calls functions of the problem side by side, and returns their results in
@@ -34,8 +34,13 @@ class _Sealed:
 
 
 def _work(task: _Sealed, problem: _Sealed) -> Any:
-    with one_blas_thread():
-        return task.value(problem.value)
+    try:
+        with one_blas_thread():
+            return task.value(problem.value)
+    except InputError as error:
+        # If what led to it cannot be pickled, a cluster would send it as a bare Exception.
+        error.__cause__ = error.__context__ = None
+        raise
 
 
 @contextmanager
@@ -55,9 +60,10 @@ def workers(problem: Any, scheduler: Any, width: int, needed: float = 0.0) -> It
             stack.callback(shared.release)
             yield partial(_run_on_cluster, client, shared)
             return
+        room = room_here(needed)
         if get is dask.multiprocessing.get:
             # Dask would start new processes for every segment.
-            count = min(width, dask.config.get("num_workers", None) or CPU_COUNT)
+            count = min(width, room, dask.config.get("num_workers", None) or CPU_COUNT)
             pool = ProcessPoolExecutor(count, dask.multiprocessing.get_context())
             stack.callback(pool.shutdown, cancel_futures=True)
             options = {"pool": pool, "chunksize": 1}

@@ -10,6 +10,7 @@ from xextang.engines.base import Settings
 from xextang.fitting.in_memory import fit_in_memory
 from xextang.fitting.methods import Method
 from xextang.model.spec import Model
+from xextang.posterior.region import described_tiles, is_tiled
 from xextang.stations.as_recorded import Breaks, Recording
 from xextang.stations.faults.exclusions import Exclude
 from xextang.stations.observations import StatedRoles
@@ -121,6 +122,10 @@ def fit(
         moves a level; if a given model leaves out a sure trend towards more severe values; or if the data's
         spread contradicts a trend in μ alone.
     """
+    if isinstance(ds, xr.Dataset) and is_tiled(ds):  # Its data is fitted again.
+        own = described_tiles(ds)["variables"]
+        ds = ds.drop_vars([name for name in ds.variables if name not in own])
+        ds.attrs = {key: value for key, value in ds.attrs.items() if not key.startswith("xextang_")}
     roles = StatedRoles(magnitude, angle, crs)
     recording = Recording(rounding, censor_below, censor_above, part_years, breaks, exclude, tail)
     settings = Settings(chains, draws, warmup, seed, progress, checkpoint, scheduler)

@@ -26,7 +26,7 @@ _SAME_POSITION = 1e-9
 def build_problem(model: Model, designs: Designs, observations: Observations) -> Problem:
     """Return the posterior to sample, given a model whose priors are all stated."""
     _refuse_shared_positions(model, observations.coordinates, observations.dataset["station"].values)
-    _refuse_unknown_covariates(designs, observations)
+    refuse_unknown_covariates(designs, observations)
     mu, sigma, xi = (_field(name, model, designs) for name in FIELDS)
     angle = _angle(model.angle, designs, observations) if model.angle else None
     labels = entry_labels(model, designs, observations)
@@ -104,7 +104,7 @@ def _angle(angle: Angle, designs: Designs, observations: Observations) -> AngleP
     )
 
 
-def _refuse_unknown_covariates(designs: Designs, observations: Observations) -> None:
+def refuse_unknown_covariates(designs: Designs, observations: Observations) -> None:
     """Refuse a covariate along (year, station) that is missing where there is a magnitude, or is one."""
     for name in (*designs.optional_covariates, *designs.year_covariates):
         if name in (observations.magnitude_name, observations.angle_name):

@@ -75,14 +75,8 @@ def lay_out(
     fit[TILE_OF_CELL] = job.dims, leading, {"long_name": "tile with the most weight in the cell, or -1"}
     fit[TILE_OF_CELL].encoding["chunks"] = fit[CHECKSUM].data.chunksize
 
-    data, root = job.store.opened()[job.variables], job.store.root()
-    for name in set(map(str, fit.variables)) & set(
-        root.array_keys()
-    ):  # A killed run may have left any half made.
-        del root[name]
-    plain_text(fit).assign_attrs(root.attrs).to_zarr(
-        job.store.place, mode="a", compute=False, consolidated=False
-    )
+    data = job.store.opened()[job.variables]
+    job.store.add_arrays(plain_text(fit))
 
     numbers = [name for name, v in data.items() if set(job.dims) <= set(v.dims) and v.dtype.kind in "biuf"]
     summed = [*map(str, numbers), *usual["fields"], *extras]

@@ -19,6 +19,7 @@ from xextang.core.errors import InputError
 from xextang.core.worker_memory import room_for
 from xextang.engines.base import Settings
 from xextang.fitting.tiled.plan import TILE_BYTES, Job
+from xextang.fitting.tiled.store import save_array
 from xextang.fitting.tiled.tiles import Tile
 from xextang.fitting.tiled.trend import TileTrend
 from xextang.model.exposure import EXPOSURE_NAMES
@@ -41,18 +42,14 @@ def fit_tile(number: int, tile: Tile, model: str, settings: Settings, job: Job) 
         return
     seed = int(np.random.SeedSequence([settings.seed or 0, number]).generate_state(1, np.uint64)[0] >> 1)
     with room_for(TILE_BYTES):
-        rows, columns, taken = tile.with_halo()
-        data, mask = job.data(rows, columns), xr.Variable(job.dims, taken)
-        data = data.assign(
-            {name: v.where(mask) for name, v in data.items() if {"year", *job.dims} <= set(v.dims)}
-        )
+        data, rows, columns = data_of(tile, job)
         try:
             fitted, held = job.fit(
                 data, from_json(model), Settings(settings.chains, settings.draws, seed=seed)
             )
         except InputError as error:
             raise InputError(f"In {place_of(tile)}: ", *error.args) from error
-        group, trend = work.create_group(str(number), overwrite=True), TileTrend(fitted)
+        group, trend = job.store.work().require_group(str(number)), TileTrend(fitted)
         blocks = _save_pieces(group, fitted, tile, np.ix_(rows, columns), trend)
     posterior = fitted.posterior
     record = {
@@ -70,6 +67,14 @@ def fit_tile(number: int, tile: Tile, model: str, settings: Settings, job: Job) 
         "anomalies": trend.anomalies().tolist(),
     }
     group.attrs.put(record)
+
+
+def data_of(tile: Tile, job: Job) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    """Return what a tile's fit reads, with its rows and its columns."""
+    rows, columns, taken = tile.with_halo()
+    data, mask = job.data(rows, columns), xr.Variable(job.dims, taken)
+    yearly = {name: v.where(mask) for name, v in data.items() if {"year", *job.dims} <= set(v.dims)}
+    return data.assign(yearly), rows, columns
 
 
 def place_of(tile: Tile) -> str:
@@ -117,7 +122,7 @@ def _save_pieces(
         table = [rows[at] % BLOCK, columns[at] % BLOCK, *(np.sqrt(weights[at]) * sds)]
         table += [weights[at] * values for values in (*means, *(one[at] for one in added))]
         for part, values in (("scores", scores), ("table", np.array(table))):
-            group.create_array(_piece(block, part), data=values, chunks=values.shape, compressors=None)
+            save_array(group, _piece(block, part), values)
     return blocks.tolist()
 
 
