@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xextang.core import history
 from xextang.core.errors import Argument, InputError
 from xextang.core.nested import as_task
 from xextang.engines.approximate.limits import draws_per_chain, task_memory
@@ -52,7 +53,7 @@ class Job:
 
     def fit(self, data: xr.Dataset, model: Model | None, settings: Settings) -> tuple[Fitted, list[Warning]]:
         """Return a fit of some of the data, and its warnings."""
-        with as_task() as held:
+        with as_task() as held, history.step("fit"):  # A worker is within no public call.
             return fit_in_memory(data, model, self.roles, self.recording, "approximate", settings)[1], held
 
 
