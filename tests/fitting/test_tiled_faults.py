@@ -30,7 +30,6 @@ class StoppedError(Exception):
 def small_tiles():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plan, "MOST_CELLS", 15**2)
-        patch.setattr(plan, "_FEWEST_CELLS", 1)
         yield
 
 

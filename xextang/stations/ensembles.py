@@ -44,7 +44,11 @@ def with_one_member_dim(dataset: xr.Dataset) -> xr.Dataset:
                 {dim: ["_".join(map(str, row)) for row in index]}
             )
     places = np.indices([dataset.sizes[dim] for dim in dims]).reshape(len(dims), -1)
-    parts = [dataset[dim].values.astype(str)[at] for dim, at in zip(dims, places, strict=True)]
+    # Zarr gives text of no fixed width, which NumPy casts only by way of objects.
+    labels = [
+        one.astype(object) if one.dtype.kind == "T" else one for one in (dataset[dim].values for dim in dims)
+    ]
+    parts = [own.astype(str)[at] for own, at in zip(labels, places, strict=True)]
     dataset = dataset.drop_vars([*dims, MEMBER], errors="ignore")
     if len(dims) > 1:
         dataset = dataset.isel({dim: xr.Variable("row", at) for dim, at in zip(dims, places, strict=True)})

@@ -78,7 +78,8 @@ def make_plan(
     total, fields = settings.chains * draws, sum("station" in v.dims for v in pilot.posterior.values()) + 1
     # Beside its draws, a tile holds what a task needs, and one field's copies while it is saved.
     each = task_memory(1, len(pilot.designs.years), 0) + 8 * total * (fields + 0.5)
-    if (most_cells := min(int(TILE_BYTES / each), most_cells)) < min(_FEWEST_CELLS, cells):
+    most_cells = min(int(TILE_BYTES / each), most_cells)
+    if TILE_BYTES / each < min(_FEWEST_CELLS, cells):
         raise InputError(
             f"With {total:,} draws over {len(pilot.designs.years):,} years, a tile would be too small. "
             "Keep fewer ",
