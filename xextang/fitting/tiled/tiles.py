@@ -12,8 +12,8 @@ from xextang.metadata.grid_mapping import find_pair
 
 #: Neighbouring tiles share so many rows or columns.
 OVERLAP = 16
-# Up to so many cells away, a tile also fits every so-manieth row and column. ξ is smoothed over that reach, but
-# over storms that span many cells, so a few of them tell nearly all.
+# How far beyond its edge a tile also fits cells, and the step between those. ξ is smoothed over that reach,
+# but where storms span many cells, a few of them tell nearly all.
 _HALOS = ((0, 1), (24, 4), (88, 8))
 _DENSE_SHARE = 0.87
 
@@ -90,7 +90,7 @@ def shape_of(grid: xr.Dataset, dims: tuple[Hashable, ...]) -> tuple[tuple[Hashab
 
 
 def cut_into_tiles(shape: Shape, most_cells: int) -> list[Tile]:
-    """Return tiles of at most about `most_cells` with their halos. One that holds a pole has all the columns."""
+    """Return tiles of at most about `most_cells` with their halos. One at a pole has all the columns."""
     rows, columns, wraps, polar = shape
     whole, half = _spans([0, columns], [0, 0], columns), OVERLAP // 2
     if rows * columns <= most_cells:
