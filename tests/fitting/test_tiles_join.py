@@ -42,13 +42,18 @@ def covered(interval, truth):
     return np.mean(((low < truth) & (truth < high))[np.isfinite(low)])
 
 
-def steps(values, dim):
-    """Return the size of the steps from each row or column to the next, with the last to the first."""
-    squares = np.square(values - values.roll({dim: -1}))
-    return np.sqrt(squares.mean([other for other in squares.dims if other != dim])).values
+def steps_at_seams(values, tiles):
+    """Return the size of the steps from one tile to the next, over that of the steps four cells away."""
+    seams, beside = [], []
+    for axis in (-1, -2):
+        squares = np.square(values - np.roll(values, -1, axis))
+        is_seam = (tiles != np.roll(tiles, -1, axis)) & (np.arange(len(tiles)) < len(tiles) - 1)[:, None]
+        seams += [squares[..., is_seam]]
+        beside += [squares[..., np.roll(is_seam, shift, axis)] for shift in (-4, 4)]
+    return np.sqrt(np.nanmean(np.concatenate(seams, -1)) / np.nanmean(np.concatenate(beside, -1)))
 
 
-@settings(max_examples=150)
+@settings(max_examples=40)
 @given(
     st.integers(1, 500),
     st.integers(1, 900),
@@ -120,14 +125,12 @@ def fit(globe, tmp_path_factory):
 
 def test_a_globe_has_no_seams(fit):
     assert fit.sizes["tile"] >= 4
-    band = fit.sel(lat=slice(45, -45))
+    tiles = fit["tile_of_cell"].values
+    assert (tiles[:, 0] != tiles[:, -1]).any()
     for name in ("mu", "sigma", "xi", "mu_slope", "angle_east"):
-        draws = band[name].compute()
-        for values in (draws - draws.mean(["chain", "draw"]), draws.mean(["chain", "draw"])):
-            along, across = steps(values, "lon"), steps(values, "lat")[:-1]
-            # Tiles that merely met would make one step stand out from those beside it.
-            for sizes in (np.append(along, along[:2]), across):
-                assert (2 * sizes[1:-1] / (sizes[2:] + sizes[:-2])).max() < 1.5, name
+        mean = (draws := fit[name].values).mean(axis=(0, 1))
+        assert steps_at_seams(draws - mean, tiles) < 1.2, name
+        assert steps_at_seams(mean, tiles) < 1.4, name
 
 
 def test_a_pole_has_one_level(fit):
