@@ -31,6 +31,7 @@ def to_arviz(fit: xr.Dataset, *, part: str = "total") -> xr.DataTree:
     """
     fitted = open_fit(fit)
     fitted.refuse_types("ArviZ")
+    fitted.warn_of_tiles()
     parts, data = observed(fitted.observations, part), fitted.observations.dataset
     values = np.stack(list(parts.values()))
     present = np.nonzero(~np.isnan(values))

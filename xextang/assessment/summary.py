@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from xextang.assessment.adjustments import adjustments
+from xextang.core.text import counted
 from xextang.engines.convergence import rhat_and_ess
 from xextang.fitting.lone_values import LoneValues
 from xextang.model.parameters import COMPONENTS
 from xextang.posterior.fitted import Fitted, open_fit
+from xextang.posterior.region import TILE, TILE_OF_CELL, filled_in, read
 from xextang.stations.recording.description import recording_in_words
 
 _QUANTILES = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
@@ -45,14 +47,47 @@ def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
         ``extreme``, and any estimated ``factor`` or ``offset``. ``lone_values`` says how far any lone
         extremes move the 100-year level, and ``blend`` how much the recorded angles add to the projected
         normal.
+        Of a fit in tiles, the coefficients and hyperparameters are pooled over the tiles, so an interval
+        also spans their differences. ``attrs`` counts the ``tiles`` and ``cells``, and describes the values
+        only where the cells are listed.
     """
-    fitted = open_fit(fit)
-    stations = len(fitted.observations.coordinates) <= _MOST_LISTED if stations is None else stations
+    fitted = open_fit(fit, lazily=True)
+    count = int(filled_in(fit).sum()) if fitted.is_sample else len(fitted.observations.coordinates)
+    stations = count <= _MOST_LISTED if stations is None else stations
+    if fitted.is_sample:
+        return _of_tiles(fit, open_fit(fit) if stations else fitted, count)
     run, tables = fitted.run, {name: _table(one, stations) for name, one in fitted.types.items()}
     named = [table.add_prefix(f"{name}: ", axis=0) for name, table in tables.items()]
     table = pd.concat(named) if named else _table(fitted, stations)
-    table.attrs = {key: run.get(key) for key in ("method", "converged", "warning")}
+    return _described(table, fitted, f"method: {run['method']}")
+
+
+def _of_tiles(fit: xr.Dataset, fitted: Fitted, cells: int) -> pd.DataFrame:
+    """Pool the tiles' draws, each by its share of the cells. Cells follow, unless `fitted` is a sample."""
+    tile_of_cell = read(fit.variables[TILE_OF_CELL]).values
+    tiles, counts = np.unique(tile_of_cell[tile_of_cell >= 0], return_counts=True)
+    shared, tables = _parameters(fitted, False), []
+    for name in shared:
+        draws = read(fit.variables[name]).transpose(TILE, "chain", "draw", ...).values[tiles]
+        weights, labels = np.repeat(counts, np.prod(draws.shape[1:3])), _labels(fitted, name)
+        quantiles = np.quantile(
+            draws.reshape(-1, len(labels)), [*_QUANTILES.values()], 0, weights=weights, method="inverted_cdf"
+        )
+        tables.append(pd.DataFrame(quantiles.T, labels, list(_QUANTILES)).assign(ess=np.nan, r_hat=np.nan))
+    if not fitted.is_sample:
+        tables.append(_table(fitted, True).iloc[sum(map(len, tables)) :])
+    heading = f"method: {fitted.run['method']}, {counted(len(tiles), 'tile')}, {counted(cells, 'cell')}"
+    table = _described(pd.concat(tables), fitted, heading)
+    table.attrs |= {"tiles": len(tiles), "cells": cells}
+    return table
+
+
+def _described(table: pd.DataFrame, fitted: Fitted, heading: str) -> pd.DataFrame:
+    table = table.rename_axis(index="parameter", columns=heading)
+    table.attrs = {key: fitted.run.get(key) for key in ("method", "converged", "warning")}
     table.attrs |= fitted.observations.quantity.attrs() | fitted.climate()
+    if fitted.is_sample:
+        return table
     table.attrs["recording"] = recording_in_words(fitted.observations)
     if blend := fitted.blend:
         table.attrs["blend"] = blend.in_words()
@@ -61,7 +96,7 @@ def summary(fit: xr.Dataset, *, stations: bool | None = None) -> pd.DataFrame:
     table.attrs["adjustments"] = entries.where(entries.notna(), None).to_dict("records")
     if lone := LoneValues.of(fitted):
         table.attrs["lone_values"] = lone.summary()
-    return table.rename_axis(index="parameter", columns=f"method: {run['method']}")
+    return table
 
 
 def _table(fitted: Fitted, stations: bool) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xextang.cli import inputs, outputs, places, standard
 from xextang.cli.extremes import variable_names, yearly_to_fit
-from xextang.cli.flags import given, given_to
+from xextang.cli.flags import given, given_to, refuse_unused
 from xextang.cli.model import stated_model
 from xextang.core.errors import InputError
 from xextang.core.text import listing
@@ -21,7 +21,7 @@ from xextang.metadata.quantity import AVERAGING, HEIGHT, KIND, Kind, read_quanti
 from xextang.posterior.files import NETCDF
 from xextang.readers.rows import read_rows
 from xextang.report.terminal import summary_text
-from xextang.stations.dims import as_station_data
+from xextang.stations.dims import along_years, as_station_data
 from xextang.stations.observations import find_magnitude
 
 
@@ -32,8 +32,14 @@ def run(arguments: Namespace) -> None:
     if arguments.breaks:
         settings["breaks"] = read_rows(arguments.breaks, "station", "year")
     files = inputs.data_files(arguments.data)
-    outputs.check_suffix(arguments.out, NETCDF, "A fit")
-    outputs.check_targets([arguments.out], arguments, files)
+    outputs.check_suffix(arguments.out, (*NETCDF, ".zarr"), "A fit")
+    if in_tiles := inputs.writes_store(arguments):
+        refuse_unused(arguments, ("code", "relief"), "with --out FIT.zarr")
+        if arguments.overwrite:
+            raise InputError("A store is never replaced. Leave out --overwrite, and delete it to start anew.")
+        settings["store"] = arguments.out
+    else:
+        outputs.check_targets([arguments.out], arguments, files)
 
     source = inputs.read_data(files, arguments)
     data, names, exclude = yearly_to_fit(source, arguments)
@@ -41,7 +47,8 @@ def run(arguments: Namespace) -> None:
         data = _with_yearly(data, arguments.yearly)
     data = places.with_covariates(data.assign_attrs(given(arguments, "crs")), arguments)
     if said:
-        data = with_speed_and_direction(as_station_data(data, names["magnitude"]))
+        laid_out = (along_years if in_tiles else as_station_data)(data, names["magnitude"])
+        data = with_speed_and_direction(laid_out)
         data[find_magnitude(data, names["magnitude"])].attrs |= said
     data = standard.converted(data, source, names, arguments)
     del source  # Series are large, and the fit needs the memory.
@@ -51,7 +58,10 @@ def run(arguments: Namespace) -> None:
         model = stated_model(arguments, read_quantity(magnitude).true_zero)
     settings.pop("exclude", None)
     fit = data.extang.fit(model, **names, **settings, **({} if exclude is None else {"exclude": exclude}))
-    outputs.write(arguments.out, partial(save_netcdf, fit), arguments.overwrite)
+    if in_tiles:
+        print(f"Wrote {arguments.out}")
+    else:
+        outputs.write(arguments.out, partial(save_netcdf, fit), arguments.overwrite)
     print(summary_text(fit, fit.extang.summary(stations=False)))
 
 

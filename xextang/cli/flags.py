@@ -14,8 +14,8 @@ from xextang.cli import values
 from xextang.cli.signatures import Parameter, parameters
 from xextang.core.errors import InputError
 
-# These come from a command's files and from --variables, or have no meaning in a terminal.
-_NO_FLAG = ("where", "model", "magnitude", "angle", "ax")
+# These come from a command's files, from --out and from --variables, or have no meaning in a terminal.
+_NO_FLAG = ("where", "model", "magnitude", "angle", "ax", "store")
 #: The arguments whose flags have another name.
 RENAMED = {"columns": "column", "covariates": "at", "groups": "group"}
 # What a signature does not tell, as arguments of `add_argument`. A `note` is added to the help.

@@ -36,6 +36,11 @@ def data_files(patterns: list[str]) -> list[Path]:
     return [store] if len(patterns) == 1 and store.suffix == ".zarr" else find_files(patterns)
 
 
+def writes_store(arguments: Namespace) -> bool:
+    """Say whether --out names a zarr store."""
+    return getattr(arguments, "out", None) is not None and arguments.out.suffix.lower() == ".zarr"
+
+
 def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     """Read data, and say which of a table's columns were taken for what."""
     data = _read(files, arguments)
@@ -46,7 +51,7 @@ def read_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
 
 def read_fit_or_data(files: list[Path], arguments: Namespace) -> xr.Dataset:
     """Read a fit, or else data."""
-    is_one = len(files) == 1 and files[0].suffix.lower() in NETCDF
+    is_one = len(files) == 1 and files[0].suffix.lower() in (*NETCDF, ".zarr")
     if is_one and is_fit(dataset := open_dataset(files[0])):
         return dataset
     return read_data(files, arguments)
@@ -78,7 +83,7 @@ def _read(files: list[Path], arguments: Namespace) -> xr.Dataset:
     else:
         if len(files) > 1:
             raise InputError(f"{len(files)} netCDF files were given. Merge them into one, with xarray.")
-        data = open_dataset(files[0])
+        data = open_dataset(files[0], lazily=writes_store(arguments))
         if is_fit(data):
             raise InputError(f"{files[0]} is a fit. Give the station data, or use `xextang predict`.")
     if arguments.stations is None or "station" not in data.dims:

@@ -42,7 +42,8 @@ _EXAMPLES = {
   xextang fit daily.csv --stations stations.csv --code EN1991 --averaging 3s --height mast --out basic.nc
   xextang fit MENSQ_*.csv.gz --years 1994 2022 --checkpoint run.npz --out fit.nc
   xextang fit rain.xlsx --stations positions.csv --variables rain date --out season.nc
-  xextang fit tasmin.zarr --variables tasmin --tail lower --mu year --varying year --out cold.nc""",
+  xextang fit tasmin.zarr --variables tasmin --tail lower --mu year --varying year --out cold.nc
+  xextang fit era5.zarr --scheduler tcp://head:8786 --out fit.zarr""",
     "predict": """examples:
   xextang predict fit.nc --relief dem.tif --arrows --out maps
   xextang predict fit.nc --grid relief.tif --return-periods 20 100 --out maps
@@ -90,7 +91,8 @@ def _check(flags: Flags) -> None:
 def _fit(flags: Flags) -> None:
     """Fit the model to station data or a grid."""
     _data_files(flags, "DATA", "tables (CSV, Excel, Parquet), agency files, or one netCDF file or zarr store")
-    _output(flags, "FIT.nc", "the netCDF file to write", required=True)
+    text = "the netCDF file to write; or a .zarr, to fit a grid of any size in tiles, and to resume"
+    _output(flags, "FIT.nc", text, required=True)
     _reading(flags)
     flags.heading("peaks over a threshold, from daily or hourly series (any of these asks for them)")
     flags.add("peaks", None, "fit every independent storm, and not only each year's highest")
@@ -229,7 +231,9 @@ _COMMANDS = {
 
 
 def _fit_file(flags: Flags) -> None:
-    flags.parser.add_argument("fit", type=path, metavar="FIT.nc", help="what `xextang fit` wrote")
+    flags.parser.add_argument(
+        "fit", type=path, metavar="FIT.nc", help="the file or store that `xextang fit` wrote"
+    )
     flags.parser.usage = "%(prog)s FIT.nc"
 
 

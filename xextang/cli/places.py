@@ -15,6 +15,7 @@ from xextang.gis.sites.point_file import PointFile, read_points
 from xextang.metadata.names import find_variable
 from xextang.plot.station_data import site_names
 from xextang.posterior.fitted import open_fit
+from xextang.posterior.region import is_tiled
 
 GEOTIFF = (".tif", ".tiff")
 
@@ -64,6 +65,8 @@ def named_grid(fit: xr.Dataset, arguments: Namespace, cells: int) -> xr.Dataset 
             raise InputError("--region needs --resolution, a cell's side in the CRS's units, such as 2000.")
         grid = make_grid(arguments.region, arguments.resolution, crs=arguments.crs)
     elif arguments.relief or arguments.resolution is not None:
+        if is_tiled(fit):
+            raise InputError("A fit in tiles is mapped at its own cells, or else at --grid or --region.")
         grid = grid_around(open_fit(fit).observations.dataset, cells, arguments.resolution, arguments.crs)
     else:
         return None

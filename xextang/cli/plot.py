@@ -106,9 +106,8 @@ def _maps(files: list[Path], selection: dict[str, Any], arguments: Namespace) ->
         f"{dim}s": selection[dim] for dim in ("return_period", "quantile", "threshold") if dim in selection
     }
     wanted |= {"recurrence": selection["recurrence"]} if "recurrence" in selection else {}
-    climate = {
-        name: [selection[name]] for name in open_fit(source).designs.year_covariates if name in selection
-    }
+    yearly_names = open_fit(source, lazily=True).designs.year_covariates
+    climate = {name: [selection[name]] for name in yearly_names if name in selection}
     wanted |= {"covariates": climate} if climate else {}
     where = places.named_sites(source, arguments, _CELLS)[0]
     draws = {} if where is None or arguments.points else {"draws": _MAP_DRAWS}

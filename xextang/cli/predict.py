@@ -21,6 +21,7 @@ from xextang.gis.sites.point_file import PointFile
 from xextang.plot.station_data import site_names
 from xextang.posterior.files import NETCDF, read_fit
 from xextang.posterior.fitted import open_fit
+from xextang.posterior.region import is_tiled
 from xextang.prediction.arguments import interval_bounds
 from xextang.prediction.attribution import attribution_table
 from xextang.prediction.design_wind import code_of, design_table, design_values, leading_period
@@ -54,11 +55,11 @@ def run(arguments: Namespace) -> None:
 
     fit = read_fit(arguments.fit)
     if given(arguments, *_OF_DESIGN):
-        code_of(open_fit(fit))
+        code_of(open_fit(fit, lazily=True))
     resampling = {} if as_rows or suffix in NETCDF else _resampling(fit, arguments)
     arguments = Namespace(**vars(arguments) | dict.fromkeys(resampling))
     where, points = places.named_sites(fit, arguments, None if as_rows else _CELLS)
-    if as_rows or points or (where is None and not is_grid(fit)):
+    if as_rows or points or (where is None and not _is_gridded(fit)):
         refuse_unused(arguments, ("arrows", "zonal", *_of_geotiffs(arguments)), "for values at points")
         if out is not None:
             outputs.check_suffix(out, (*_ROWS, *NETCDF), "Values at points")
@@ -69,6 +70,10 @@ def run(arguments: Namespace) -> None:
             design = _design(fit, arguments)
             maps = _with_winds(fit, where, arguments, design) if design else _maps(fit, where, arguments)
             _write_layers(points.label(maps) if points else maps, arguments, resampling)
+
+
+def _is_gridded(fit: xr.Dataset) -> bool:
+    return is_grid(fit) or is_tiled(fit)
 
 
 def _refuse_misfits(arguments: Namespace, as_rows: bool) -> None:
@@ -96,7 +101,7 @@ def _refuse_misfits(arguments: Namespace, as_rows: bool) -> None:
 
 def _resampling(fit: xr.Dataset, arguments: Namespace) -> dict[str, Any]:
     """Return --crs and --resolution where they shape the GeoTIFFs, and not a new grid to predict on."""
-    on_own_grid = is_grid(fit) and not given(arguments, "points", "region", "relief", "resolution")
+    on_own_grid = _is_gridded(fit) and not given(arguments, "points", "region", "relief", "resolution")
     return given(arguments, "crs", "resolution") if arguments.grid or on_own_grid else {}
 
 
@@ -121,7 +126,7 @@ def _with_winds(
     fit: xr.Dataset, where: xr.Dataset | None, arguments: Namespace, design: dict[str, Any]
 ) -> xr.Dataset:
     """Return the maps of `predict` and of `design_wind`, which share each tile's kriging."""
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=where is not None)
     predictor = predictor_of(fitted, **given(arguments, "draws", "seed"))
     maps = predicted(fitted, predictor, where, **given_to(arguments, "predict"))
     winds = design_values(fitted, where, predictor=predictor, **design)[0]
@@ -130,7 +135,7 @@ def _with_winds(
 
 def _design(fit: xr.Dataset, arguments: Namespace) -> dict[str, Any]:
     """Return the arguments of `design_wind`, or none where it is not given."""
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     if given(arguments, *_KINDS.values()) or not fitted.observations.quantity.code:
         return {}
     periods = arguments.return_periods
@@ -183,14 +188,15 @@ def _write_layers(maps: xr.Dataset, arguments: Namespace, resampling: dict[str, 
 
 
 def _give_table(fit: xr.Dataset, points: PointFile | None, arguments: Namespace) -> None:
-    if points is None and is_grid(fit) and given(arguments, "factors", "thresholds", "counterfactual"):
+    if points is None and _is_gridded(fit) and given(arguments, "factors", "thresholds", "counterfactual"):
         raise InputError("On a grid these results are maps. Name a folder or a .nc, or give --points.")
-    out, observations = arguments.out, open_fit(fit).observations
+    out, observations = arguments.out, open_fit(fit, lazily=True).observations
     to_layer = out is not None and out.suffix.lower() in VECTORS
     where = points.sites if points else None
     results, wind = _table(fit, where, arguments, wide=to_layer), None
     if design := _design(fit, arguments):
-        wind = design_table(where, *design_values(open_fit(fit), where, **design, on_own_grid=False))
+        fitted = open_fit(fit, lazily=where is not None)
+        wind = design_table(where, *design_values(fitted, where, **design, on_own_grid=False))
     if out is None:
         labels = results.reset_index().filter(["sector"] if points else ["station", "name", "sector"])
         if points:

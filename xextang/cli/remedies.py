@@ -26,6 +26,7 @@ ACTIONS: dict[str, Callable[[Mapping[str, Any]], str]] = {
     "reader": lambda details: f"--reader {details['name']}",
     "roughness": lambda _: "a column mean_speed in daily or monthly files",
     "select": lambda details: f"--select {details['dim']}= and",
+    "select_region": lambda _: "Ask for maps or for --points, or select a region in Python",
     "set_angle_units": lambda _: "(radians) or (degrees) at the end of the column's heading",
     "set_units": lambda _: "--units m/s",
     "set_crs": lambda details: _CRS_TOOLS[details.get("what", "points")],
@@ -58,6 +59,8 @@ def _option(argument: Argument, arguments: Namespace) -> str | None:
         return f"--variables {typed(magnitude)} {'ANGLE' if value is ... else typed(value)}"
     if name in ("start", "end"):
         return f"--change {name.upper()}" if value is ... else f"--change with the {name} {typed(value)}"
+    if name == "store":
+        return "--out FIT.zarr"
     if name not in option_names():
         return None
     flag = spelled(name)

@@ -8,9 +8,10 @@ import xarray as xr
 
 from xextang.core.errors import InputError
 from xextang.plot import station_data, style
-from xextang.posterior.fitted import Fitted, open_fit
+from xextang.posterior.fitted import Fitted
 from xextang.posterior.latest import fit_of
 from xextang.prediction.in_memory import SiteDraws, draw_at
+from xextang.prediction.tiled import open_near
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,9 @@ class Site:
         where = station_data.one_row(place)
         if where is None:
             return cls.nearest(fit, place)
-        site = cls(open_fit(fit_of(fit)), None, where, style.literal(station_data.site_names(where)[0]))
+        site = cls(
+            open_near(fit_of(fit), where), None, where, style.literal(station_data.site_names(where)[0])
+        )
         if (like := site.draws.places.like) is None:
             return site
         station = station_data.station_title(site.fitted.observations.dataset, like[0])
@@ -37,7 +40,8 @@ class Site:
     @classmethod
     def nearest(cls, fit: xr.Dataset, place: station_data.Place) -> "Site":
         """Return the station with this id or name, or the one nearest to a table of one row."""
-        fitted = open_fit(fit_of(fit))
+        where = station_data.one_row(place)
+        fitted = open_near(fit_of(fit), place if where is None else where)
         index = station_data.find_station(fitted.observations.dataset, place)
         return cls(fitted, index, None, station_data.station_title(fitted.observations.dataset, index))
 

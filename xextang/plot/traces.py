@@ -47,6 +47,7 @@ def trace(
         One for each panel; or `ax`, if that was given.
     """
     fitted = open_fit(fit_of(fit))
+    fitted.warn_of_tiles()
     panels, chains = _panels(fitted, parameters, station), fitted.run["method"] == "mcmc"
     if ax is None:
         ax, labelled = _grid(len(panels), chains)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xextang.core.arguments import whole_number
-from xextang.core.errors import InputError
+from xextang.core.errors import InputError, warn
 from xextang.core.text import listing
 from xextang.core.version import VERSION
 from xextang.metadata.conventions import known_units, units_of
@@ -23,7 +23,7 @@ from xextang.model.spec import Model
 from xextang.model.warming import in_words
 from xextang.posterior import checksums, types
 from xextang.posterior.blend import Blend
-from xextang.posterior.region import is_tiled, open_region
+from xextang.posterior.region import few_cells, is_tiled, open_region
 from xextang.posterior.spread import Spread
 from xextang.posterior.storms.storage import read_patterns
 from xextang.posterior.storms.widening import widen
@@ -71,6 +71,10 @@ class Fitted:
     dataset: xr.Dataset = field(default_factory=xr.Dataset)
     #: In a mixed climate, each type of storm's own fit.
     types: dict[str, "Fitted"] = field(default_factory=dict)
+    #: The unread fit in tiles that these cells are of, if results at other sites are to come from all of it.
+    whole: xr.Dataset | None = None
+    #: Whether they are just a few, which stand for the whole in checking arguments and naming results.
+    is_sample: bool = False
 
     @property
     def parts(self) -> list["Fitted"]:
@@ -88,6 +92,14 @@ class Fitted:
             raise InputError(
                 f"{use} takes one type of storm at a time. Select one of {listing(self.types)}, as in "
                 f"fit.sel(type={next(iter(self.types))!r})."
+            )
+
+    def warn_of_tiles(self) -> None:
+        """Warn, before coefficients and hyperparameters are shown, if they are one tile's of several."""
+        if (count := self.run.get("tiles_in_region", 1)) > 1:
+            warn(
+                f"These cells lie in {count} tiles, and the coefficients and hyperparameters here are for "
+                "the one that has most of them. The fit's summary gives those of all."
             )
 
     @property
@@ -202,8 +214,11 @@ def is_fit(dataset: xr.Dataset) -> bool:
     return FORMAT_ATTR in dataset.attrs and any({"chain", "draw"} & set(v.dims) for v in dataset.values())
 
 
-def open_fit(fit: xr.Dataset) -> Fitted:
-    """Check a fit, as `fit` returned it or as it was read from a file, and rebuild its model."""
+def open_fit(fit: xr.Dataset, *, lazily: bool = False) -> Fitted:
+    """Check a fit, as `fit` returned it or as it was read from a file, and rebuild its model.
+
+    With `lazily`, only a sample is read of a fit in tiles.
+    """
     if not isinstance(fit, xr.Dataset) or not (is_tiled(fit) or FORMAT_ATTR in fit.attrs):
         raise InputError("This is not a fit. Pass the Dataset that ds.extang.fit() returns.")
     stated = fit.attrs[FORMAT_ATTR]
@@ -223,7 +238,8 @@ def open_fit(fit: xr.Dataset) -> Fitted:
     except (KeyError, TypeError, ValueError):
         raise InputError(f"The attribute {RUN_ATTR!r} of this fit is damaged. {_REFIT}") from None
     if model and is_tiled(fit):
-        return Fitted(**open_region(fit, model, run, roles, quantity)._asdict())
+        region = open_region(few_cells(fit) if lazily else fit, model, run, roles, quantity)
+        return Fitted(**region._asdict(), whole=fit if lazily else None, is_sample=lazily)
     fit = _loaded(fit)
     for dim, fitted in labels.items():
         _refuse_subset(fit, dim, fitted)

@@ -6,12 +6,12 @@ Its data and its draws lie on the grid. Hyperparameters and coefficients have th
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from xextang.core.errors import Argument, InputError
+from xextang.core.errors import Action, Argument, InputError
 from xextang.core.memory import GIGABYTE
 from xextang.core.nested import as_task
 from xextang.core.text import listing
@@ -20,6 +20,7 @@ from xextang.metadata.quantity import Quantity
 from xextang.model.designs import Designs
 from xextang.model.parameters import FIELDS, linked
 from xextang.model.spec import Model
+from xextang.model.warming import has_one_slope
 from xextang.posterior import checksums
 from xextang.stations.as_recorded import Recording
 from xextang.stations.dims import as_station_data
@@ -37,7 +38,9 @@ BLEND_SHARES = {
 BLOCK = 64
 #: The most that a region's draws may take in memory.
 MOST_BYTES = 1.5 * GIGABYTE
-_MOST_AVERAGED = 300
+_MOST_AVERAGED, _SAMPLE = 300, 4
+
+Part = TypeVar("Part", xr.Dataset, xr.Variable)
 
 
 class Region(NamedTuple):
@@ -85,6 +88,30 @@ def cell_sums(fit: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> xr.
     return total
 
 
+def read(part: Part) -> Part:
+    """Load a part of a fit in this thread, which may be a worker's, and unseen by progress bars."""
+    try:
+        return part.compute(scheduler="synchronous", callbacks=[])
+    except checksums.UNREADABLE as error:
+        raise InputError(f"This fit's store is damaged, or is gone ({error}). {checksums.REMEDY}") from None
+
+
+def filled_in(fit: xr.Dataset) -> np.ndarray:
+    """Say which cells have data, by row and column."""
+    dims = described_tiles(fit)["dims"]
+    if not (filled := read(fit.variables[TILE_OF_CELL]).transpose(*dims).values >= 0).any():
+        raise InputError("No cell of this region has data. Select another.")
+    return filled
+
+
+def few_cells(fit: xr.Dataset) -> xr.Dataset:
+    """Return a small region that has data."""
+    cells = np.flatnonzero(filled := filled_in(fit))
+    first = np.unravel_index(cells[len(cells) // 3], filled.shape)
+    dims = described_tiles(fit)["dims"]
+    return fit.isel({dim: slice(at, at + _SAMPLE) for dim, at in zip(dims, first, strict=True)})
+
+
 def open_region(
     fit: xr.Dataset, model: Model, run: dict[str, Any], roles: StatedRoles, quantity: Quantity | None
 ) -> Region:
@@ -94,16 +121,15 @@ def open_region(
     if (needed := 8 * sum(fit[name].size for name in fields)) > MOST_BYTES:
         raise InputError(
             f"This takes a region of a fit in tiles, whose draws fit in {MOST_BYTES / GIGABYTE:g} GB. "
-            f"These take {needed / GIGABYTE:.3g}. Select one first, as in "
-            f"fit.isel({dims[0]}=slice(100), {dims[1]}=slice(100))."
+            f"These take {needed / GIGABYTE:.3g}. ",
+            Action(
+                "select_region",
+                f"Select one first, as in fit.isel({dims[0]}=slice(100), {dims[1]}=slice(100))",
+            ),
+            ".",
         )
-    try:
-        fit = fit.compute().transpose(..., *dims)
-    except checksums.UNREADABLE as error:
-        raise InputError(f"This fit's store is damaged, or is gone ({error}). {checksums.REMEDY}") from None
-    tiles = fit[TILE_OF_CELL].values
-    if not (filled := tiles >= 0).any():
-        raise InputError("No cell of this region has data. Select another.")
+    fit = read(fit).transpose(..., *dims)
+    tiles, filled = fit[TILE_OF_CELL].values, filled_in(fit)
     if not np.allclose(
         cell_sums(fit, said["summed"], dims).values[filled], fit[CHECKSUM].values[filled], 1e-10, 0
     ):
@@ -142,7 +168,7 @@ def open_region(
         model,
         designs,
         posterior,
-        run | {"blend": blend, "stations": ids},
+        run | {"blend": blend, "stations": ids, "tiles_in_region": len(np.unique(tiles[filled]))},
         dataset.assign(posterior),
     )
 
@@ -155,5 +181,6 @@ def _centre_regressions(model: Model, designs: Designs, posterior: xr.Dataset) -
             beta = posterior[f"{name}_beta"].values
             left = linked(model, name, posterior[name].values[..., some]) - beta @ design.at_stations[some].T
             if name in designs.varying:
-                left -= designs.centred_time(name) * posterior[f"{name}_slope"].values[..., some]
+                slope = posterior["mu_slope" if has_one_slope(model) else f"{name}_slope"]
+                left -= designs.centred_time(name) * slope.values[..., some]
             beta[..., design.labels.index("Intercept")] += left.mean(axis=-1)

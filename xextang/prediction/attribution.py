@@ -17,20 +17,19 @@ from xextang.posterior.fitted import Fitted, open_fit
 from xextang.prediction.arguments import labelled, quantile_axis
 from xextang.prediction.climates import along_climates
 from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import averaged
 from xextang.prediction.ratios import defined_quantiles, difference, ratio
 from xextang.prediction.site_levels import GivenLevels, RecordedLevels, SiteLevels
 from xextang.prediction.table import beside_sites
-from xextang.prediction.tiled import by_chunks
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 from xextang.prediction.time import Ends
 
 # The Gumbel scores of the levels that all but one year in 500 million pass, and that only one does.
 _MILDEST, _RAREST = -3.0, 20.0
 
 
-@by_chunks
 def attribute(
     fit: xr.Dataset,
     where: Any = None,
@@ -78,7 +77,7 @@ def attribute(
         climate's bound. Draws in which it lies beyond both have no ratio, and are left out of the ratio's
         quantiles; their change in intensity is that of the bound.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     event, ends = event_and_climates(fitted, year, level, factual, counterfactual, covariates)
     axis, units = quantile_axis(quantiles), fitted.observations.units
     span = f"from {ends.first} to {ends.last}"

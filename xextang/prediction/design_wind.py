@@ -18,13 +18,14 @@ from xextang.posterior.fitted import Fitted, open_fit
 from xextang.prediction.arguments import labelled
 from xextang.prediction.drawing.by_type import predictor_of
 from xextang.prediction.drawing.predictor import Predictor
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import CLIMATE, climate
 from xextang.prediction.sectors.factors import checked_period, equal_risk_summary
 from xextang.prediction.sectors.summaries import own_axis, own_levels
 from xextang.prediction.structure import Structure, category, structure_at
 from xextang.prediction.table import beside_sites, with_shapes_read
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 from xextang.sectors.stored import has_sectors
 from xextang.stations.blocks.sector_bins import are_months
 from xextang.stations.grids import is_grid, on_grid
@@ -85,7 +86,7 @@ def design_wind(
         ``sector`` on maps. For IEC 61400, ``turbine_class`` is the weakest class that bears the 50-year mean
         speed at the height. ``attrs``, and a table's columns ``design_*``, say what the values are for.
     """
-    fitted, where = open_fit(fit), with_shapes_read(where)
+    fitted, where = open_fit(fit, lazily=where is not None), with_shapes_read(where)
     asked: dict[str, Any] = {
         "height": height,
         "terrain": terrain,

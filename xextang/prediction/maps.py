@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -19,20 +18,19 @@ from xextang.prediction.climates import along_climates, each_climate
 from xextang.prediction.directions import AngleDraws, circular_summaries
 from xextang.prediction.drawing.by_type import predictor_of
 from xextang.prediction.drawing.predictor import Predictor
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.output import climate, level_name, passing
 from xextang.prediction.parameters import parameter_summaries
 from xextang.prediction.reach import BEYOND, Reach, climate_extrapolation, length_units
 from xextang.prediction.recurrence import recurrence_summaries
 from xextang.prediction.sectors.summaries import sector_summaries
 from xextang.prediction.site_levels import GivenLevels, is_along_sites
-from xextang.prediction.tiled import by_chunks
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 from xextang.prediction.types import type_summaries
 
 DAYS = 365
 
 
-@by_chunks
 def predict(
     fit: xr.Dataset,
     where: Any = None,
@@ -94,7 +92,7 @@ def predict(
         causes an exceedance of the design value.
         On a raster they are lazy: select those you need before you compute.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     asked: dict[str, Any] = {"return_periods": return_periods, "quantiles": quantiles, "sectors": sectors}
     asked |= {"thresholds": thresholds, "recurrence": recurrence, "year": year, "covariates": covariates}
     return predicted(fitted, predictor_of(fitted, draws, seed), where, **asked)
@@ -102,7 +100,7 @@ def predict(
 
 def predicted(fitted: Fitted, predictor: Predictor, where: Any, **given: Any) -> xr.Dataset:
     """Do as `predict`, with a predictor that other results may share. `given` holds its other options."""
-    asked = {**unwrap(predict).__kwdefaults__, **given}
+    asked = {**(predict.__kwdefaults__ or {}), **given}
     periods, (axes, climates) = (
         period_axis(asked["return_periods"]),
         each_climate(fitted, asked["covariates"], "covariates"),

@@ -17,9 +17,10 @@ from xextang.prediction.angle_parts import KernelDraws
 from xextang.prediction.arguments import labelled
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.output import climate, level_name
 from xextang.prediction.ratios import defined_quantiles, difference
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 from xextang.prediction.types import along_types
 from xextang.stations.peaks.layout import TYPE
 
@@ -67,7 +68,7 @@ def predict_draws(
         standard deviation in degrees is its attribute ``kernel_width``. The projected normal has the rest.
         In a fit by type, all lie along ``type`` too.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     (time, stated), predictor = climate(fitted, year, covariates), predictor_of(fitted, draws, seed)
     sample = [xr.Variable("sample", np.arange(predictor.sample.count), {"long_name": "posterior sample"})]
     summaries = [

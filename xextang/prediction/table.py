@@ -15,11 +15,11 @@ from xextang.gis.sites.listed import listed_dim
 from xextang.posterior.fitted import open_fit
 from xextang.prediction.arguments import interval_bounds, period_axis, quantile_axis
 from xextang.prediction.drawing.by_type import predictor_of
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import angle_summaries, level_summaries, reach_summaries
 from xextang.prediction.output import climate
 from xextang.prediction.recurrence import recurrence_columns, recurrence_summaries
 from xextang.prediction.sectors.summaries import sector_columns, sector_summaries
-from xextang.prediction.tiles import evaluate
 from xextang.prediction.types import type_columns, type_summaries
 from xextang.sectors.stored import has_sectors
 from xextang.stations.lookup import LIKE
@@ -62,7 +62,7 @@ def table(
         minima, and ``level_year`` and ``level_covariates`` with time terms. ``attrs`` holds each
         column's ``units``, and what made the fit. A GeoDataFrame or a file of points gives one back.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=where is not None)
     quantiles = quantile_axis(interval_bounds(interval)[[1, 0, 2]])
     where = with_shapes_read(where)
     listed = isinstance(where, xr.Dataset) and listed_dim(where)

@@ -31,10 +31,9 @@ from xextang.posterior.fitted import Fitted
 from xextang.prediction.directions import AngleDraws
 from xextang.prediction.drawing.gev_fields import Margins
 from xextang.prediction.drawing.predictor import Predictor
-from xextang.prediction.output import published
 from xextang.prediction.reach import Reach, cell_size
 from xextang.prediction.site_levels import SiteLevels
-from xextang.prediction.where import Tile, checked_sites, read_tile
+from xextang.prediction.where import Tile, read_tile
 
 Stage = Literal["predictor", "reach", "places", "margins", "angle"]
 
@@ -70,23 +69,25 @@ class SiteSummary:
         return self.holds_time or any(isinstance(need, Mapping) for need in self.needs)
 
 
-def evaluate(
+def levels_needed(summaries: Sequence[SiteSummary]) -> list[SiteLevels]:
+    """Return the sites' own levels that any of the summaries needs, each once."""
+    return list({need: None for one in summaries for need in one.needs if isinstance(need, SiteLevels)})
+
+
+def summarised(
     fitted: Fitted,
     predictor: Predictor,
-    where: Any,
+    sites: Sites,
     summaries: Sequence[SiteSummary],
     *,
-    on_own_grid: bool = True,
+    at_stations: bool,
+    levels: Mapping[SiteLevels, xr.Variable] | None = None,
 ) -> xr.Dataset:
-    """Return the summaries at `where`: lazy on a raster, and computed at points and the fit's own sites.
-
-    A fitted grid's own cells give rasters, unless `on_own_grid` is false.
-    """
-    sites = checked_sites(fitted, where)
-    stages = _stages(fitted, predictor, sites, at_stations=where is None)
-    for need in {need for one in summaries for need in one.needs if isinstance(need, SiteLevels)}:
-        tiles = dict(zip(sites.dims, stages["places"].chunks, strict=True))
-        stages[need] = need.at(fitted, sites, where is None).chunk(tiles).data
+    """Return the summaries: lazy on a raster, and computed at points. `levels` are those already aligned."""
+    stages = _stages(fitted, predictor, sites, at_stations)
+    for need in levels_needed(summaries):
+        own = levels[need] if levels and need in levels else need.at(fitted, sites, at_stations)
+        stages[need] = own.chunk(dict(zip(sites.dims, stages["places"].chunks, strict=True))).data
     result = xr.Dataset(coords=sites.coords)
     for summary in summaries:
         dims = (*(axis.dims[0] for axis in summary.axes), *sites.dims)
@@ -100,15 +101,21 @@ def evaluate(
             _TILE_ARRAYS * 8 * tile_values + sum(v.nbytes for v in predictor.sample.draws.values())
         )
     if len(sites.dims) == 1:
-        if result.nbytes > MOST_BYTES:
-            raise InputError(
-                f"The result at these sites would take {result.nbytes / 1e9:.0f} GB, and the limit is "
-                f"{MOST_BYTES / 1e9:.0f} GB. Give the sites in batches or as a raster, or ask for fewer ",
-                Argument("draws") if "sample" in result.dims else "values",
-                ".",
-            )
+        refuse_large_result(result.nbytes, summaries)
         result = result.compute(scheduler="synchronous") if alone else result.compute()
-    return published(result, fitted, predictor.sample.count, at_stations=where is None and on_own_grid)
+    return result
+
+
+def refuse_large_result(size: float, summaries: Sequence[SiteSummary]) -> None:
+    """Refuse a result at points whose bytes are too many."""
+    if size > MOST_BYTES:
+        has_draws = any("sample" in axis.dims for one in summaries for axis in one.axes)
+        raise InputError(
+            f"The result at these sites would take {size / 1e9:.0f} GB, and the limit is "
+            f"{MOST_BYTES / 1e9:.0f} GB. Give the sites in batches or as a raster, or ask for fewer ",
+            Argument("draws") if has_draws else "values",
+            ".",
+        )
 
 
 def _tile_shape(sites: Sites, samples: int) -> dict[str, int]:

@@ -31,15 +31,14 @@ from xextang.prediction.climates import along_climates, each_climate
 from xextang.prediction.drawing.by_type import predictor_of
 from xextang.prediction.drawing.gev_fields import Margins
 from xextang.prediction.drawing.predictor import Predictor
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import level_summaries, reach_summaries, threshold_summary
 from xextang.prediction.output import ADD_A_TREND, EACH, averaged, in_words, is_list, passing
 from xextang.prediction.parameters import parameter_changes
 from xextang.prediction.ratios import defined_quantiles, difference
-from xextang.prediction.tiled import by_chunks
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 
 
-@by_chunks
 def change(
     fit: xr.Dataset,
     where: Any = None,
@@ -73,7 +72,7 @@ def change(
         ``sigma``; ``probability_of_increase`` for each return period; ``distance_to_station`` and
         ``extrapolation``. Quantiles are those of the change, taken draw by draw.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     if start is None or end is None:
         example = Argument("start", 1990), " and ", Argument("end", 2050)
         raise InputError("A change needs two years. Give both, as in ", *example, ".")
@@ -140,7 +139,6 @@ class Ends:
         return cls(first, last, axes + more, list(zip(flat[::2], flat[1::2], strict=True)))
 
 
-@by_chunks
 def lifetime_risk(
     fit: xr.Dataset,
     where: Any = None,
@@ -171,7 +169,7 @@ def lifetime_risk(
         ``lifetime_risk``, by threshold and site, which includes the uncertainty of the parameters;
         ``distance_to_station`` and ``extrapolation``.
     """
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     life = _life(years, int(fitted.designs.years[-1]))
     times = yearly_times(fitted.designs, life, covariates)
     attrs = labelled(

@@ -51,9 +51,11 @@ def checked_sites(fitted: Fitted, where: Any, *, as_new: bool = False) -> Sites:
     sites = _with_histories(sites, histories, observations.dataset)
     if STATION in sites.dataset:
         sites = _as_their_stations(fitted, sites)
-    warn_if_remote(observations, sites)
+    if not fitted.is_sample:
+        warn_if_remote(observations, sites)
     if sites.preview is not None and not sites.preview.empty:
-        designs.warn_if_far(sites.preview)
+        if not fitted.is_sample:
+            designs.warn_if_far(sites.preview)
         for design in designs.values():
             design.matrix(sites.preview)  # Refuses an unknown category now, not when a map is computed.
     return sites

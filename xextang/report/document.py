@@ -26,10 +26,11 @@ from xextang.gis.shapes import is_shapes, open_shapes
 from xextang.gis.sites.reading import Sites
 from xextang.plot.station_data import site_count, site_names
 from xextang.posterior.exceedances import FALSE_ALARM
-from xextang.posterior.fitted import Fitted, open_fit
+from xextang.posterior.fitted import Fitted
 from xextang.prediction.arguments import interval_bounds, period_axis
 from xextang.prediction.design_wind import code_of
-from xextang.prediction.tiles import checked_sites
+from xextang.prediction.tiled import open_near
+from xextang.prediction.where import checked_sites
 from xextang.report import figures, site_pages
 from xextang.report.cautions import Caution, SiteCautions, general_cautions, raise_shown, sector_cautions
 from xextang.report.design_basis import DesignBasis
@@ -124,7 +125,8 @@ def report(
     -------
     pathlib.Path
     """
-    fitted, target = open_fit(fit), _target(path, overwrite)
+    target, (points, grid) = _target(path, overwrite), _points_and_grid(where, grid)
+    fitted = open_near(fit, points)
     design = {"height": height, "terrain": terrain, "units": units}
     design = {name: value for name, value in design.items() if value is not None}
     code = code_of(fitted) if design or fitted.observations.quantity.code else None
@@ -138,7 +140,6 @@ def report(
     if whole_number(details, "details", 0) > MOST_PAGES:
         raise InputError(Argument("details", details), f" is too many pages. Give at most {MOST_PAGES}.")
     interval_bounds(interval)
-    points, grid = _points_and_grid(where, grid)
     time, sampling = {"year": year, "covariates": covariates}, {"draws": draws, "seed": seed}
     results = Results(fitted, points, periods, interval, time, sampling)
 
@@ -253,7 +254,7 @@ def _content(
         "recording": recording_in_words(fitted.observations),
         "findings": found.groups(),
         "convergence": convergence(fitted),
-        "parameters": parameter_table(fitted, summary(fitted.dataset, stations=False)),
+        "parameters": parameter_table(fitted, summary(fitted.whole or fitted.dataset, stations=False)),
         "provenance": {
             _PROVENANCE[key]: text for key, text in fitted.provenance().items() if key in _PROVENANCE
         },

@@ -24,7 +24,7 @@ from xextang.prediction.in_memory import SiteDraws, draw_at
 from xextang.prediction.maps import predicted
 from xextang.prediction.reach import far_distance
 from xextang.prediction.sectors.factors import factors
-from xextang.prediction.tiles import checked_sites
+from xextang.prediction.where import checked_sites
 from xextang.report.terms import Terms
 from xextang.sectors.stored import has_sectors
 from xextang.stations.grids import CELL, is_grid

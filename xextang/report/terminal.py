@@ -138,16 +138,20 @@ def design_text(wind: pd.DataFrame, labels: pd.DataFrame) -> str:
 
 def summary_text(fit: xr.Dataset, summary: pd.DataFrame) -> str:
     """Return what was fitted, the parameters in its `summary`, and whether the fit converged."""
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     data = fitted.observations
     years = data.dataset["year"].values
     angle = f"with the {data.angle_kind} in {data.angle_name!r}" if data.angle_name else "without an angle"
-    sites = counted(data.dataset.sizes["station"], "cell" if is_grid(data.dataset) else "station")
+    count = summary.attrs.get("cells", data.dataset.sizes["station"])
+    sites = counted(count, "cell" if is_grid(data.dataset) else "station")
     what = f"{capitalised(data.quantity.description)} in {data.magnitude_name!r}"
     what += f" ({data.units or 'no units given'})"
     told = [*AdjustedValues(fitted).lines(), *filter(None, map(summary.attrs.get, ("lone_values", "blend")))]
     wrapped = (line for text in told for line in wrap(text, _WIDTH, subsequent_indent="  "))
     notes = *recording_in_words(data), *wrapped, *fitted.climate().values()
+    if fitted.is_sample:
+        sites += f" in {counted(summary.attrs['tiles'], 'tile')}"
+        notes = *fitted.climate().values(), "Each interval also spans the differences between the tiles."
     table = parameter_table(fitted, summary).to_string(index_names=False, col_space=7)
     heading = f"{what}, {angle}: {sites}, {years[0]} to {years[-1]}"
     return "\n".join([heading, *notes, "", table, "", convergence(fitted)])

@@ -58,7 +58,11 @@ def lay_out(
     for name, terms in usual["time_terms"].items():
         if terms:
             own = trend[:, first : (first := first + len(terms))]
-            fit[f"{name}_beta"].values[..., terms] = own.reshape(fit.sizes["chain"], fit.sizes["draw"], -1)
+            beta, own = fit[f"{name}_beta"].values, own.reshape(fit.sizes["chain"], fit.sizes["draw"], -1)
+            means = [record["time_means"][name] for record in records.values()]
+            moved = np.einsum("kcdt,kt->kcd", beta[..., terms] - own, means)
+            beta[..., fit[f"{name}_term"].values == "Intercept"] += moved[..., None]
+            beta[..., terms] = own
 
     blends = Counter(tuple(said) for record in records.values() if (said := record["run"]["blend"]))
     exposure = sorted({name for record in records.values() for name in record["run"]["exposure"]})

@@ -63,6 +63,7 @@ def fit_tile(number: int, tile: Tile, model: str, settings: Settings, job: Job) 
         "attrs": {name: fitted.dataset[name].attrs for name in posterior},
         "posterior": posterior.drop_dims("station").to_dict(),
         "time_terms": trend.terms,
+        "time_means": trend.means(),
         "trend": trend.draws.tolist(),
         "anomalies": trend.anomalies().tolist(),
     }

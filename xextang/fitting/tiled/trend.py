@@ -62,6 +62,13 @@ class TileTrend:
         lever[:, first : first + len(terms)] = in_last_year if name == variable else -slope
         return lever
 
+    def means(self) -> dict[str, list[float]]:
+        """Return each term's mean over the years and the sites, about which a change of trend turns."""
+        designs = self._fitted.designs
+        return {
+            n: designs[n].history[..., at].mean(axis=(0, 1)).tolist() for n, at in self.terms.items() if at
+        }
+
     def anomalies(self) -> np.ndarray:
         """Return each year's mean of the sites' standard scores, without the trend and with unit variance."""
         values = np.ma.masked_invalid(self._fitted.observations.maxima)

@@ -41,6 +41,18 @@ class Margins:
         return [self]
 
 
+class Slope(KrigedProcess):
+    """A trend's slope that varies in space. In a region of a larger fit, it reverts to the region's mean."""
+
+    @cached_property
+    def centre(self) -> np.ndarray | float:
+        """What it reverts to in each draw."""
+        return self.sample.draws[self.name].mean(axis=1) if self.sample.is_region else 0.0
+
+    def at_stations(self, stations: Places) -> np.ndarray:
+        return (self.sample.own(self.name, stations) - self.centre).T[None]
+
+
 class GevField(KrigedProcess):
     """One of μ, σ and ξ. If it `may_follow_mu`, it does so where the stations differ widely in size."""
 
@@ -50,7 +62,7 @@ class GevField(KrigedProcess):
         self._by_rate = sample.draws.get(BY_RATE) if name == "sigma" else None
         slope = "mu_slope" if has_one_slope(sample.model) else f"{name}_slope"
         #: The process of its trend's slope, if that varies in space.
-        self.slope = KrigedProcess(sample, slope) if name in sample.designs.varying else None
+        self.slope = Slope(sample, slope) if name in sample.designs.varying else None
 
     @cached_property
     def proportion(self) -> Proportion | None:  # type: ignore[override]
@@ -124,7 +136,7 @@ class GevField(KrigedProcess):
         if places.stations is not None:
             return self.sample.own(self.slope.name, places)
         (slope,) = self.slope.krige(places, [self.slope.deviates()])
-        return slope.stencils.blend(slope.drawn) if slope.stencils else slope.drawn
+        return (slope.stencils.blend(slope.drawn) if slope.stencils else slope.drawn) + self.slope.centre
 
     def _regression(self, places: Places, time: Time | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns and the coefficients. A fixed field is an intercept."""

@@ -41,16 +41,16 @@ class PosteriorSample:
     """
 
     def __init__(self, fitted: Fitted, draws: int, seed: int | None) -> None:
-        self._entropy = np.random.SeedSequence(
-            None if seed is None else whole_number(seed, "seed", 0)
-        ).entropy
+        self.entropy = np.random.SeedSequence(None if seed is None else whole_number(seed, "seed", 0)).entropy
         self.model, self.designs, observations = fitted.model, fitted.designs, fitted.observations
         self.sign, self.floor, self.exposure = observations.sign, observations.floor, fitted.exposure
+        #: Whether the stations are some cells of a fit in tiles.
+        self.is_region = "tiles_in_region" in fitted.run
         #: That of the sphere that the sites lie on, or None in a plane.
         self.radius = EARTH_RADIUS if observations.geometry.kind == "lonlat" else None
         self.recorded, covariates = np.flatnonzero(observations.recorded), station_covariates(fitted)
         self.stations = Places(observations.coordinates, covariates, np.arange(len(covariates)))
-        self.draws = fitted.draws(whole_number(draws, "draws", 1), self._entropy)
+        self.draws = fitted.draws(whole_number(draws, "draws", 1), self.entropy)
         self.count, rng = len(self.draws["mu"]), self.generator(1)
         names = FIELDS + COMPONENTS + tuple(f"{name}_slope" for name in self.designs.varying)
         uniform = rng.permutation(qmc.Halton(len(names), seed=rng).random(self.count))
@@ -64,7 +64,7 @@ class PosteriorSample:
 
     def generator(self, stream: int) -> np.random.Generator:
         """Return one of the seed's independent streams, from its start."""
-        return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=(stream,)))
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(stream,)))
 
     def at_stations(self, indices: Index) -> Places:
         """Return some of the fitted stations."""

@@ -17,12 +17,12 @@ from xextang.posterior.fitted import Fitted, open_fit
 from xextang.prediction.arguments import labelled, period_axis, quantile_axis
 from xextang.prediction.drawing.by_type import predictor_of
 from xextang.prediction.drawing.sample import Places
+from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import reach_summaries
 from xextang.prediction.output import climate, level_name
 from xextang.prediction.sectors.own_levels import Groups, OwnLevels
 from xextang.prediction.sectors.summaries import SECTOR_MAXIMA, own_axis, own_levels
-from xextang.prediction.tiled import by_chunks
-from xextang.prediction.tiles import SiteSummary, evaluate
+from xextang.prediction.tiles import SiteSummary
 from xextang.sectors.stored import has_sectors
 from xextang.stations.blocks.reduction import has_months
 from xextang.stations.blocks.sector_bins import MAXIMUM, are_months
@@ -31,7 +31,6 @@ from xextang.stations.sectors import has_ratios
 _MOST_GROUPS = 100
 
 
-@by_chunks
 def factors(
     fit: xr.Dataset,
     where: Any = None,
@@ -78,7 +77,7 @@ def factors(
     """
     if by is not None and not (isinstance(by, str) and by == "month"):
         raise InputError(Argument("by", by), " is not understood. Give 'month', or leave it out.")
-    fitted = open_fit(fit)
+    fitted = open_fit(fit, lazily=True)
     if by and not (has_sectors(fitted) and are_months(own_axis(fitted))):
         fitted = open_fit(with_months_as_sectors(fitted))
     refuse_without_sectors(fitted)
