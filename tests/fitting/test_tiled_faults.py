@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import dask
 import fsspec
 import numpy as np
 import pytest
@@ -73,9 +74,12 @@ def assert_same(fit, other):
     xr.testing.assert_equal(fit.compute(scheduler="synchronous"), other)
 
 
+@pytest.mark.filterwarnings("ignore:Object at zarr.0a1b.partial")
 def test_a_run_that_is_stopped_at_every_stage_ends_as_an_unbroken_one(data, whole, tmp_path, monkeypatch):
     path, fitted, real = tmp_path / "fit.zarr", [], run.fit_tile
     monkeypatch.setattr(run, "fit_tile", lambda number, *args: (real(number, *args), fitted.append(number)))
+    path.mkdir()
+    (path / "zarr.0a1b.partial").write_text("{")  # A run was killed within its first write.
     stages = [
         (zarr.Array, "__setitem__", 3),  # copying
         (plan, "make_plan"),
@@ -227,6 +231,9 @@ def test_a_lost_worker_changes_no_draw(data, whole, tmp_path):
     with Client(n_workers=1, threads_per_worker=3, **options) as client:
         with pytest.raises(InputError, match="cannot be reached from a worker"):
             data.extang.fit(store="memory://unshared.zarr", **RUN | {"scheduler": None})
+        # Dask would shuffle so many chunks on the client that is open, which is not the one asked for.
+        with dask.config.set({"array.rechunk.threshold": 0.1}):
+            assert_same(data.chunk(year=1).extang.fit(store=whole[0], **RUN), whole[1])
         client.run(die_within_a_tile)
         fit = data.extang.fit(store=tmp_path / "fit.zarr", **RUN | {"scheduler": None})
     assert (tmp_path / "died").exists()

@@ -75,7 +75,12 @@ def scheduled(scheduler: Any) -> Iterator[None]:
     """Send all of dask's work to this scheduler."""
     with ExitStack() as stack:
         if scheduler is not None:
-            stack.enter_context(dask.config.set(scheduler=scheduler_function(scheduler, stack)))
+            get = scheduler_function(scheduler, stack)
+            # Wherever a Client is open, dask would rechunk in a way that only a cluster can run.
+            local = (
+                {} if hasattr(getattr(get, "__self__", None), "gather") else {"array.rechunk.method": "tasks"}
+            )
+            stack.enter_context(dask.config.set(local, scheduler=get))
         yield
 
 

@@ -72,7 +72,8 @@ class Store:
                 return json.loads(attrs[TILES_ATTR if is_finished else UNFINISHED_ATTR]), is_finished
             except (KeyError, TypeError, ValueError):
                 raise self.taken("something else") from None
-        if files.isfile(path) or (files.exists(path) and files.ls(path)):
+        found = files.ls(path, detail=False) if files.exists(path) else []
+        if files.isfile(path) or not all(map(_is_half_written, found)):
             raise self.taken("something else")
         return {}, False
 
@@ -124,9 +125,12 @@ class Store:
         if attrs:
             self.root().attrs.put(attrs)
         files, path = self._files()
-        if is_left := files.exists(work := f"{path}/{_WORK}"):
-            files.rm(work, recursive=True)
-        if is_left or zarr.open_group(self.place, mode="r").metadata.consolidated_metadata is None:
+        left = [
+            one for one in files.ls(path, detail=False) if Path(one).name == _WORK or _is_half_written(one)
+        ]
+        for one in left:
+            files.rm(one, recursive=True)
+        if left or zarr.open_group(self.place, mode="r").metadata.consolidated_metadata is None:
             # xarray looks first for the root's list of arrays, which Zarr warns is not yet in its standard.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 zarr.consolidate_metadata(self.place)
@@ -137,6 +141,11 @@ class Store:
 
     def _files(self) -> tuple[Any, str]:
         return fsspec.url_to_fs(self.place, use_listings_cache=False)
+
+
+def _is_half_written(file: str) -> bool:
+    """Say whether Zarr left this file, when it was killed as it wrote attributes."""
+    return Path(file).match("zarr.*.partial")
 
 
 def _groups(work: zarr.Group) -> list[tuple[str, Any]]:
