@@ -28,6 +28,7 @@ def test_the_same_command_goes_on_and_another_is_refused(run, store):
     status, _, err = run(*fit, "--xi", 0)
     assert status == 2 and "another --out" in err and "store=" not in err
     assert "never replaced" in run(*fit, "--overwrite")[2]
+    assert "URL in Python" in run(*fit, "--out", "memory://fit.zarr")[2]
     assert "--store" not in run("fit", "--help")[1]
 
 

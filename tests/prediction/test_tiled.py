@@ -42,7 +42,7 @@ def assert_same(result, expected):
 def store(tmp_path_factory):
     """A globe with a gap, and a trend that varies."""
     globe = Globe(np.linspace(90, -90, 37), np.arange(0, 360, 5.0), 20, 500, trend=0.2, pattern=4000)
-    data = globe.dataset(True)
+    data = globe.dataset(True).compute()
     data = data.where(~((data.lat < 0) & (data.lat > -30) & (data.lon > 100) & (data.lon < 200)))
     folder = tmp_path_factory.mktemp("globe")
     fit_in(folder, data, xextang.Model(mu=xextang.Field("year", varying="year")))
@@ -148,7 +148,9 @@ def test_a_fine_raster_has_no_seams_and_agrees_with_points(fit):
     bends = np.abs(np.diff(levels, 2))
     assert bends.max() < 2e-4 * levels.mean()
     sites = pd.DataFrame({"lon": grid["lon"].values[::90], "lat": 32.5})
-    np.testing.assert_allclose(fit.extang.table(sites)["predictive_return_level_100"], levels[::90], rtol=1e-6)
+    np.testing.assert_allclose(
+        fit.extang.table(sites)["predictive_return_level_100"], levels[::90], rtol=1e-6
+    )
 
 
 def test_a_site_is_drawn_and_reported(fit, tmp_path, opened, monkeypatch):
@@ -206,6 +208,8 @@ def test_maps_are_written_from_a_cluster(fit, maps, tmp_path):
         (path,) = lazy.extang.to_geotiff(tmp_path / "maps")
         grid = xr.Dataset(coords={"lat": [10.0, 15], "lon": [20.0, 25]})
         np.testing.assert_allclose(fit.extang.predict(grid)[name], maps[name].sel(grid.coords), rtol=0.03)
+        held = fit.isel(lat=[5]).persist()
+        xr.testing.assert_allclose(held.extang.predict()[name].compute(), maps[name][:, [5]], rtol=1e-5)
     with rasterio.open(path) as file:
         found = [next(file.sample([place]))[1] for place in ((-90, 45), (20, 89.9), (175, -89.9))]
     expected = maps[name].sel(return_period=50).values[[9, 0, 36], [54, 4, 35]]
@@ -223,7 +227,9 @@ def test_blended_directions_do_not_depend_on_the_chunks(tmp_path):
     data = small().dataset(True).compute()
     rng = np.random.default_rng(1)
     data["direction"].values[:] = rng.choice([40, 130], data["speed"].shape) + rng.normal(0, 6, (15, 6, 70))
+    data["direction"].values[..., :10] = np.nan
     fit = fit_in(tmp_path, data)
+    assert fit.isel(lon=slice(5)).extang.predict().compute()["direction_mean"].notnull().all()
     assert open_fit(fit).blend
     assert_same(fit.extang.predict().compute(), in_memory(fit))
 

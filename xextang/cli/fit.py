@@ -1,6 +1,7 @@
 """`xextang fit`."""
 
 import math
+import re
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -35,6 +36,8 @@ def run(arguments: Namespace) -> None:
     outputs.check_suffix(arguments.out, (*NETCDF, ".zarr"), "A fit")
     if in_tiles := inputs.writes_store(arguments):
         refuse_unused(arguments, ("code", "relief"), "with --out FIT.zarr")
+        if re.match(r"\w{2,}:", str(arguments.out)):
+            raise InputError("--out takes a folder on a disk. Give a store's URL in Python.")
         if arguments.overwrite:
             raise InputError("A store is never replaced. Leave out --overwrite, and delete it to start anew.")
         settings["store"] = arguments.out

@@ -5,6 +5,7 @@ A site's weight on a patch is the share that the patch's cells have among its ne
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -32,19 +33,29 @@ def whole_coords(fitted: Fitted) -> xr.Coordinates:
 
 
 class Patches:
-    """Where the filled cells of a whole fit lie, given some of them."""
+    """Where the filled cells of a whole fit lie, given some of them. Each worker makes its own index."""
 
     def __init__(self, fitted: Fitted) -> None:
         assert fitted.whole is not None
         self.fit, self.dims = fitted.whole, described_tiles(fitted.whole)["dims"]
-        self._filled = filled = filled_in(self.fit)
-        grid = find_sites(xr.Dataset(coords=whole_coords(fitted)), fitted.observations.geometry, ())
-        self._cells = np.flatnonzero(filled)
-        positions = grid.read(read(grid.dataset).transpose(*self.dims))[0]
-        self._tree = KDTree(positions[self._cells], balanced_tree=False)
+        self._filled, self._geometry = filled_in(self.fit), fitted.observations.geometry
+        self._grid = xr.Dataset(coords=whole_coords(fitted))
         self._labels = [read(self.fit.variables[name]).values for name in IN_WHOLE]
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        return np.flatnonzero(self._filled)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        grid = find_sites(self._grid, self._geometry, ())
+        positions = grid.read(read(grid.dataset).transpose(*self.dims))[0]
+        return KDTree(positions[self._cells], balanced_tree=False)
+
+    @cached_property
+    def _patch(self) -> np.ndarray:
         rows, columns = ((labels + SIDE // 2) // SIDE for labels in self._labels)
-        self._patch = np.add.outer(rows * (columns.max() + 1), columns)[filled].astype(np.int32)
+        return np.add.outer(rows * (columns.max() + 1), columns)[self._filled].astype(np.int32)
 
     def cell_named(self, name: str) -> int:
         """Return the number of the filled cell with an id such as "12_40", or else −1."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
+from dask.task_spec import TaskRef
 
 from xextang.core.errors import Action, Argument, InputError
 from xextang.core.memory import GIGABYTE
@@ -90,6 +91,9 @@ def cell_sums(fit: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> xr.
 
 def read(part: Part) -> Part:
     """Load a part of a fit in this thread, which may be a worker's, and unseen by progress bars."""
+    layers = getattr(part.__dask_graph__(), "layers", {}).values()
+    if any(isinstance(task, TaskRef) for one in layers if one.is_materialized() for task in one.values()):
+        return part.compute()  # It was persisted, so only the cluster has it.
     try:
         return part.compute(scheduler="synchronous", callbacks=[])
     except checksums.UNREADABLE as error:
@@ -142,7 +146,9 @@ def open_region(
     magnitude, _, crs = request["roles"]
     with as_task():  # The fit has given these warnings.
         stations = with_speed_and_direction(as_station_data(data, magnitude, crs), magnitude)
-        observations = Recording(**request["recording"]).applied(observations_in(stations, roles, quantity))
+        # What a few cells do together is no fault of the whole network's.
+        recording = Recording(**request["recording"] | {"exclude": False})
+        observations = recording.applied(observations_in(stations, roles, quantity))
     observations = replace(observations, quantity=quantity or observations.quantity)
     designs, cells = Designs(model, observations.dataset, run["weather"]), observations.dataset[CELL].values
 

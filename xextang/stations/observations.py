@@ -23,7 +23,7 @@ from xextang.metadata.quantity import Quantity, read_quantity
 from xextang.stations.blocks.reduction import MONTH_COVERAGE, MONTH_MAXIMUM, has_months
 from xextang.stations.blocks.ties import season_dates
 from xextang.stations.dims import DIMS, as_station_data, refuse_extra_dims, refuse_other_dims, whole_years
-from xextang.stations.grids import GRID_DIMS
+from xextang.stations.grids import GRID_DIMS, is_grid
 from xextang.stations.peaks.layout import STORM, TYPE, has_peaks
 from xextang.stations.recording import stored
 from xextang.stations.recording.steps import scales
@@ -164,8 +164,9 @@ def observations_in(
             written = direction.values if conventions.direction_limits(direction)[1] == 360 else None
             dataset[angle_name] = conventions.to_degrees_from(direction)
             kind, radians = "direction", np.radians(dataset[angle_name].values)
-        angles = maxima.copy(data=radians).rename(angle_name)
-        _refuse_empty(angles, "Pass ", Argument("angle", False), " to fit the magnitudes alone.")
+        if not (quantity and is_grid(dataset)):  # A region of a fitted grid may have no angles.
+            angles = maxima.copy(data=radians).rename(angle_name)
+            _refuse_empty(angles, "Pass ", Argument("angle", False), " to fit the magnitudes alone.")
 
     dataset, geometry = (dataset, Geometry("series")) if is_lone_series(dataset) else locate(dataset, crs)
     # Months are left behind until they are checked, as those of a known quantity have been.

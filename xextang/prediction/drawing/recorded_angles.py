@@ -19,7 +19,9 @@ class RecordedAngles:
         assert observations.directions is not None
         self.blend, self._counts = blend, BinnedAngles(observations.directions).counts
         self._years = self._counts.sum(axis=1)
-        self._neighbours = Neighbours(observations.coordinates, self._years > 0, blend.neighbours)
+        # In a region of a grid that has no angles, the neighbours add nothing.
+        counted = (self._years > 0) | (not self._years.any())
+        self._neighbours = Neighbours(observations.coordinates, counted, blend.neighbours)
 
     def blended(self, fitted: AngleDraws, places: Places) -> AngleDraws:
         """Return the blend of the projected normals `fitted` at the places."""
