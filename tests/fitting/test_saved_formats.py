@@ -146,3 +146,12 @@ def test_a_standardised_fit_by_type_gives_the_levels_that_it_gave():
         found = fit.extang.table(where, return_periods=700)[names].iloc[0]
         np.testing.assert_allclose(found, expected, rtol=3e-3)
     assert fit.extang.design_wind()["design_code"].iloc[0] == "EN1991"
+
+
+def test_a_fit_in_tiles_gives_the_results_that_it_gave(tmp_path):
+    shutil.unpack_archive(FIXTURES / "fit_format5_tiles.zarr.zip", tmp_path)
+    maps = xr.open_zarr(tmp_path).extang.predict(return_periods=50).compute()
+    assert maps["predictive_return_level"].count() == 195
+    cells = maps.isel(lat=1, lon=[0, 33, 65]).sel(return_period=50, quantile=0.5)
+    np.testing.assert_allclose(cells["return_level"], [45.3598, 54.0419, 45.4244], atol=1e-3)
+    np.testing.assert_allclose(cells["direction_mean"], [269.32, 309.20, 266.54], atol=0.02)

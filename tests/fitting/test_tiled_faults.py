@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import time
 from pathlib import Path
 
 import dask
@@ -227,6 +228,13 @@ def test_a_lost_worker_changes_no_draw(data, whole, tmp_path):
 
         pieces.save_array = save_and_die
 
+    def take_room(_):
+        from xextang.core.worker_memory import room_for
+
+        with room_for(needed):
+            return time.monotonic(), time.sleep(0.1) or time.monotonic()
+
+    needed = plan.TILE_BYTES
     options = {"memory_limit": "2GB", "dashboard_address": None, "host": "127.0.0.1", "silence_logs": 50}
     with Client(n_workers=1, threads_per_worker=3, **options) as client:
         with pytest.raises(InputError, match="cannot be reached from a worker"):
@@ -234,6 +242,9 @@ def test_a_lost_worker_changes_no_draw(data, whole, tmp_path):
         # Dask would shuffle so many chunks on the client that is open, which is not the one asked for.
         with dask.config.set({"array.rechunk.threshold": 0.1}):
             assert_same(data.chunk(year=1).extang.fit(store=whole[0], **RUN), whole[1])
+        # Its threads take turns, since it has room for one full tile.
+        spans = sorted(client.gather(client.map(take_room, range(3))))
+        assert np.all(np.diff(np.ravel(spans)) >= 0)
         client.run(die_within_a_tile)
         fit = data.extang.fit(store=tmp_path / "fit.zarr", **RUN | {"scheduler": None})
     assert (tmp_path / "died").exists()
