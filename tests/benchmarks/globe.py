@@ -42,32 +42,28 @@ def fitted(client, data, store):
     return fit, time.perf_counter() - start, sum(client.run(time.process_time).values()) - before, own
 
 
+def memory(client):
+    return f"a worker {max(client.run(peak_gigabytes).values()):.2f} GB, the client {peak_gigabytes():.2f} GB"
+
+
 def whole(folder):
     truth = Globe(np.linspace(90, -90, 721), np.arange(1440) / 4, pattern=800)
     with cluster(2) as client:
         truth.dataset().to_zarr(folder / "data.zarr")
         with get_task_stream() as stream:
             fit, wall, work, own = fitted(client, xr.open_zarr(folder / "data.zarr"), folder / "fit.zarr")
-        print(
-            f"{fit.sizes['tile']} tiles, {fit.sizes['chain'] * fit.sizes['draw']} draws: {wall:.0f} s on two workers"
-        )
+        print(f"{fit.sizes['tile']} tiles, {fit.sizes['chain'] * fit.sizes['draw']} draws: {wall:.0f} s")
         print(f"CPU seconds: workers {work:.0f}; client and scheduler {own:.0f}, or {own / (own + work):.1%}")
         size = sum(file.stat().st_size for file in (folder / "fit.zarr").rglob("*")) / 1e9
-        print(
-            f"GB: a worker {max(client.run(peak_gigabytes).values()):.2f}, client {peak_gigabytes():.2f}, store {size:.2f}"
-        )
-        print(f"Expected on 100 workers: {expected(stream.data, wall, 100):.0f} s")
+        print(f"The store has {size:.2f} GB. At most, {memory(client)}")
+        print(f"Expected on 100 workers: {expected(stream.data, wall, 100):.0f} s", flush=True)
 
         start, maps = time.perf_counter(), fit.extang.predict(return_periods=[50])
-        maps[["predictive_return_level", "return_level"]].extang.to_geotiff(folder / "maps")
-        print(f"GeoTIFFs: {time.perf_counter() - start:.0f} s")
-        print(
-            f"GB by then: a worker {max(client.run(peak_gigabytes).values()):.2f}, client {peak_gigabytes():.2f}"
-        )
-        low, _, high = maps["return_level"].squeeze().values
-        print(
-            f"90% intervals of the 50-year level cover {np.mean((low < truth.level(50)) & (truth.level(50) < high)):.1%}"
-        )
+        maps = maps[["predictive_return_level", "return_level"]].persist()
+        maps.extang.to_geotiff(folder / "maps")
+        print(f"GeoTIFFs: {time.perf_counter() - start:.0f} s. At most, {memory(client)}")
+        (low, _, high), level = maps["return_level"].squeeze().values, truth.level(50)
+        print(f"90% intervals of the 50-year level cover {np.mean((low < level) & (level < high)):.1%}")
 
 
 def expected(tasks, wall, workers):
@@ -76,9 +72,7 @@ def expected(tasks, wall, workers):
     ends = np.maximum.accumulate(spans[:, 1])
     busy = np.sum(ends - np.maximum(spans[:, 0], np.append(-np.inf, ends[:-1])))
     lengths = spans[:, 1] - spans[:, 0]
-    print(
-        f"No task ran for {wall - busy:.0f} s; the longest took {lengths.max():.0f} s, and all {lengths.sum():.0f} s"
-    )
+    print(f"No task ran for {wall - busy:.0f} s. The longest took {lengths.max():.0f} s")
     return wall - busy + lengths.max() + lengths.sum() / workers
 
 
@@ -94,9 +88,8 @@ def scaling(folder):
         print(f"{workers} workers: {wall:.0f} s, and {work + own:.0f} CPU seconds")
     _load_kernels()
     alone = timed(data.extang.fit, MODEL, seed=1, scheduler="synchronous")[1]
-    print(
-        f"Two are {walls[0] / walls[1]:.2f} times as fast. A cell costs {(work + own) / alone:.2f} times an untiled one"
-    )
+    print(f"Two are {walls[0] / walls[1]:.2f} times as fast")
+    print(f"A cell costs {(work + own) / alone:.2f} times an untiled one")
 
 
 if __name__ == "__main__":
