@@ -121,7 +121,7 @@ def test_points_read_only_the_cells_near_them(fit, maps, opened, monkeypatch):
 
 
 def test_between_cells_results_follow_the_cells_around(fit, maps):
-    grid = xr.Dataset(coords={"lat": np.arange(57.5, 5, -5), "lon": np.arange(-177.5, 180, 5)})
+    grid = xr.Dataset(coords={"lat": np.arange(57.5, 5, -5), "lon": np.arange(-157.5, 180, 5)})
     asked = {"start": 2004, "end": 2023, "return_periods": [50]}
     for name, own, between in (
         ("predictive_return_level", maps, fit.extang.predict(grid)),
@@ -141,16 +141,32 @@ def test_between_cells_results_follow_the_cells_around(fit, maps):
         assert abs(gaps.mean()) < 0.01 * np.abs(cells).mean()
 
 
-def test_a_fine_raster_has_no_seams_and_agrees_with_points(fit):
-    # It crosses the date line, a patch's edge at 77.5° E, and its own chunks' edges.
-    grid = xr.Dataset(coords={"lat": [32.4, 32.5], "lon": np.arange(-15, 95, 0.1)})
+def test_a_fine_raster_has_no_seams_and_agrees_with_points(fit, monkeypatch):
+    monkeypatch.setattr(patches, "SIDE", 8)
+    # It crosses the date line, a patch's edge at 57.5° E, and its own chunks' edges.
+    # On either side of those, the tiles' nuggets are made to differ.
+    tiles = fit["tile_of_cell"].where(lambda tile: tile < 0, (fit["lon"] > 57.5).astype(int))
+    fit = fit.assign(tile_of_cell=tiles, mu_nugget=fit["mu_nugget"] + 0.005 * (fit["tile"] == 1))
+    grid = xr.Dataset(coords={"lat": [12.4, 12.5], "lon": np.arange(-10, 70, 0.1)})
     levels = fit.extang.predict(grid)["predictive_return_level"].sel(return_period=100).values[1]
     bends = np.abs(np.diff(levels, 2))
-    assert bends.max() < 2e-4 * levels.mean()
-    sites = pd.DataFrame({"lon": grid["lon"].values[::90], "lat": 32.5})
+    assert bends.max() < 1e-3 * levels.mean()
+    sites = pd.DataFrame({"lon": grid["lon"].values[::199], "lat": 12.5})
     np.testing.assert_allclose(
-        fit.extang.table(sites)["predictive_return_level_100"], levels[::90], rtol=1e-6
+        fit.extang.table(sites)["predictive_return_level_100"], levels[::199], rtol=1e-6
     )
+
+
+def test_kriging_ignores_how_a_trend_is_split_between_its_mean_and_the_cells(fit):
+    moved = fit.compute()
+    moved["mu_slope"] = moved["mu_slope"] + 2**-5
+    moved["mu_beta"] = moved["mu_beta"] - 2**-5 * (moved["mu_term"] == "year")
+    said = region.described_tiles(fit)
+    moved[region.CHECKSUM] = region.cell_sums(moved, said["summed"], said["dims"])
+    in_gap = pd.DataFrame({"lon": [150.0], "lat": [-8.0]})
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        first, second = (one.extang.change(in_gap, start=2004, end=2023)["mu"] for one in (fit, moved))
+    np.testing.assert_allclose(first, second, rtol=1e-4)
 
 
 def test_a_site_is_drawn_and_reported(fit, tmp_path, opened, monkeypatch):
