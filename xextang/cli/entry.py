@@ -1,5 +1,6 @@
 """Running a command, and turning whatever goes wrong into one message and an exit status."""
 
+import atexit
 import gc
 import os
 import sys
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     # The libraries make many lasting objects as they load, which the collector would search again and again.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     arguments = build_parser().parse_args(argv)
     seen = set()
 

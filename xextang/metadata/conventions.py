@@ -98,7 +98,10 @@ def _angle_units(direction: xr.DataArray) -> Action:
 
 def looks_like_radians(direction: xr.DataArray) -> bool:
     """Whether all values, taken as degrees, would lie within a few degrees of north."""
-    return known_units(units_of(direction)) != "radians" and 0 < float(abs(direction).max()) <= _FULL_TURN
+    return (
+        known_units(units_of(direction)) != "radians"
+        and 0 < float(abs(direction.variable).max()) <= _FULL_TURN
+    )
 
 
 def refuse_unstated_radians(direction: xr.DataArray) -> None:
@@ -116,8 +119,8 @@ def refuse_bad_directions(direction: xr.DataArray) -> None:
     """Raise unless every value can be a direction, in units that leave no doubt."""
     low, high = direction_limits(direction)
     refuse_unstated_radians(direction)
-    outside = (direction < low) | (direction > high)
-    if outside.any():
+    if (flagged := (direction.values < low) | (direction.values > high)).any():
+        outside = direction.copy(data=flagged)
         raise InputError(
             f"{direction.name!r} is {direction.values[outside.values][0]:g} at {place(outside)}, outside "
             f"{low:g}–{high:g} {units_of(direction) or 'degrees'}. Set codes for missing, calm or variable "
@@ -138,7 +141,8 @@ def to_degrees_from(direction: xr.DataArray) -> xr.DataArray:
     """
     low, high = direction_limits(direction)
     attrs = {**direction.attrs, "units": "degrees"}
-    degrees = direction.astype(float)
+    given = direction.variable  # Arithmetic on a DataArray would align its coordinates at each step.
+    degrees = given.astype(float)
     if known_units(units_of(direction)) == "radians":
         degrees = degrees * (180 / np.pi)
     label = simplify(standard_name(direction.variable) or direction.name)
@@ -156,9 +160,10 @@ def to_degrees_from(direction: xr.DataArray) -> xr.DataArray:
     elif goes_to:
         degrees = degrees + 180
         attrs["long_name"] = re.sub(GOING_TO, "coming from", words)
-    result = wrap_degrees(degrees).where((direction >= low) & (direction <= high), direction)
-    result.attrs = attrs
-    return result.rename(direction.name)
+    kept = wrap_degrees(degrees).where((given >= low) & (given <= high), given)
+    result = direction.copy(deep=False, data=kept.data)
+    result.attrs, result.encoding = attrs, {}
+    return result
 
 
 def is_gap_code(values: NDArray[Any]) -> NDArray[np.bool_]:

@@ -1,7 +1,8 @@
 """Quick estimates from the maxima alone, which give the default priors their centre and scale."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from xextang.core.errors import InputError
 from xextang.likelihoods.l_moments import l_moments, location_and_scale
@@ -77,7 +78,7 @@ def event_scores(maxima: np.ndarray, location: Design | None = None) -> np.ndarr
     """
     if location is not None and location.changes:
         maxima = maxima - _trend(maxima, location.drift)
-    ranks = stats.rankdata(maxima, axis=0, nan_policy="omit")
+    ranks = scipy.stats.rankdata(maxima, axis=0, nan_policy="omit")
     count = np.maximum(np.isfinite(maxima).sum(axis=0), 1)
     return np.nan_to_num(special.ndtri((ranks - 0.5) / count))
 

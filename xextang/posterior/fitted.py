@@ -289,7 +289,7 @@ def _loaded(fit: xr.Dataset) -> xr.Dataset:
         raise InputError(f"This fit's file is damaged, or is gone ({error}). {checksums.REMEDY}") from None
     # Zarr returns text in NumPy's variable-width type, which few functions take.
     text = {name: v.astype(object) for name, v in fit.variables.items() if v.dtype.kind == "T"}
-    return fit.assign(text).set_coords(list(fit.coords))
+    return fit.assign(text).set_coords(list(fit.coords)) if text else fit
 
 
 def _refuse_other_units(observations: Observations, fit: xr.Dataset) -> None:
@@ -346,11 +346,12 @@ def _draws(fit: xr.Dataset, model: Model, designs: Designs, shapes: dict[str, tu
         raise InputError(f"The model in this fit lacks some of its priors. {_REFIT}")
     fit = fit[[name for name in (*shapes, checksums.OF_DRAWS) if name in fit]]
     fit = fit.expand_dims([dim for dim in ("chain", "draw") if dim in fit.coords and dim not in fit.dims])
-    variables = {name: fit[name].variable for name in fit.data_vars}
+    variables = {name: fit.variables[name] for name in fit.data_vars}
     for name, dims in shapes.items():
-        if name not in fit or set(fit[name].dims) != {"chain", "draw", *dims} or fit[name].size == 0:
+        found = fit.variables.get(name)
+        if found is None or set(found.dims) != {"chain", "draw", *dims} or found.size == 0:
             raise InputError(f"This fit has no draws of {name!r} along {('chain', 'draw', *dims)}. {_REFIT}")
-        variables[name] = fit[name].variable.transpose("chain", "draw", *dims)
+        variables[name] = found.transpose("chain", "draw", *dims)
         if not np.isfinite(variables[name].values).all():
             raise InputError(f"Some draws of {name!r} in this fit are missing. {_REFIT}")
     terms = {f"{name}_term": design.labels for name, design in designs.items() if design.columns}

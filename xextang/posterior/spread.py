@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from xextang.core.errors import Argument, Part
 from xextang.model.design import Design
@@ -87,7 +87,7 @@ def contradicting_spread(
     shares = np.square(trend).sum(axis=1) / np.square(trend).sum()
     errors = (by_year - shares * by_year.sum()) / np.maximum(1 - shares, 1e-6)
     statistic = by_year.sum() / np.linalg.norm(errors)
-    chance, true_zero = float(stats.t.sf(abs(statistic), years - 2)), observations.quantity.true_zero
+    chance, true_zero = float(special.stdtr(years - 2, -abs(statistic))), observations.quantity.true_zero
     if chance > (_AS_A_SCALE if true_zero and statistic > 0 else _OTHERWISE):
         return None
     return Spread(model.shift or " + ".join(names), bool(statistic > 0), 2 * chance, true_zero)

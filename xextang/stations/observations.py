@@ -140,7 +140,8 @@ def observations_in(
     dataset = tidy(stations, {"speed": magnitude, "direction": angle})
     dataset = dataset if quantity else with_speed_and_direction(dataset, magnitude)
     magnitude_name = find_magnitude(dataset, magnitude)
-    dataset[magnitude_name] = maxima = _numbers(dataset, magnitude_name)
+    maxima = _numbers(dataset, magnitude_name)
+    dataset[magnitude_name] = maxima.variable
     _refuse_empty(maxima, "Give the maxima, or name another variable with ", Argument("magnitude"), ".")
     if not quantity:
         refuse_joined(dataset, maxima)
@@ -162,7 +163,7 @@ def observations_in(
             direction = _numbers(dataset, angle_name)
             conventions.refuse_bad_directions(direction)
             written = direction.values if conventions.direction_limits(direction)[1] == 360 else None
-            dataset[angle_name] = conventions.to_degrees_from(direction)
+            dataset[angle_name] = conventions.to_degrees_from(direction).variable
             kind, radians = "direction", np.radians(dataset[angle_name].values)
         if not (quantity and is_grid(dataset)):  # A region of a fitted grid may have no angles.
             angles = maxima.copy(data=radians).rename(angle_name)
@@ -293,7 +294,8 @@ def tidy(ds: xr.Dataset, roles: Mapping[str, object] | None = None) -> xr.Datase
             dataset[name] = variable = xr.Variable(variable.dims, values, variable.attrs)
         if variable.dtype.kind == "O" and conventions.is_date(variable):
             dataset[name] = (variable.dims, conventions.to_datetime64(variable.values), variable.attrs)
-    return dataset.sortby("year").transpose(*DIMS, ...)
+    in_order = dataset if dataset.indexes["year"].is_monotonic_increasing else dataset.sortby("year")
+    return in_order.transpose(*DIMS, ...)
 
 
 def _refuse_left_behind(ds: xr.Dataset, role: str, name: object) -> None:
@@ -358,8 +360,8 @@ def as_numbers(values: xr.DataArray) -> xr.DataArray:
 def _numbers(dataset: xr.Dataset, name: str) -> xr.DataArray:
     refuse_extra_dims(dataset[name])
     values = as_numbers(dataset[name])
-    infinite = values.copy(data=np.isinf(values.values))
-    if infinite.any():
+    if (flagged := np.isinf(values.values)).any():
+        infinite = values.copy(data=flagged)
         raise InputError(f"{name!r} is infinite at {place(infinite)}. Correct the value, or set it to NaN.")
     return values
 

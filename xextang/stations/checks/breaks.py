@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from xextang.core.errors import Argument, InputError
 from xextang.stations.checks.outliers import nearest_others, quantiles
@@ -129,7 +130,7 @@ def _search(values: np.ndarray, coordinates: np.ndarray, false_alarms: float) ->
         values, scores, candidates, spans[:, again], suspects, false_alarms
     )
     found: list[_Step] = []
-    adjusted = stats.false_discovery_control(p_values)
+    adjusted = scipy.stats.false_discovery_control(p_values)
     while (broken := adjusted <= false_alarms).any():
         (stations, starts, stops), rows = spans[:, broken], rows[broken]
         found += map(_Step, stations, rows, adjusted[broken], evidence[broken])
@@ -263,7 +264,8 @@ def _largest_step(series: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     # through its maximum, with Siegmund's factor for seeing it only once a year.
     level = -special.ndtri(np.maximum(single, 1e-300))
     gaps = np.where(tried, weights / (2 * total * before * (1 - before)), 0)
-    rises = level * stats.norm.pdf(level) * (gaps * np.exp(-0.583 * level * np.sqrt(2 * gaps))).sum(axis=0)
+    density = np.exp(-(level**2) / 2) / np.sqrt(2 * np.pi)
+    rises = level * density * (gaps * np.exp(-0.583 * level * np.sqrt(2 * gaps))).sum(axis=0)
     posterior = np.cumsum(tried * (rest / rests) ** (freedom / 2), axis=0)
     mean = np.maximum(posterior[-1], 1e-300) / np.maximum(tried.sum(axis=0), 1)
     row, p_value = (posterior >= posterior[-1] / 2).argmax(axis=0), np.minimum(2 * (single + rises), 1)

@@ -197,9 +197,10 @@ def _findings(
 ) -> Iterator[Finding]:
     """Yield every finding. `notes` adds those that take time and can only be notes."""
     values = without_calm_spells(values, dataset)
-    plausible, sign = values, stored.sign_of(dataset)
+    plausible, sign = values.astype(np.result_type(values.dtype, np.float32)), stored.sign_of(dataset)
     for finding in findings.impossible_magnitudes(as_measured(dataset, values).compute(), sign):
-        plausible = plausible.where(~finding.flagged)
+        if finding.flagged.values.any():
+            plausible = plausible.where(~finding.flagged)
         yield finding
     for direction in directions:
         yield from findings.odd_directions(direction)
@@ -266,7 +267,7 @@ def _place(dataset: xr.Dataset, crs: Any) -> tuple[list[Finding], tuple[xr.Datas
 
 
 def _worst_first(found: Iterable[Finding]) -> list[Finding]:
-    present = (finding for finding in found if finding.flagged.any())
+    present = (finding for finding in found if finding.flagged.values.any())
     return sorted(present, key=lambda finding: get_args(Severity).index(finding.severity))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -67,83 +67,85 @@ class Finding:
         return f"{self.problem.capitalize()}: {self.values.name!r} is {value:g}{where}. ", *self.parts
 
 
-def _is_code(values: xr.DataArray, codes: tuple[float, ...]) -> xr.DataArray:
+def _is_code(values: np.ndarray, codes: tuple[float, ...]) -> np.ndarray:
     # Rounded, because float32 does not hold 999.9.
-    size = np.abs(values.values)
+    size = np.abs(values)
     found = size > min(codes) - 1
     found[found] = np.isin(size[found].round(3), codes)
-    return values.copy(deep=False, data=found)
+    return found
 
 
-def _is_rare(values: xr.DataArray, chosen: xr.DataArray) -> xr.DataArray:
+def _is_rare(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Which of the chosen values occur only once or twice, as a true extreme does and a code seldom."""
     if not chosen.any():
         return chosen
-    distinct, counts = np.unique(values.values[chosen.values], return_counts=True)
-    return values.isin(distinct[counts < 3])
+    distinct, counts = np.unique(values[chosen], return_counts=True)
+    return np.isin(values, distinct[counts < 3])
 
 
-def _is_air_pressure(values: xr.DataArray, median: float, sign: float) -> xr.DataArray:
+def _is_air_pressure(values: xr.DataArray, median: float, sign: float) -> np.ndarray:
     """Which values the air can have, in kPa, hPa, tenths of those or Pa, if the usual value is such a one."""
     unit = 10 ** np.round(np.log10(max(median, 1) / 1000))
     low, high = (unit * hectopascals for hectopascals in _AIR_PRESSURES)
     may_be = read_quantity(values).kind in ("pressure", "unknown") and low < median < high
     # A year's highest is never far under the other years'.
-    return (
-        (values > low) & (values < high) & may_be & ((sign * (values - median) > 0) | ("time" in values.dims))
-    )
+    beyond = (sign * (values.values - median) > 0) | ("time" in values.dims)
+    return (values.values > low) & (values.values < high) & may_be & beyond
 
 
 def impossible_magnitudes(values: xr.DataArray, sign: float) -> Iterator[Finding]:
     """Values that are codes or beyond nature. No value is found twice."""
-    infinite = abs(values) == np.inf
-    yield Finding("error", "infinite value", values, infinite, "Correct it, or set it to NaN.")
-    finite = values.where(~infinite)
+
+    def finding(severity: Severity, problem: str, flagged: np.ndarray, advice: Any) -> Finding:
+        return Finding(severity, problem, values, values.copy(deep=False, data=flagged), advice)
+
+    infinite = np.isinf(values.values)
+    yield finding("error", "infinite value", infinite, "Correct it, or set it to NaN.")
+    finite = np.where(infinite, np.nan, values.values)
     unit = conventions.metres_per_second(conventions.units_of(values))
     large, small = _is_code(finite, conventions.LARGE_CODES), _is_code(finite, _SMALL_CODES)
-    fill = (abs(finite) >= conventions.FILL_VALUES_FROM) & (
-        abs(finite) > 1e9 * abs(finite.where(finite != 0)).min()
-    )
-    rest = finite.values[(finite.notnull() & ~large & ~small & ~fill).values]
+    size = np.abs(finite)
+    fill = (size >= conventions.FILL_VALUES_FROM) & (size > 1e9 * size.min(where=size > 0, initial=np.inf))
+    rest = finite[~np.isnan(finite) & ~large & ~small & ~fill]
     if rest.size == 0:
         return
     # A number is a code only where it stands well clear of all the others.
     low, fifth, median, high = np.quantile(rest, [0, 0.05, 0.5, 1])
     apart = (finite > 2 * high - median) | (finite < low - (high - low) / 2)
     sure = large | (small & ((finite < 0) | (finite * (unit or 0) > _DOUBTFUL_SPEED)))
-    reached = _is_rare(finite, apart & (large | small)) & _is_air_pressure(finite, median, sign)
+    reached = _is_rare(finite, apart & (large | small)) & _is_air_pressure(values, median, sign)
     # A wind's bounds are known, but a flood or a surge may pass its record by far.
     possible = _is_rare(finite, apart & large) & (finite > high) & (finite < 3 * high - 2 * low) & (not unit)
     code = fill | (sure & apart & ~reached & ~possible)
     marking = "It looks like a code for a missing value. Mark it as missing with ", _MARK_MISSING, "."
-    yield Finding("error", "sentinel code", values, code, marking)
+    yield finding("error", "sentinel code", code, marking)
     doubtful = (small | large) & apart & ~code & ~reached
-    yield Finding("warning", "sentinel code", values, doubtful, marking)
+    yield finding("warning", "sentinel code", doubtful, marking)
 
     if unit is None:
         return
-    speed = finite.where(~code & ~doubtful) * unit
+    speed = np.where(code | doubtful, np.nan, finite) * unit
     advice = (
         f"Check the value, and that the units are {conventions.units_of(values)!r} and not tenths or km/h."
     )
-    yield Finding("error", "implausible speed", values, speed > IMPOSSIBLE_SPEED, advice)
+    yield finding("error", "implausible speed", speed > IMPOSSIBLE_SPEED, advice)
     doubtful = (speed > _DOUBTFUL_SPEED) & (speed <= IMPOSSIBLE_SPEED)
-    yield Finding("warning", "implausible speed", values, doubtful, advice)
+    yield finding("warning", "implausible speed", doubtful, advice)
     # Values that are mostly negative are negated minima, and those around zero may be anomalies.
     if median > 0:
         clear = fifth > median / 4
         advice = "A speed cannot be negative. Correct it, or set it to NaN."
-        yield Finding("error" if clear else "warning", "negative speed", values, speed < 0, advice)
+        yield finding("error" if clear else "warning", "negative speed", speed < 0, advice)
         if clear and "year" in values.dims and sign > 0:
             advice = "A whole year is never calm. If it means a missing value, set it to NaN."
-            yield Finding("warning", "zero speed", values, speed == 0, advice)
+            yield finding("warning", "zero speed", speed == 0, advice)
 
 
 def odd_directions(values: xr.DataArray) -> Iterator[Finding]:
     """Directions that are out of range, in other units than they seem, or stuck."""
     low, high = conventions.direction_limits(values)
     outside = (values < low) | (values > high)
-    code = _is_code(values, conventions.LARGE_CODES)
+    code = values.copy(deep=False, data=_is_code(values.values, conventions.LARGE_CODES))
     advice = "Set codes for missing, calm or variable wind to NaN."
     yield Finding("error", "sentinel code", values, code, advice)
     yield Finding(
@@ -282,7 +284,7 @@ def coded_covariates(dataset: xr.Dataset) -> Iterator[Finding]:
             if not conventions.is_gap_code(variable.values.astype(float)).any():
                 continue
             values = dataset[name].astype(float)
-            code = _is_code(values, conventions.LARGE_CODES) & ((values < 0) | (values >= 9999))
+            code = _is_code(values.values, conventions.LARGE_CODES) & ((values < 0) | (values >= 9999))
             rest = values.where(~code).fillna(0)
             code = code & ((values < 2 * rest.min()) | (values > 2 * rest.max()))
             advice = "It looks like a code for a missing value. Correct it before a formula uses it."

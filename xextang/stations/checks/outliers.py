@@ -3,7 +3,7 @@
 from functools import reduce
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.spatial import KDTree
 
 from xextang.likelihoods import gev
@@ -58,7 +58,9 @@ def robust_shape(scores: Floats) -> float:
         levels = gev.quantile(probabilities, 0, 1, shape)
         return (levels[2] - levels[1]) * (middle - low) - (high - middle) * (levels[1] - levels[0])
 
-    return -0.5 if excess(-0.5) >= 0 else 2.0 if excess(2.0) <= 0 else brentq(excess, -0.5, 2.0)
+    return (
+        -0.5 if excess(-0.5) >= 0 else 2.0 if excess(2.0) <= 0 else scipy.optimize.brentq(excess, -0.5, 2.0)
+    )
 
 
 def grade_values(maxima: Floats, coordinates: Floats, is_wind: bool = False) -> np.ndarray:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.ndimage import maximum_filter1d
 
 from xextang.stations.checks.outliers import quantiles
@@ -164,7 +164,7 @@ def _raised_to_tail(levels: np.ndarray, network: list[Storms], of_type: int, is_
     fewest = max(_SHORT_SHARE * len(every), min(_SHORT_TAIL, _FEW_SHARE * len(every)), FEWEST)
     while is_short or is_seldom:
         own = excesses(level)
-        fits = stats.cramervonmises(own / own.mean(), "expon").statistic < _EXPONENTIAL
+        fits = scipy.stats.cramervonmises(own / own.mean(), "expon").statistic < _EXPONENTIAL
         higher = np.quantile(every[every > level], 0.1, method="lower") + nudge
         is_last = (every > higher).sum() < (fewest if is_short else _TAIL)
         if is_last or (fits and (not is_short or _variation(own) >= _SHORT / 3)):

@@ -1,7 +1,8 @@
 """Values that say only "at most this", as a pile of zeros does, or "at least this", as a sensor's top."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from xextang.likelihoods import gev
 from xextang.metadata.conventions import GAP_CODES, is_gap_code
@@ -45,7 +46,7 @@ def find_pile(values: np.ndarray, steps: Intervals) -> float | None:
     # With no bound, about one value's worth of probability lies under the lowest step: an exponential amount.
     under = np.minimum(-np.log((np.arange(200) + 0.5) / 200) / count, 0.5)
     within = gev.cdf(gev.quantile(under, 0, 1, _STEEP_SHAPE) + step, 0, 1, _STEEP_SHAPE) - under
-    chance = stats.binom.sf(piled.sum() - 2, count - 1, np.clip(within, 0, 1)).mean()
+    chance = scipy.stats.binom.sf(piled.sum() - 2, count - 1, np.clip(within, 0, 1)).mean()
     return float(lowest) if chance < (_CHANCE if lowest else _CHANCE_AT_ZERO) else None
 
 
