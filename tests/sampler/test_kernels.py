@@ -18,7 +18,7 @@ from xextang.engines.mcmc.assembly import assemble_chain
 from xextang.engines.mcmc.hyperpriors import constrain
 from xextang.engines.mcmc.layout import lay_out_priors
 from xextang.engines.mcmc.moves.latent import draw_radius
-from xextang.engines.mcmc.truncated import quantile_between, share_between
+from xextang.engines.mcmc.truncated import draw_between, quantile_between, share_between
 from xextang.model.hyperprior import Prior
 
 compiled_exp = numba.njit(lambda x: fast_exp(x))
@@ -66,6 +66,13 @@ def test_radii_follow_their_density(centre):
     cdf = integrate.cumulative_trapezoid(grid * np.exp(grid * centre - grid**2 / 2), grid, initial=0)
     draws = [draw_radius(float(centre), rng) for _ in range(8000)]
     assert stats.kstest(draws, lambda t: np.interp(t, grid, cdf / cdf[-1])).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("bounds", [(-1.9, 0.5), (1.0, 2.2), (-9.2, -9.0), (0.5, 4.0), (-np.inf, 1.0)])
+def test_draws_between_bounds_are_truncated_normal(bounds):
+    rng = np.random.default_rng(0)
+    draws = [draw_between(*bounds, rng) for _ in range(8000)]
+    assert stats.kstest(draws, stats.truncnorm(*bounds).cdf).pvalue > 1e-4
 
 
 @given(st.floats(-30, 30), st.floats(1e-3, 50), st.floats(1e-3, 1 - 1e-3))

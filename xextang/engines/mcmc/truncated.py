@@ -5,6 +5,8 @@ An interval over 37 standard deviations out has no mass in double precision, and
 
 import math
 
+import numpy as np
+
 from xextang.core.compiled.jit import kernel
 
 _ROOT_HALF, _ROOT_TWO_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
@@ -33,6 +35,21 @@ def quantile_between(lower: float, upper: float, share: float) -> tuple[float, f
     side = -1.0 if lower > -upper else 1.0
     first, last = _below(side * lower), _below(side * upper)
     return side * _normal_quantile(first + share * (last - first)), abs(last - first)
+
+
+@kernel
+def draw_between(lower: float, upper: float, rng: np.random.Generator) -> float:
+    """Draw a value. Where the density falls by under a factor of e², it is by rejection from a uniform one.
+
+    See Robert (1995), "Simulation of truncated normal variables".
+    """
+    peak = min(max(lower, 0.0), upper) ** 2
+    if not max(lower * lower, upper * upper) - peak < 4:
+        return quantile_between(lower, upper, rng.random())[0]
+    while True:
+        x = lower + (upper - lower) * rng.random()
+        if not x * x - peak > 2 * rng.standard_exponential():
+            return x
 
 
 @kernel

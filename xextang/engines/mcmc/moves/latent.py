@@ -18,7 +18,7 @@ from xextang.engines.mcmc.angle_terms import (
 from xextang.engines.mcmc.data import EAST, NORTH, AngleData
 from xextang.engines.mcmc.metropolis import accept
 from xextang.engines.mcmc.state import AngleState, Random
-from xextang.engines.mcmc.truncated import quantile_between
+from xextang.engines.mcmc.truncated import draw_between
 
 _STRETCH_STEPS = 3
 
@@ -45,15 +45,15 @@ def draw_radius(centre: float, rng: np.random.Generator) -> float:
 
 @kernel
 def _draw_slide(
-    precision: Symmetric, away: Vector, axis: Vector, lowest: float, highest: float, share: float
+    precision: Symmetric, away: Vector, axis: Vector, lowest: float, highest: float, rng: np.random.Generator
 ) -> float:
     """Draw how far a normal vector, `away` from its mean, slides along `axis`: a truncated normal.
 
-    `share` is a uniform deviate. Bounds that are too far out to hold any mass leave the vector where it is.
+    Bounds that are too far out to hold any mass leave the vector where it is.
     """
     sd = 1 / math.sqrt(product(precision, axis, axis))
     now = sd * product(precision, axis, away)
-    slide = sd * (quantile_between(now + lowest / sd, now + highest / sd, share)[0] - now)
+    slide = sd * (draw_between(now + lowest / sd, now + highest / sd, rng) - now)
     return slide if lowest <= slide <= highest else 0.0
 
 
@@ -110,7 +110,7 @@ def move_latent(data: AngleData, state: AngleState, stretch: bool, random: Rando
                 axis, away = (middle[NORTH], -middle[EAST]), (x - expected[EAST], y - expected[NORTH])
                 reach = opening[s, east] * (x * middle[EAST] + y * middle[NORTH])
                 across = x * axis[EAST] + y * axis[NORTH]
-                slide = _draw_slide(given, away, axis, -reach - across, reach - across, rng.random())
+                slide = _draw_slide(given, away, axis, -reach - across, reach - across, rng)
                 x, y = x + slide * axis[EAST], y + slide * axis[NORTH]
             residual[s, east] += x - old[EAST]
             residual[s, north] += y - old[NORTH]
@@ -172,7 +172,7 @@ def move_site_shift(data: AngleData, state: AngleState, random: Random) -> None:
             continue
         given = weight * inverse[0], weight * inverse[1], weight * inverse[2]
         away = dot(precision[s], effect[EAST]) / weight, dot(precision[s], effect[NORTH]) / weight
-        slide = _draw_slide(given, away, axis, lowest, highest, rng.random())
+        slide = _draw_slide(given, away, axis, lowest, highest, rng)
         for component in range(2):
             effect[component, s] += slide * axis[component]
             for i in range(component * years, (component + 1) * years):
