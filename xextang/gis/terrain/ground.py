@@ -56,6 +56,7 @@ def smooth(
     unseen = np.pad(void, lacking, constant_values=True) * (1 - sea)
 
     kernels = cache(lambda km: _weights(axes, km, halo))
+    spectra = cache(lambda km, rows, columns: fft.fft(fft.rfft(kernels(km), columns), rows, axis=0))
 
     def around(values: Floats, km: float, margin: int = 0) -> Floats:
         weights = kernels(km)
@@ -65,8 +66,9 @@ def smooth(
             return np.zeros(np.subtract(near.shape, weights.shape) + 1)
         # What wraps round lands outside the part that is kept, so nothing is padded for it.
         shape = [fft.next_fast_len(length, real=True) for length in near.shape]
-        kernel = fft.fft(fft.rfft(weights, shape[1]), shape[0], axis=0)
-        kept = fft.ifft(fft.rfft2(near, shape) * kernel, axis=0)[len(weights) - 1 : len(near)]
+        spectrum = fft.rfft2(near, shape)
+        spectrum *= spectra(km, *shape)
+        kept = fft.ifft(spectrum, axis=0, overwrite_x=True)[len(weights) - 1 : len(near)]
         return fft.irfft(kept, shape[1])[:, weights.shape[1] - 1 : near.shape[1]]
 
     spread = around(variance + altitude**2, _RUGGEDNESS_SCALE) - around(altitude, _RUGGEDNESS_SCALE) ** 2

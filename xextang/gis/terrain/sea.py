@@ -150,6 +150,8 @@ def _beyond_borders(blocks: Blocks, gap: Mask, drowned: Mask, km: Floats) -> Flo
             for part in (shore, behind)
         )
     border = (lowest > _HIGHEST_CLIFF) | ((lowest > _CLIFF) & (at_shore > _LEVEL * inland))
+    if not border[shore].any():
+        return nowhere
     # A rock, or a scrap of land at the edge, has too little shore to tell.
     border &= ndimage.uniform_filter(1.0 * shore, size) * size.prod() * km.mean() > _ALONG / 2
     distance, nearest = ndimage.distance_transform_edt(~shore, km, return_indices=True)
