@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xextang.assessment.at_site import WHOLE_YEAR
 from xextang.core.text import joined
 from xextang.fitting.instruments import changing_instrument
 from xextang.metadata.conventions import units_of
@@ -20,6 +19,8 @@ from xextang.stations.grids import is_grid
 from xextang.stations.observations import Observations
 from xextang.stations.recording import stored
 
+#: The least share of a year's risk that a block must have seen to count in a station's own fit.
+WHOLE_YEAR = 0.9
 COLUMNS = ("station", "years", "action", "what", "values", "extreme", "factor", "offset")
 LEFT_OUT, NO_DIRECTION, CENSORED, ADJUSTED = "left out", "direction left out", "censored", "adjusted"
 PART_YEAR, SHORT_BLOCK, INSTRUMENT = f"under {WHOLE_YEAR:.0%} observed", "too little observed", "instrument"

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xextang.assessment.adjustments import WHOLE_YEAR
 from xextang.hazards.extremes import Extremes
 from xextang.hazards.gev import Gev
 from xextang.hazards.hazard import gumbel_of
@@ -17,8 +18,6 @@ from xextang.prediction.arguments import interval_bounds, period_axis
 from xextang.prediction.in_memory import draw_at
 from xextang.prediction.table import estimate_columns
 
-#: The least share of a year's risk that a block must have seen to count in a station's own fit.
-WHOLE_YEAR = 0.9
 _STATIONS_AT_ONCE = 8192
 
 

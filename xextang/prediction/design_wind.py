@@ -20,7 +20,7 @@ from xextang.prediction.drawing.by_type import predictor_of
 from xextang.prediction.drawing.predictor import Predictor
 from xextang.prediction.evaluation import evaluate
 from xextang.prediction.maps import reach_summaries
-from xextang.prediction.output import CLIMATE, climate
+from xextang.prediction.output import CLASS, CLIMATE, WINDS, climate
 from xextang.prediction.sectors.factors import checked_period, equal_risk_summary
 from xextang.prediction.sectors.summaries import own_axis, own_levels
 from xextang.prediction.structure import Structure, category, structure_at
@@ -34,8 +34,6 @@ CAUTION = (
     "Orography, shelter and national annexes are not covered. "
     "The result does not replace the value that a code prescribes."
 )
-CLASS = "turbine_class"
-WINDS = ("basic_speed", "mean_speed", "peak_speed", "peak_pressure")
 # Attributes that describe the basic speed, and would be wrong for the rest.
 _OF_THE_DATA = ("quantity", "quantity_description", "averaging", "height")
 

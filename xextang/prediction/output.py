@@ -18,6 +18,9 @@ from xextang.stations.grids import is_grid, on_grid
 CLIMATE_AXIS = {"comment": "each value is a climate"}
 #: What stands before such a covariate's name in a label, where a single value would be stated.
 EACH = "each"
+#: The names of the results of `design_wind`.
+CLASS = "turbine_class"
+WINDS = ("basic_speed", "mean_speed", "peak_speed", "peak_pressure")
 
 
 def is_list(values: Any) -> bool:

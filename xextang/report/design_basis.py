@@ -12,7 +12,8 @@ from xextang.codes.catalogue import REFERENCE_HEIGHT
 from xextang.codes.profiles import LogProfile, PowerProfile
 from xextang.gis.sites.listed import listed_dim
 from xextang.metadata.quantity import duration
-from xextang.prediction.design_wind import CLASS, WINDS, class_names, design_values
+from xextang.prediction.design_wind import class_names, design_values
+from xextang.prediction.output import CLASS, WINDS
 from xextang.prediction.structure import category
 from xextang.report.results import Results
 from xextang.report.rounding import MISSING, rounded, significant

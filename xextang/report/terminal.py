@@ -14,8 +14,7 @@ from xextang.core.text import counted
 from xextang.metadata.quantity import Quantity
 from xextang.plot.style import capitalised, readable_units
 from xextang.posterior.fitted import open_fit
-from xextang.prediction.design_wind import CLASS, WINDS
-from xextang.prediction.output import CLIMATE
+from xextang.prediction.output import CLASS, CLIMATE, WINDS
 from xextang.prediction.ratios import with_interval
 from xextang.report.adjusted_values import AdjustedValues
 from xextang.report.finding_groups import Findings

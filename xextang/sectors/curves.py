@@ -5,8 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.stats import qmc
 
 from xextang.model.sectors import CENTRE, XI_SCATTER
 from xextang.processes import circle
@@ -107,7 +107,7 @@ def joint_deviates(model: SectorModel, at_stations: bool, count: int) -> np.ndar
 
 def _even_normals(dimensions: int, count: int) -> np.ndarray:
     """Return evenly spread points whose covariance is exactly the identity."""
-    points = _normal_scores(qmc.Sobol(dimensions, seed=0).random(count).T)
+    points = _normal_scores(scipy.stats.qmc.Sobol(dimensions, seed=0).random(count).T)
     return _power(points @ points.T / count, -0.5) @ points
 
 

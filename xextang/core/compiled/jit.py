@@ -24,9 +24,17 @@ _PACKAGE = Path(__file__).parents[2]
 _REORDER = {"contract", "reassoc", "nsz", "arcp"}
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Do as `ast.walk`, without the expressions, which are most of the nodes."""
+    for part in ("body", "orelse", "handlers", "finalbody", "cases"):
+        for child in getattr(node, part, ()):
+            yield child
+            yield from _statements(child)
+
+
 def _imported_modules(file: Path) -> Iterator[str]:
     """Yield every dotted name that may be a module that `file` imports, at any depth of its code."""
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in _statements(ast.parse(file.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -7,7 +7,8 @@ level, and explain their records by a heavy tail. So both engines give each of t
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 from scipy.spatial import KDTree
 
 from xextang.core.blas import one_blas_thread
@@ -123,7 +124,7 @@ def _standing_out(
 ) -> np.ndarray:
     """Return the sites, not yet `known`, whose departures have a chance that is small, and locally least."""
     sure = np.zeros(len(known), bool)
-    sure[tested] = stats.false_discovery_control(np.where(known, 0, chances)[tested]) <= share
+    sure[tested] = scipy.stats.false_discovery_control(np.where(known, 0, chances)[tested]) <= share
     chances = np.where(tested & ~known, chances, 1)
     sure &= chances <= special.ndtr(-_LEAST_DEPARTURE)
     nearest = KDTree(coordinates).query(coordinates[sure], _NEIGHBOURS + 1)[1]

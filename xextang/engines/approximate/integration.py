@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special, stats
+import scipy
+from scipy import linalg, special
 
 from xextang.engines.hyperparameters import Bounded, Unbounded
 
@@ -156,10 +157,10 @@ def draw_values(
     proposals, points, heights = [], np.empty((0, space.size)), np.empty(0)
     for batch in range(_BATCHES + space.size):
         shape = covariance * _WIDER ** (batch % 2)
-        uniform = stats.qmc.Halton(space.size + 1, seed=rng).random(_BATCH)
+        uniform = scipy.stats.qmc.Halton(space.size + 1, seed=rng).random(_BATCH)
         stretch = np.sqrt(_FREEDOM / special.chdtri(_FREEDOM, uniform[:, -1:]))
         new = centre + stretch * special.ndtri(uniform[:, :-1]) @ np.linalg.cholesky(shape).T
-        proposals.append(stats.multivariate_t(centre, shape, _FREEDOM))
+        proposals.append(scipy.stats.multivariate_t(centre, shape, _FREEDOM))
         points, heights = (
             np.vstack([points, new]),
             np.append(heights, space.log_posterior(new, log_likelihood)),

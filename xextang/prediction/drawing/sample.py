@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import special
-from scipy.stats import qmc
 
 from xextang.core.arguments import whole_number
 from xextang.hazards.hazard import Index
@@ -53,7 +53,7 @@ class PosteriorSample:
         self.draws = fitted.draws(whole_number(draws, "draws", 1), self.entropy)
         self.count, rng = len(self.draws["mu"]), self.generator(1)
         names = FIELDS + COMPONENTS + tuple(f"{name}_slope" for name in self.designs.varying)
-        uniform = rng.permutation(qmc.Halton(len(names), seed=rng).random(self.count))
+        uniform = rng.permutation(scipy.stats.qmc.Halton(len(names), seed=rng).random(self.count))
         #: Standard normal numbers, (sample,) or (site, sample). Evenly spread, they leave less error.
         self.deviates = dict(zip(names, special.ndtri(uniform.T.clip(1e-12)), strict=True))
         turns = ((np.arange(self.count) + rng.random()) * len(self.recorded) / self.count).astype(int)
