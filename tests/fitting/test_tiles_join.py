@@ -4,6 +4,7 @@ import json
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -171,6 +172,21 @@ def test_a_stated_trend_is_one_for_all_tiles_and_members(kind, tmp_path):
     assert abs(slopes.mean() - own.mean()) < 1.5 * own.std()
     assert 0.6 < slopes.std() / own.std() < 1.7
     assert apart(fit, whole) < 0.5
+
+
+@pytest.fixture(scope="module")
+def strip():
+    return Globe(np.arange(20, 28.0), np.arange(0, 160, 0.5), years=20, storms=100).dataset().compute()
+
+
+def test_a_trend_that_follows_a_covariate_holds_between_the_cells(strip, tmp_path):
+    data = strip.assign(alt=(("lat", "lon"), np.random.default_rng(0).uniform(size=(8, 320))))
+    fit = tiled(data, Model(mu="alt * year", angle=False), tmp_path, 36**2)
+    sites = pd.DataFrame({"lon": 40.1, "lat": 23.1, "alt": [0, 0.5, 1]})
+    found = fit.extang.predict(sites, return_periods=[50])["return_level"].values.reshape(3, -1)
+    # The truth owes nothing to alt.
+    near = levels(fit.sel(lat=[23], lon=[40])).values.reshape(3, 1)
+    assert np.abs(found / near - 1).max() < 0.15
 
 
 def test_minima_and_an_island_of_one_cell(tmp_path):

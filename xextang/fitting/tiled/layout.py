@@ -59,8 +59,10 @@ def lay_out(
         if terms:
             own = trend[:, first : (first := first + len(terms))]
             beta, own = fit[f"{name}_beta"].values, own.reshape(fit.sizes["chain"], fit.sizes["draw"], -1)
-            means = [record["time_means"][name] for record in records.values()]
-            moved = np.einsum("kcdt,kt->kcd", beta[..., terms] - own, means)
+            means = np.array([record["time_means"][name] for record in records.values()])
+            change, pivots = beta[..., terms] - own, np.array(plan["pivots"][name])
+            beta += change @ pivots
+            moved = np.einsum("kcdt,kt->kcd", change, means[:, terms] - means @ pivots.T)
             beta[..., fit[f"{name}_term"].values == "Intercept"] += moved[..., None]
             beta[..., terms] = own
 

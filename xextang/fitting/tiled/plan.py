@@ -16,7 +16,7 @@ from xextang.engines.base import Settings
 from xextang.fitting.in_memory import fit_in_memory
 from xextang.fitting.tiled.store import Store
 from xextang.fitting.tiled.tiles import Shape, cut_into_tiles
-from xextang.fitting.tiled.trend import time_terms, with_shared_prior
+from xextang.fitting.tiled.trend import pivots, time_terms, with_shared_prior
 from xextang.fitting.trend import Default
 from xextang.model.expression import called_name, checked_names
 from xextang.model.hyperprior import Prior
@@ -92,6 +92,7 @@ def make_plan(
         "model": to_json(shared),
         "draws": draws,
         "most_cells": most_cells,
+        "pivots": {name: pivots(design) for name, design in pilot.designs.items() if design.changes},
         "run": json.loads(json.dumps(run)),
     }
 

@@ -22,6 +22,17 @@ def time_terms(design: Design) -> list[int]:
     ]
 
 
+def pivots(design: Design) -> list[list[float]]:
+    """Return the coefficients, (term in time, term), by which the other terms give each one's mean year.
+
+    A change of trend turns about that, so one in year:alt moves the coefficient of alt.
+    """
+    columns, terms = design.history.mean(axis=0), time_terms(design)
+    norms = np.linalg.norm(columns, axis=0)
+    norms[terms] = norms[norms == 0] = np.inf
+    return (np.linalg.lstsq(columns / norms, columns[:, terms])[0].T / norms).tolist()
+
+
 def with_shared_prior(prior: Gaussian, terms: list[int], tiles: int) -> Gaussian:
     """Return the prior with `tiles` times the variance in some terms, so that all tiles count it once."""
     if not terms:
@@ -63,11 +74,8 @@ class TileTrend:
         return lever
 
     def means(self) -> dict[str, list[float]]:
-        """Return each term's mean over the years and the sites, about which a change of trend turns."""
-        designs = self._fitted.designs
-        return {
-            n: designs[n].history[..., at].mean(axis=(0, 1)).tolist() for n, at in self.terms.items() if at
-        }
+        """Return every column's mean over the years and the sites."""
+        return {name: self._fitted.designs[name].history.mean(axis=(0, 1)).tolist() for name in self.terms}
 
     def anomalies(self) -> np.ndarray:
         """Return each year's mean of the sites' standard scores, without the trend and with unit variance."""
