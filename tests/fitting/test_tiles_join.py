@@ -17,6 +17,7 @@ from xextang.fitting.tiled import plan
 from xextang.fitting.tiled.tiles import OVERLAP, Shape, cut_into_tiles, shape_of
 from xextang.fitting.tiled.trend import pooled, with_shared_prior
 from xextang.model.priors import Gaussian
+from xextang.model.serial import from_json
 
 SPEEDS = Model(angle=False)
 
@@ -187,6 +188,18 @@ def test_a_trend_that_follows_a_covariate_holds_between_the_cells(strip, tmp_pat
     # The truth owes nothing to alt.
     near = levels(fit.sel(lat=[23], lon=[40])).values.reshape(3, 1)
     assert np.abs(found / near - 1).max() < 0.15
+
+
+def test_a_small_dry_region_gives_all_tiles_the_identity_link(strip, tmp_path):
+    is_dry, speed = (strip["lon"] > 158) & (strip["lat"] > 22), strip["speed"]
+    rain = (speed - is_dry * speed.quantile(0.75, "year").drop_vars("quantile")).clip(0)
+    data = rain.assign_attrs(units="mm").to_dataset(name="pr")
+    with pytest.raises(InputError, match=r"In the tile.*not positive"):  # Before the store has any tile.
+        tiled(data, Model(scale="year"), tmp_path, 36**2, magnitude="pr", angle=False)
+    fit = tiled(data, None, tmp_path, 36**2, magnitude="pr", angle=False)
+    assert from_json(fit.attrs["xextang_model"]).mu.link == "identity"
+    median = levels(fit)[1]
+    assert median.where(is_dry).median() < 0.6 * median.median()
 
 
 def test_minima_and_an_island_of_one_cell(tmp_path):

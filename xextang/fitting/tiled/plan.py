@@ -97,6 +97,14 @@ def make_plan(
     }
 
 
+def with_identity_link(given: Model | None) -> Model | None:
+    """Return the model for a grid with a dry region that the spread of cells hid, if its link is free."""
+    model = given or Default()
+    if model.mu.link or model.scale:
+        return None
+    return replace(model, mu=replace(model.mu, link="identity"))
+
+
 def _shared(given: Model | None, pilot: Fitted, tiles: int) -> Model:
     """Return the given model with the pilot's terms, links and coefficients' priors, and its T.
 

@@ -138,10 +138,9 @@ def _run(
     store = job.store
     filled = filled_cells(store.opened(lazily=True)[job.variables], job.dims, job.roles.magnitude)
     sizes = shape, int(filled.sum()), planning.spread_of_cells(filled), planning.MOST_CELLS
-    make_plan = partial(
-        planning.make_plan, model, Settings(settings.chains, settings.draws, seed=settings.seed), *sizes
-    )
-    for plan in stage("Planning", _PLANNING, [] if "plan" in state else [make_plan]):
+    given = Settings(settings.chains, settings.draws, seed=settings.seed)
+    plans = [] if "plan" in state else [partial(planning.make_plan, model, given, *sizes)]
+    for plan in stage("Planning", _PLANNING, plans):
         store.record(state := state | {"plan": plan})
     plan = state["plan"]
 
@@ -149,8 +148,11 @@ def _run(
     counts = {number: count for number, tile in enumerate(tiles) if (count := filled[tile.cells].sum())}
     # The largest go first, so that the workers end together.
     left = sorted(counts.keys() - done, key=lambda number: -counts[number])
-    checks = [partial(check_tile, tiles[number], plan["model"]) for number in left]
-    stage("Checking the tiles", _CHECKING, [] if done or len(left) == 1 else checks)
+    linear = planning.with_identity_link(model)
+    checks = [partial(check_tile, tiles[number], plan["model"], linear is not None) for number in left]
+    if any(stage("Checking the tiles", _CHECKING, [] if done or len(left) == 1 else checks)):
+        (plan,) = run_all([partial(planning.make_plan, linear, given, *sizes)])
+        store.record(state | {"plan": plan})
     asked = Settings(settings.chains, plan["draws"], seed=settings.seed)
     fits = [partial(fit_tile, number, tiles[number], plan["model"], asked) for number in left]
     stage(f"Fitting {len(counts)} tile{'s' * (len(counts) > 1)}", _FITTING, fits, len(done))
