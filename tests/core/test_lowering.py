@@ -41,7 +41,9 @@ def last_row(pair, is_new):
     for index in range(len(pair.rows)):
         given = pair.rows[index]
         row = (2 * pair.rows)[index] if is_new and pair.flag else given
-    return row
+    # If the row's memory was freed, this takes it over.
+    other = 0 * pair.rows
+    return row, other
 
 
 @pytest.mark.parametrize("is_new", [False, True])
@@ -50,7 +52,7 @@ def test_an_array_lives_as_long_as_its_views_and_no_longer(passed, is_new):
     last_row(passed(Pair(True, np.ones((1, 1)))), is_new)
     rows = np.arange(6.0).reshape(3, 2).copy()
     count, alive = sys.getrefcount(rows), weakref.ref(rows)
-    row = last_row(passed(Pair(True, rows)), is_new)
+    row, _ = last_row(passed(Pair(True, rows)), is_new)
     assert (sys.getrefcount(rows) == count) == is_new
     del rows
     gc.collect()
