@@ -49,7 +49,7 @@ class Globe:
     def main_direction(self, lat, lon):
         return 250 + 40 * waves(on_sphere(lat, lon), self.pattern, [self.seed, 0, 4])
 
-    def _scores(self, lat, lon, stream):
+    def scores(self, lat, lon, stream):
         """Return normal scores (year, lat, lon): a year's storms, and a little of each cell's own."""
         points, shape = on_sphere(lat, lon), (len(self.years), len(lat), len(lon))
         own = np.random.default_rng(
@@ -62,13 +62,13 @@ class Globe:
 
     def _speeds(self, lat, lon):
         mu, sigma, xi, slope = self.parameters(lat, lon)
-        growth = ((-special.log_ndtr(self._scores(lat, lon, 1))) ** -xi - 1) / xi
+        growth = ((-special.log_ndtr(self.scores(lat, lon, 1))) ** -xi - 1) / xi
         return (mu + slope * (self.years - self.years[-1])[:, None, None] + sigma * growth).astype(np.float32)
 
     def _directions(self, lat, lon):
         main = np.radians(self.main_direction(lat, lon))
         east, north = (
-            2 * part(main) + self._scores(lat, lon, stream) for stream, part in ((2, np.sin), (3, np.cos))
+            2 * part(main) + self.scores(lat, lon, stream) for stream, part in ((2, np.sin), (3, np.cos))
         )
         return (np.degrees(np.arctan2(east, north)) % 360).astype(np.float32) % 360
 

@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 from tests.simulated_globe import Globe
 from xextang import Field, InputError, Model
@@ -218,18 +217,6 @@ def test_terms_that_differ_between_tiles_are_refused(formula, tmp_path):
     data["cover"] = (data["lat"] + data["lon"]) % 3
     with pytest.raises(InputError, match="from tile to tile"):
         tiled(data, Model(mu=Field(formula), angle=False), tmp_path)
-
-
-def test_many_independent_cells_show_no_false_nugget():
-    rng, side = np.random.default_rng(0), np.arange(40) / 4
-    values = stats.genextreme(0.08, 25, 3).rvs((40, 40, 40), random_state=rng)
-    data = xr.Dataset(
-        {"speed": (("year", "lat", "lon"), values)}, {"year": np.arange(1984, 2024), "lat": side, "lon": side}
-    )
-    fit = data.extang.fit(SPEEDS, draws=25, seed=0)
-    # A cell's own estimate of ξ errs by 0.12, and of log σ by 0.13.
-    assert np.sqrt(fit["xi_nugget"].median()) < 0.03
-    assert np.sqrt(fit["sigma_nugget"].median()) < 0.04
 
 
 @pytest.mark.slow

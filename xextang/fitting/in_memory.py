@@ -19,6 +19,7 @@ from xextang.posterior.fitted import Fitted, open_fit
 from xextang.stations.as_recorded import Recording
 from xextang.stations.checks.sector_directions import refuse_lost_directions
 from xextang.stations.dims import as_station_data
+from xextang.stations.grids import IN_WHOLE
 from xextang.stations.observations import StatedRoles
 
 
@@ -50,6 +51,8 @@ def fit_in_memory(
     fitted = open_fit(result)
     if fitted.trend and not fitted.trend.added:
         remedy = " Give no model, or add ", Argument("mu", " + ".join(fitted.trend.terms)), " to it."
+        if IN_WHOLE[0] in ds.coords:  # The rest of the grid may have no trend.
+            remedy = " Let the trend vary in space, with ", Argument("varying", "year"), " in mu's Field."
         warn(fitted.climate()["trend"], *remedy)
     if spread := fitted.spread:
         warn(spread.in_words(), *spread.remedy())

@@ -136,7 +136,8 @@ class Magnitudes:
 
     def is_sparse(self) -> np.ndarray:
         """Say at which stations the likelihood only bounds the parameters, so `information` misleads."""
-        return np.zeros(self.values.shape[1], bool)
+        lower, upper, _ = self.filled()
+        return (np.isinf(lower) | np.isinf(upper)).sum(axis=0) > 0.5 * np.isfinite(self.values).sum(axis=0)
 
     def log_likelihood(
         self, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike, effects: ArrayLike | None = None

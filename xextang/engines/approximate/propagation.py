@@ -12,7 +12,8 @@ The rounds, 3 to 20, end when x moves by under 0.06 standard deviations. The saf
   on which none of its values depends gets no information from sampling noise (`_refit`).
 - Where sites share storms or are many, the expected information serves as the precision and only the mean is
   matched (`_matched_mean`). The peak then stays within a standard error of the site's own estimate (`_near`).
-  A site with hardly any peaks has no such estimate, and keeps its own curvature if that is higher.
+  A site with hardly any peaks, or mostly censored values, has no such estimate, and keeps its own curvature
+  if that is higher.
 - A cavity has a least variance, and the expected information has a small ridge (`_summed`).
 """
 
@@ -57,7 +58,7 @@ _SMOOTH_ERRORS, _ALIKE = 0.5, 1.3
 # How far a site's peak may move from its own estimate, in standard errors.
 _FURTHEST = 1.0
 _SITES_PER_TASK, _MOST_TASKS = 250, 32
-_MANY_SITES = 400
+_MANY_SITES, _FEW_SPARSE = 400, 0.05
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ def propagate(
     working = _working_precision(part, shared, own.by_expected(part.is_sparse).precision, average)
     # Chance in the sites' own curvatures would make shared errors look rough, and among many sites it would
     # pass for a nugget. So the expected ones serve.
-    by_expected = (shared is not None or len(x) > _MANY_SITES) and part.knows_information
+    are_many = len(x) > _MANY_SITES and part.is_sparse.mean() < _FEW_SPARSE
+    by_expected = (shared is not None or are_many) and part.knows_information
     weighed = own.by_expected(part.is_sparse) if by_expected else sites
     errors, pseudo = (
         run.work.errors(part.name, shared),
