@@ -7,35 +7,25 @@ callers jump to its one copy.
 
 import gc
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from importlib import import_module
 from typing import Any
 
-from llvmlite.binding import add_symbol, create_new_function_pass_manager
+from llvmlite.binding import add_symbol
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, Flags
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
-from numba.core.typed_passes import NativeLowering
-
-from xextang.core.compiled.lowering import BriefLowering
-
-# It is the same for all flags.
-_HASH_OF_FLAGS = hash(Flags())
 
 
 class _Library(JITCodeLibrary):
-    """numba's, but it only tidies each function: all is optimised once the callees are taken in."""
+    """numba's, but for the passes that it sets up for functions that are only declared."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
-                passes = create_new_function_pass_manager()
-                passes.add_sroa_pass()
-                passes.add_simplify_cfg_pass()
-                passes.add_instruction_combine_pass()
-                passes.add_refprune_pass()
-                passes.run(function, self._codegen._pass_builder())
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
 
 class _Unfinished(_Library):
@@ -55,42 +45,14 @@ class _Absent(_Unfinished):
         return self._final_module
 
 
-class _Flags(Flags):
-    """numba's, compared in fewer steps: they are in the key of every overload that it looks up."""
-
-    @cached_property
-    def _settled(self) -> dict[str, Any]:
-        return self.values()
-
-    def __hash__(self) -> int:
-        return _HASH_OF_FLAGS
-
-    def __eq__(self, other: Any) -> bool:
-        return self._settled == other._settled if isinstance(other, _Flags) else super().__eq__(other)
-
-
-class _Compiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.flags = _Flags(self.state.flags)
-
-    def define_pipelines(self) -> Any:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (BriefLowering if one is NativeLowering else one, why) for one, why in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
-class _EntryCompiler(_Compiler):
+class _EntryCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
         return super().define_pipelines()
 
 
-class _CalleeCompiler(_Compiler):
+class _CalleeCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _Unfinished(self.state.targetctx.codegen(), "callee")
         self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
