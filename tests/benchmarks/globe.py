@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, get_task_stream
 
 from tests.benchmarks.common import peak_gigabytes, timed
 from tests.simulated_globe import Globe
@@ -23,9 +23,7 @@ MODEL = Model(angle=False)
 
 
 def cluster(workers):
-    client = Client(
-        LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit="2GB", dashboard_address=None)
-    )
+    client = Client(n_workers=workers, threads_per_worker=1, memory_limit="2GB", dashboard_address=None)
     client.run(_load_kernels)
     return client
 
@@ -85,7 +83,7 @@ def scaling(folder):
                 client, xr.open_zarr(folder / "data.zarr"), folder / f"{workers}.zarr"
             )
         walls.append(wall)
-        print(f"{workers} workers: {wall:.0f} s, and {work + own:.0f} CPU seconds")
+        print(f"{workers} workers: {wall:.0f} s, and {work + own:.0f} CPU seconds", flush=True)
     _load_kernels()
     alone = timed(data.extang.fit, MODEL, seed=1, scheduler="synchronous")[1]
     print(f"Two are {walls[0] / walls[1]:.2f} times as fast")
