@@ -29,7 +29,7 @@ from xextang.stations.as_recorded import Recording
 from xextang.stations.observations import StatedRoles
 
 #: The most that a tile's fit may take, in bytes and in cells. A larger one would save little overlap.
-TILE_BYTES, MOST_CELLS = 0.9e9, 170**2
+TILE_BYTES, MOST_CELLS = 1.15e9, 170**2
 _FEWEST_CELLS, _PILOT_CELLS, _PILOT_DRAWS = 36**2, 1200, 60
 # With fewer, the bounds of a 90% interval would err by over a tenth of a standard deviation.
 _FEWEST_DRAWS = 400

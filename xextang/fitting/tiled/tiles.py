@@ -11,11 +11,11 @@ from xextang.metadata.geometry import Geometry
 from xextang.metadata.grid_mapping import find_pair
 
 #: Neighbouring tiles share so many rows or columns.
-OVERLAP = 16
+OVERLAP = 12
 # How far beyond its edge a tile also fits cells, and the step between those. ξ is smoothed over that reach,
 # but where storms span many cells, a few of them tell nearly all.
-_HALOS = ((0, 1), (24, 4), (88, 8))
-_DENSE_SHARE = 0.87
+_HALOS = ((0, 1), (16, 4), (80, 8))
+_DENSE_SHARE = 0.9
 
 
 class Span(NamedTuple):
