@@ -92,8 +92,10 @@ def test_intervals_hold_on_plains_and_in_mountains():
     location = 25 * np.exp(random.normal(0, 0.03 * np.sqrt(1 + ruggedness / 20)))
     data = simulated(count, 25, random, location, ruggedness=ruggedness)
     fitted, others = data.isel(station=slice(300)), data.isel(station=slice(300, None))
-    fit = fitted.extang.fit(xextang.wind_model(), angle=False, method="approximate", seed=0)
-    low, high = fit.extang.predict(others, quantiles=[0.05, 0.95]).mu.transpose("quantile", ...).values
+    # With the usual draws, their own error would move a share by 0.01.
+    fit = fitted.extang.fit(xextang.wind_model(), angle=False, method="approximate", draws=2000, seed=0)
+    bounds = fit.extang.predict(others, quantiles=[0.05, 0.95], draws=8000).mu
+    low, high = bounds.transpose("quantile", ...).values
     covered = pd.Series((low < location[300:]) & (location[300:] < high))
     # Three standard errors, of 200 new sites and of a nugget that 100 fitted ones estimate.
     for share in covered.groupby(pd.qcut(ruggedness[300:], 3), observed=True).mean():

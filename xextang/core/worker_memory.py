@@ -1,5 +1,8 @@
 """A dask worker that is short of memory pauses, or is killed and restarted, and work on it never ends."""
 
+import ctypes
+import os
+import platform
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -16,6 +19,8 @@ _BASE = 0.35 * GIGABYTE
 # By default, a worker starts no task beyond this share of its limit.
 _PAUSE_SHARE = 0.8
 _LOOK_SECONDS, _LOOKS_WHILE_PAUSED = 3, 4
+# The numbers of two of glibc's options.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _LOCK = threading.Lock()
 _REMEDY = "Give each worker more memory, as with LocalCluster(memory_limit='2GB'), or start fewer workers."
 
@@ -57,8 +62,29 @@ def room_for(needed: float) -> Iterator[None]:
     """Wait until this process has room for one more task of `needed` bytes, however many threads it has."""
     with _LOCK:
         slots = _slots(needed)
-    with slots:
+    with slots, _reusing_memory():
         yield
+
+
+@contextmanager
+def _reusing_memory() -> Iterator[None]:
+    """Let glibc keep freed arrays for the next, for a while.
+
+    Dask's workers have it hand each back at once, and a tile's fit then takes half as long again.
+    """
+    usual = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not usual.isdecimal() or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+    libc.mallopt(_MMAP_THRESHOLD, 2**25)
+    libc.mallopt(_TRIM_THRESHOLD, 2**26)
+    try:
+        yield
+    finally:
+        libc.mallopt(_MMAP_THRESHOLD, 2**17)
+        libc.mallopt(_TRIM_THRESHOLD, int(usual))
+        libc.malloc_trim(0)
 
 
 @cache
