@@ -123,10 +123,12 @@ def test_points_read_only_the_cells_near_them(fit, maps, opened, monkeypatch):
 def test_between_cells_results_follow_the_cells_around(fit, maps):
     grid = xr.Dataset(coords={"lat": np.arange(57.5, 5, -5), "lon": np.arange(-157.5, 180, 5)})
     asked = {"start": 2004, "end": 2023, "return_periods": [50]}
+    # All new sites share a seed's 40 deviates, which alone move the mean change by 1%.
+    changes = sum(fit.extang.change(grid, seed=seed, **asked) for seed in range(10)) / 10
     for name, own, between in (
         ("predictive_return_level", maps, fit.extang.predict(grid)),
         ("direction_mean", maps, fit.extang.predict(grid)),
-        ("predictive_return_level", fit.extang.change(**asked), fit.extang.change(grid, **asked)),
+        ("predictive_return_level", fit.extang.change(**asked), changes),
     ):
         assert between[name].chunks
         cells = own[name].compute()
